@@ -1,0 +1,37 @@
+//! The ways in which Wasm execution aborts.
+
+macro_rules! traps {
+    ($($(#[$doc:meta])* $name:ident => $message:literal,)*) => {
+        /// The kind of a trap.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, thiserror::Error)]
+        #[non_exhaustive]
+        pub enum Trap {
+            $($(#[$doc])* #[error("wasm trap: {}", $message)] $name,)*
+        }
+
+        impl Trap {
+            pub(crate) const ALL: &[Trap] = &[$(Trap::$name),*];
+        }
+    };
+}
+
+traps! {
+    /// The call stack reached its limit.
+    StackOverflow => "call stack exhausted",
+    /// An access fell outside a memory or a data segment.
+    MemoryOutOfBounds => "out of bounds memory access",
+    /// An access fell outside a table or an element segment.
+    TableOutOfBounds => "undefined element: out of bounds table access",
+    /// `call_indirect` found a null entry.
+    IndirectCallToNull => "uninitialized element",
+    /// `call_indirect` found a function of another type.
+    BadSignature => "indirect call type mismatch",
+    /// The result of a division or truncation does not fit its type.
+    IntegerOverflow => "integer overflow",
+    /// A divisor was zero.
+    IntegerDivisionByZero => "integer divide by zero",
+    /// A NaN was truncated to an integer.
+    BadConversionToInteger => "invalid conversion to integer",
+    /// `unreachable` was executed.
+    UnreachableCodeReached => "wasm `unreachable` instruction executed",
+}
