@@ -1,0 +1,69 @@
+//! The constants and jump tables that follow a function's code.
+
+use super::{Assembler, Label};
+
+/// How many of the latest constants are searched for an equal one.
+const SHARED_CONSTANTS: usize = 16;
+
+#[derive(Debug, Default)]
+pub(super) struct Data {
+    constants: Vec<(Label, u64)>,
+    /// Each table's label and length.
+    tables: Vec<(Label, usize)>,
+    cases: Vec<Label>,
+}
+
+impl Data {
+    pub fn reset(&mut self) {
+        self.constants.clear();
+        self.tables.clear();
+        self.cases.clear();
+    }
+}
+
+impl Assembler {
+    /// The label of a 64-bit constant. The 64 bits after it can be read too.
+    pub fn constant(&mut self, bits: u64) -> Label {
+        let mut recent = self.data.constants.iter().rev().take(SHARED_CONSTANTS);
+        if let Some(&(label, _)) = recent.find(|&&(_, other)| other == bits) {
+            return label;
+        }
+        let label = self.new_label();
+        self.data.constants.push((label, bits));
+        self.owe(2);
+        label
+    }
+
+    /// The label of a table of 32-bit distances from its start to each case.
+    pub fn jump_table(&mut self, cases: impl ExactSizeIterator<Item = Label>) -> Label {
+        let label = self.new_label();
+        self.owe(cases.len());
+        self.data.tables.push((label, cases.len()));
+        self.data.cases.extend(cases);
+        label
+    }
+
+    /// Emits the data, and gives a label for its start.
+    pub fn emit_data(&mut self) -> Label {
+        let start = self.new_label();
+        self.define(start);
+        let data = std::mem::take(&mut self.data);
+        for &(label, bits) in &data.constants {
+            self.define(label);
+            self.put(bits, 8);
+        }
+        if !data.constants.is_empty() {
+            self.put(0, 8);
+        }
+        let mut cases = data.cases.iter();
+        for &(label, length) in &data.tables {
+            self.define(label);
+            for (index, &case) in cases.by_ref().take(length).enumerate() {
+                self.put(0, 4);
+                self.patch_label(case, 4 * index as i32);
+            }
+        }
+        self.data = data;
+        start
+    }
+}

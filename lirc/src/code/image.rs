@@ -1,0 +1,167 @@
+//! Linking objects into executable code, and finding one's way in it afterwards.
+
+use std::ops::Range;
+
+use lowir::TrapCode;
+use memmap2::Mmap;
+
+use super::Object;
+use super::memory::Writable;
+use super::object::{Call, FRAMELESS, Function, SiteInfo};
+use crate::Error;
+use crate::error::IMAGE_LIMIT;
+
+const UNDEFINED: u32 = u32::MAX;
+
+/// Objects, one after another in the memory that they will run in.
+#[derive(Debug)]
+pub struct Image {
+    memory: Writable,
+    calls: Vec<Call>,
+    index: Index,
+}
+
+#[derive(Debug, Default)]
+struct Index {
+    len: usize,
+    /// The offset of each symbol.
+    symbols: Vec<u32>,
+    functions: Vec<Function>,
+    sites: Vec<(u32, SiteInfo)>,
+}
+
+impl Index {
+    fn offset(&self, symbol: u32) -> Option<u32> {
+        self.symbols.get(symbol as usize).copied().filter(|&offset| offset != UNDEFINED)
+    }
+}
+
+impl Image {
+    /// An empty image, with address space for about this many bytes. It grows as needed.
+    ///
+    /// # Errors
+    /// If the memory cannot be mapped.
+    pub fn new(expected_size: usize) -> Result<Self, Error> {
+        let memory = Writable::new(expected_size.min(IMAGE_LIMIT))?;
+        Ok(Image { memory, calls: Vec::new(), index: Index::default() })
+    }
+
+    /// Adds an object's functions. Symbols index a table, so they should be small.
+    ///
+    /// # Errors
+    /// If the image gets too large, or cannot grow.
+    pub fn append(&mut self, object: &Object) -> Result<(), Error> {
+        let index = &mut self.index;
+        let (start, end) = (index.len, index.len + object.code.len());
+        if end > IMAGE_LIMIT {
+            return Err(Error::ImageTooLarge);
+        }
+        if end > self.memory.bytes().len() {
+            self.memory.resize((end + end / 4).min(IMAGE_LIMIT))?;
+        }
+        self.memory.bytes()[start..end].copy_from_slice(&object.code);
+        index.len = end;
+        let base = start as u32;
+        for function in &object.functions {
+            let (symbol, start) = (function.symbol as usize, base + function.start);
+            if index.symbols.len() <= symbol {
+                index.symbols.resize(symbol + 1, UNDEFINED);
+            }
+            index.symbols[symbol] = start;
+            index.functions.push(Function { start, ..*function });
+        }
+        index.sites.extend(object.sites.iter().map(|&(offset, info)| (base + offset, info)));
+        for call in &object.calls {
+            let call = Call { at: base + call.at, ..*call };
+            // Resolving what we can now finds the code still in the cache.
+            if self.resolve(call).is_err() {
+                self.calls.push(call);
+            }
+        }
+        Ok(())
+    }
+
+    fn resolve(&mut self, Call { at, symbol }: Call) -> Result<(), u32> {
+        let distance = self.index.offset(symbol).ok_or(symbol)?.wrapping_sub(at + 4);
+        self.memory.bytes()[at as usize..][..4].copy_from_slice(&distance.to_le_bytes());
+        Ok(())
+    }
+
+    /// Resolves the calls, and makes the code executable and no longer writable.
+    ///
+    /// # Errors
+    /// If a symbol is undefined, or the memory cannot be protected.
+    pub fn link(mut self) -> Result<Executable, Error> {
+        for call in std::mem::take(&mut self.calls) {
+            self.resolve(call).map_err(Error::UndefinedSymbol)?;
+        }
+        self.memory.resize(self.index.len)?;
+        self.index.sites.shrink_to_fit();
+        Ok(Executable { memory: self.memory.into_executable()?, index: self.index })
+    }
+}
+
+/// Linked code, ready to run until it is dropped.
+///
+/// Its look-ups neither allocate nor lock, so a signal handler may use them.
+#[derive(Debug)]
+pub struct Executable {
+    memory: Mmap,
+    index: Index,
+}
+
+/// An instruction that may trap, or a call.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Site {
+    /// The function that it is in.
+    pub symbol: u32,
+    /// Its source position. Only 24 bits are kept, so greater ones all read the same.
+    pub position: u32,
+    /// `None` for a call.
+    pub trap: Option<TrapCode>,
+    /// How far above the stack pointer the function's return address is. Arguments that a call has
+    /// on the stack are not counted.
+    pub frame_size: u32,
+}
+
+impl Executable {
+    /// The code and its data.
+    pub fn code(&self) -> &[u8] {
+        &self.memory[..self.index.len]
+    }
+
+    /// The address of a function.
+    pub fn address(&self, symbol: u32) -> Option<*const u8> {
+        self.index.offset(symbol).map(|offset| self.memory.as_ptr().wrapping_add(offset as usize))
+    }
+
+    /// Each function's symbol, and where it is in [`code`](Self::code).
+    pub fn functions(&self) -> impl Iterator<Item = (u32, Range<usize>)> {
+        let functions = &self.index.functions;
+        let ends = functions.iter().skip(1).map(|next| next.start as usize).chain([self.index.len]);
+        functions.iter().zip(ends).map(|(function, end)| (function.symbol, function.start as usize..end))
+    }
+
+    /// The trap that a fault at this address stands for.
+    pub fn trap_at(&self, address: usize) -> Option<Site> {
+        self.site(address).filter(|site| site.trap.is_some())
+    }
+
+    /// The call that returns to this address.
+    pub fn call_at(&self, return_address: usize) -> Option<Site> {
+        self.site(return_address.wrapping_sub(1)).filter(|site| site.trap.is_none())
+    }
+
+    fn site(&self, address: usize) -> Option<Site> {
+        let Index { sites, functions, .. } = &self.index;
+        let offset = u32::try_from(address.checked_sub(self.memory.as_ptr() as usize)?).ok()?;
+        let (_, info) = sites[sites.binary_search_by_key(&offset, |&(at, _)| at).ok()?];
+        let function = functions[functions.partition_point(|f| f.start <= offset).checked_sub(1)?];
+        let (position, frame_size) = match info.position() {
+            FRAMELESS => (0, 0),
+            position => (position, function.frame_size),
+        };
+        Some(Site { symbol: function.symbol, position, trap: info.trap(), frame_size })
+    }
+}

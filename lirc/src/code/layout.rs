@@ -1,0 +1,197 @@
+//! Copies a finished function out of the assembler, filling in its inserts and patching its labels.
+
+use std::ops::Range;
+
+use super::assembler::{Insert, Mark, Patch, UNDEFINED};
+use super::object::{Call, Function, Span};
+use super::{Assembler, Label, Object};
+use crate::error::FUNCTION_LIMIT;
+use crate::{Error, Optimization, target};
+
+/// Where the assembler has the parts of a function.
+pub(crate) struct Pieces {
+    /// The length of everything that is not one of the pieces below.
+    pub body: usize,
+    pub check: Range<usize>,
+    pub prologue: Range<usize>,
+    pub epilogue: Range<usize>,
+}
+
+impl Pieces {
+    fn of(&self, insert: Insert) -> Range<usize> {
+        match insert {
+            Insert::StackCheck => self.check.clone(),
+            Insert::Prologue => self.prologue.clone(),
+            Insert::Epilogue => self.epilogue.clone(),
+            _ => 0..0,
+        }
+    }
+}
+
+/// The layout copies in blocks of this size, and so may overrun a short run of bytes by this much.
+const BLOCK: usize = 16;
+
+impl Assembler {
+    /// The offset of a mark from the start of the function, by the present sizes of the inserts.
+    #[inline]
+    fn place(&self, mark: Mark) -> u32 {
+        mark.offset + self.growth[mark.inserts as usize]
+    }
+
+    #[inline]
+    fn place_of(&self, label: Label) -> u32 {
+        self.place(self.labels[label.0 as usize])
+    }
+
+    /// Where a jump to `label` ends up, if all it finds there is another jump.
+    #[inline]
+    fn thread(&self, label: Label) -> Label {
+        let mark = self.labels[label.0 as usize];
+        match self.inserts.get(mark.inserts as usize) {
+            Some(&(offset, Insert::Jump(None, next))) if offset == mark.offset => next,
+            _ => label,
+        }
+    }
+
+    /// Fills `growth` with the greatest size that each insert could have.
+    fn assume_longest(&mut self, pieces: &Pieces) -> Result<(), Error> {
+        self.growth.clear();
+        let mut total = 0;
+        for index in 0..self.inserts.len() {
+            self.growth.push(total as u32);
+            total += match self.inserts[index].1 {
+                Insert::Jump(condition, mut label) => {
+                    if self.optimizations.has(Optimization::Jumps) {
+                        label = self.thread(label);
+                        self.inserts[index].1 = Insert::Jump(condition, label);
+                    }
+                    if self.labels[label.0 as usize] == UNDEFINED {
+                        return Err(Error::Misuse("a label is used but never defined"));
+                    }
+                    target::jump_size(condition, false)
+                }
+                Insert::LoopPadding => target::MAX_LOOP_PADDING,
+                insert => pieces.of(insert).len(),
+            };
+        }
+        self.growth.push(total as u32);
+        if pieces.body + total > FUNCTION_LIMIT { Err(Error::FunctionTooLarge) } else { Ok(()) }
+    }
+
+    /// Gives each insert its final size, in one pass. Sizes only shrink, so a jump that is short by
+    /// the estimates stays short: backwards the sizes are final, and forwards they are the longest.
+    fn shrink(&mut self) {
+        let shortens = self.optimizations.has(Optimization::Jumps);
+        let mut total = 0;
+        for index in 0..self.inserts.len() {
+            let (offset, insert) = self.inserts[index];
+            let (estimate, next) = (self.growth[index], self.growth[index + 1]);
+            self.growth[index] = total;
+            total += match insert {
+                Insert::Jump(condition, label) => {
+                    let mark = self.labels[label.0 as usize];
+                    let end = match mark.inserts as usize > index {
+                        true => offset + next,
+                        false => offset + total + target::jump_size(condition, true) as u32,
+                    };
+                    let distance = self.place(mark) as i32 - end as i32;
+                    target::jump_size(condition, shortens && target::is_short(distance)) as u32
+                }
+                Insert::LoopPadding => target::loop_padding(offset + total),
+                _ => next - estimate,
+            };
+        }
+        self.growth[self.inserts.len()] = total;
+    }
+
+    /// Appends the function to `object`. `data` is where its instructions end.
+    pub fn lay_out(
+        &mut self,
+        pieces: &Pieces,
+        data: Label,
+        symbol: u32,
+        frame_size: u32,
+        object: &mut Object,
+    ) -> Result<(), Error> {
+        let undefined = |(_, patch): &(Mark, Patch)| matches!(patch, Patch::Label(label, _) if self.labels[label.0 as usize] == UNDEFINED);
+        if self.patches.iter().any(undefined) {
+            return Err(Error::Misuse("a label is used but never defined"));
+        }
+        self.assume_longest(pieces)?;
+        self.shrink();
+        self.room();
+
+        let start = object.code.len();
+        let size = pieces.body + self.growth[self.inserts.len()] as usize;
+        let padded = size.next_multiple_of(target::FUNCTION_ALIGNMENT);
+        object.code.resize(start + padded + BLOCK, 0);
+        let code = &mut object.code[start..];
+        self.copy_out(pieces, code);
+        code[size..padded].fill(target::TRAPPING_BYTE);
+
+        let start = start as u32;
+        for &(mark, patch) in &self.patches {
+            let at = self.place(mark);
+            let value = match patch {
+                Patch::Label(label, addend) => self.place_of(label) as i32 - at as i32 + addend,
+                Patch::FrameSize(addend) => frame_size as i32 + addend,
+                Patch::Symbol(symbol) => {
+                    object.calls.push(Call { at: start + at, symbol });
+                    continue;
+                }
+            };
+            code[at as usize..][..4].copy_from_slice(&value.to_le_bytes());
+        }
+        object.code.truncate(start as usize + padded);
+        object.sites.extend(self.sites.iter().map(|&(mark, info)| (start + self.place(mark), info)));
+        object.functions.push(Function { symbol, start, frame_size });
+        self.add_spans(start, data, object);
+        Ok(())
+    }
+
+    fn copy_out(&self, pieces: &Pieces, code: &mut [u8]) {
+        let (mut from, mut to) = (0, 0);
+        for (index, &(offset, insert)) in self.inserts.iter().enumerate() {
+            to += copy(&self.bytes, from..offset as usize, &mut code[to..]);
+            from = offset as usize;
+            let size = (self.growth[index + 1] - self.growth[index]) as usize;
+            match insert {
+                Insert::Jump(condition, label) => {
+                    let distance = self.place_of(label) as i32 - (to + size) as i32;
+                    code[to..][..8].copy_from_slice(&target::jump(condition, size, distance));
+                }
+                Insert::LoopPadding => target::fill_with_nops(&mut code[to..][..size]),
+                _ => drop(copy(&self.bytes, pieces.of(insert), &mut code[to..])),
+            }
+            to += size;
+        }
+        copy(&self.bytes, from..pieces.body, &mut code[to..]);
+    }
+
+    fn add_spans(&self, start: u32, data: Label, object: &mut Object) {
+        let Some(spans) = &self.spans else { return };
+        let (mut from, mut current) = (start, None);
+        let places = spans.iter().map(|&(offset, inserts, position)| (self.place(Mark { offset, inserts }), position));
+        for (place, position) in places.chain([(self.place_of(data), None)]) {
+            let to = start + place;
+            if from < to {
+                object.spans.push(Span { code: from as usize..to as usize, position: current });
+            }
+            (from, current) = (to, position);
+        }
+    }
+}
+
+/// Copies `bytes[range]` to the start of `to`, and gives its length. Most runs are short, and whole
+/// blocks are much quicker than a call to `memcpy`.
+#[inline]
+fn copy(bytes: &[u8], range: Range<usize>, to: &mut [u8]) -> usize {
+    let mut done = 0;
+    loop {
+        to[done..][..BLOCK].copy_from_slice(&bytes[range.start + done..][..BLOCK]);
+        done += BLOCK;
+        if done >= range.len() {
+            return range.len();
+        }
+    }
+}

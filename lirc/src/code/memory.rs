@@ -1,0 +1,29 @@
+//! Memory for code, which is never writable and executable at once.
+
+use std::io;
+
+use memmap2::{Mmap, MmapMut, RemapOptions};
+
+/// Code that is still being written.
+#[derive(Debug)]
+pub(super) struct Writable(MmapMut);
+
+impl Writable {
+    pub fn new(size: usize) -> io::Result<Self> {
+        MmapMut::map_anon(size.max(1)).map(Writable)
+    }
+
+    pub fn bytes(&mut self) -> &mut [u8] {
+        &mut self.0
+    }
+
+    /// Keeps the contents, and moves pages rather than copy them.
+    pub fn resize(&mut self, size: usize) -> io::Result<()> {
+        // SAFETY: `remap` is unsafe because a mapping could outgrow its file. This one has no file.
+        unsafe { self.0.remap(size.max(1), RemapOptions::new().may_move(true)) }
+    }
+
+    pub fn into_executable(self) -> io::Result<Mmap> {
+        self.0.make_exec()
+    }
+}

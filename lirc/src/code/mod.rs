@@ -1,0 +1,14 @@
+//! Machine code, from the buffer that a function is assembled in to executable memory.
+
+mod assembler;
+mod data;
+mod image;
+mod layout;
+#[allow(unsafe_code)]
+mod memory;
+mod object;
+
+pub(crate) use assembler::{Assembler, Label};
+pub use image::{Executable, Image, Site};
+pub(crate) use layout::Pieces;
+pub use object::{Object, Span};

@@ -1,0 +1,90 @@
+//! Compiled functions that have not been linked.
+
+use std::ops::Range;
+
+use lowir::TrapCode;
+
+/// Position-independent code for some functions, whose calls to symbols are not yet resolved.
+#[derive(Debug, Default, Clone)]
+pub struct Object {
+    pub(super) code: Vec<u8>,
+    pub(super) functions: Vec<Function>,
+    pub(super) calls: Vec<Call>,
+    /// In order of offset: the first byte of each instruction that may trap, and the last of each call.
+    pub(super) sites: Vec<(u32, SiteInfo)>,
+    pub(super) spans: Vec<Span>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Function {
+    pub symbol: u32,
+    pub start: u32,
+    pub frame_size: u32,
+}
+
+/// A 32-bit field that must hold the distance from its end to a symbol.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Call {
+    pub at: u32,
+    pub symbol: u32,
+}
+
+/// The instructions that were emitted while one source position was current.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Span {
+    /// Where they are in [`Object::code`].
+    pub code: Range<usize>,
+    /// `None` for the prologue, and for the stubs after the body.
+    pub position: Option<u32>,
+}
+
+/// A source position and a trap code in one word, since every memory access has a site.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct SiteInfo(u32);
+
+/// The position of a site that is reached before the frame is built.
+pub(super) const FRAMELESS: u32 = (1 << 24) - 1;
+
+impl SiteInfo {
+    #[inline]
+    pub fn new(position: u32, trap: Option<TrapCode>) -> Self {
+        let position = if position > FRAMELESS { FRAMELESS - 1 } else { position };
+        SiteInfo(position << 8 | trap.map_or(0, |code| code.get().into()))
+    }
+
+    pub fn position(self) -> u32 {
+        self.0 >> 8
+    }
+
+    pub fn trap(self) -> Option<TrapCode> {
+        TrapCode::new(self.0 as u8)
+    }
+}
+
+impl Object {
+    /// The code and its data.
+    pub fn code(&self) -> &[u8] {
+        &self.code
+    }
+
+    /// Which source position each instruction belongs to, if [`Lirc::record_spans`](crate::Lirc::record_spans)
+    /// was called. Data and padding are in no span.
+    pub fn spans(&self) -> &[Span] {
+        &self.spans
+    }
+
+    /// The offset just past each call to a symbol, with that symbol.
+    pub fn calls(&self) -> impl Iterator<Item = (usize, u32)> {
+        self.calls.iter().map(|call| (call.at as usize + 4, call.symbol))
+    }
+
+    /// Removes everything, and keeps the memory.
+    pub fn clear(&mut self) {
+        self.code.clear();
+        self.functions.clear();
+        self.calls.clear();
+        self.sites.clear();
+        self.spans.clear();
+    }
+}

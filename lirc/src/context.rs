@@ -1,0 +1,169 @@
+//! The [`Context`] methods, each handed to the part of LIRC that does its work.
+
+use lowir::{
+    CallConv, Context, Initial, LoopOutlook, NextUse, Outlook, Param, Reg, RegSet, StackDepth,
+    Target, Type, Value, Var,
+};
+
+use crate::code::Label;
+use crate::values::{Entry, Id, Kind};
+use crate::{Action, Lirc, target};
+
+impl Context for Lirc {
+    type Native = target::Native;
+
+    #[inline]
+    fn imm(&mut self, bits: u64) -> Value {
+        self.new_imm(bits).into_value()
+    }
+
+    #[inline]
+    fn unknown(&mut self) -> Value {
+        let Label(label) = self.asm.new_label();
+        self.values.insert(Entry::new(Kind::Label, Type::I64, label.into())).into_value()
+    }
+
+    #[inline]
+    fn symbol(&mut self, symbol: u32) -> Value {
+        self.values.insert(Entry::new(Kind::Symbol, Type::I64, symbol.into())).into_value()
+    }
+
+    #[inline]
+    fn pinned(&mut self, reg: Reg) -> Value {
+        if !self.abi.pinned.contains(reg) {
+            self.misuse("`pinned` names a register that is not pinned");
+            return self.imm(0);
+        }
+        let id = self.registers.holder[reg.index()];
+        self.values[id].refs += 1;
+        id.into_value()
+    }
+
+    #[inline]
+    fn copy(&mut self, value: &Value) -> Value {
+        self.retain(Id::of(value)).into_value()
+    }
+
+    #[inline]
+    fn discard(&mut self, value: Value) {
+        self.discard_value(Id::of(&value));
+    }
+
+    #[inline]
+    fn known(&self, value: &Value) -> Option<u64> {
+        self.imm_of(Id::of(value))
+    }
+
+    #[inline(always)]
+    fn action<const N: usize>(&mut self, action: Action, args: [Value; N]) -> Value {
+        self.submit(action, ids(&args)).into_value()
+    }
+
+    #[inline(always)]
+    fn action_discard<const N: usize>(&mut self, action: Action, args: [Value; N]) {
+        match (action, ids(&args)) {
+            (Action::Store(access), [base, value, _]) if N == 2 => {
+                self.store(access, [base, Id::NONE, value]);
+            }
+            (Action::Store(access), args) => self.store(access, args),
+            (Action::Br, [label, ..]) => self.branch(label),
+            (Action::BrIf, [condition, label, _]) => self.branch_if(condition, label),
+            (Action::BrLink, [callee, ..]) => self.call(callee),
+            (Action::Ret, _) => self.leave(),
+            (Action::Trap(code), _) => self.trap(code),
+            (Action::TrapIf(code), [condition, ..]) => self.trap_if(condition, code),
+            _ => self.misuse("`action_discard` is given an action that has a value"),
+        }
+    }
+
+    #[inline]
+    fn new_cc(
+        &mut self,
+        _: StackDepth,
+        preserved: RegSet,
+        params: impl IntoIterator<Item = Param>,
+    ) -> CallConv {
+        // The frame never changes size, so what uses the convention implies its depth.
+        self.conventions.declare(preserved, params)
+    }
+
+    #[inline]
+    fn pass_cc(&mut self, cc: CallConv, args: impl IntoIterator<Item = Value>) {
+        self.transfer.cc = cc;
+        self.transfer.args.clear();
+        self.transfer.args.extend(args.into_iter().map(|arg| Id::of(&arg)));
+    }
+
+    #[inline]
+    fn set_cc(&mut self, cc: CallConv, mut receive: impl FnMut(Value)) {
+        self.transfer.args.clear();
+        if std::mem::take(&mut self.transfer.receiving) {
+            self.receive(cc);
+        } else {
+            self.arrive(cc);
+        }
+        self.transfer.args.drain(..).for_each(|id| receive(id.into_value()));
+    }
+
+    #[inline]
+    fn define_label(&mut self, label: Value) {
+        let label = self.take_label(Id::of(&label));
+        self.asm.define(label);
+    }
+
+    fn switch(&mut self, index: Value, cases: &[u32], targets: impl IntoIterator<Item = Target>) {
+        self.transfer.targets.clear();
+        for Target { label, cc } in targets {
+            let label = self.take_label(Id::of(&label));
+            self.transfer.targets.push((label, cc));
+        }
+        self.branch_table(Id::of(&index), cases);
+    }
+
+    #[inline]
+    fn new_var(&mut self, ty: Type, initial: Initial) -> Var {
+        self.variables.declare(ty, initial)
+    }
+
+    #[inline]
+    fn get(&mut self, var: Var, next: NextUse) -> Value {
+        self.get_variable(var, next).into_value()
+    }
+
+    #[inline]
+    fn set(&mut self, var: Var, value: Value, next: NextUse) {
+        self.set_variable(var, Id::of(&value), next);
+    }
+
+    #[inline]
+    fn set_position(&mut self, position: u32) {
+        self.asm.set_position(position);
+    }
+
+    #[inline]
+    fn expect(&mut self, outlook: &Outlook) {
+        self.kill_all(outlook.dead);
+        self.leave_loops(outlook.loop_depth);
+        self.outlook = *outlook;
+    }
+
+    #[inline]
+    fn foresee(&mut self, cc: CallConv, outlook: &Outlook) {
+        self.conventions[cc].outlook = *outlook;
+    }
+
+    fn foresee_loop(&mut self, cc: CallConv, outlook: Option<&LoopOutlook>) {
+        self.plan_loop(cc, outlook);
+    }
+
+    #[inline]
+    fn has_failed(&self) -> bool {
+        self.error.is_some() || self.asm.is_full()
+    }
+}
+
+/// An action's arguments, padded with [`Id::NONE`].
+#[inline(always)]
+fn ids(args: &[Value]) -> [Id; 3] {
+    std::array::from_fn(|index| args.get(index).map_or(Id::NONE, Id::of))
+}

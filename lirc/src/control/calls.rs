@@ -1,0 +1,182 @@
+//! Calls, returns, and the conventions that cross between functions.
+
+use lowir::{CCLoc, CallConv, Location, Param, Reg, RegSet, Type};
+
+use super::moves::{Destination, Move, Source};
+use crate::frame::Slot;
+use crate::values::{Id, Kind};
+use crate::{Lirc, Optimization, target};
+
+impl Lirc {
+    fn location(&mut self, cc: CallConv, position: usize) -> (Type, Location) {
+        match self.conventions.params(cc)[position] {
+            Param { ty, loc: CCLoc::Specific(location) } => (ty, location),
+            Param { ty, .. } => {
+                self.misuse("a convention is applied before it is concrete");
+                (ty, Location::Stack(0))
+            }
+        }
+    }
+
+    /// Makes values of parameters or results, and leaves them in [`Transfer::args`](super::Transfer::args).
+    pub(crate) fn receive(&mut self, cc: CallConv) {
+        let count = self.conventions.params(cc).len();
+        for position in 0..count {
+            let id = match self.location(cc, position) {
+                (ty, Location::Reg(reg)) => {
+                    self.frame.incoming |= (!self.frame.makes_calls).then_some(reg);
+                    self.frame.touched |= reg;
+                    self.new_in(reg, ty)
+                }
+                (_, Location::Stack(_)) => Id::NONE,
+            };
+            self.transfer.args.push(id);
+        }
+        for position in 0..count {
+            if let (ty, Location::Stack(offset)) = self.location(cc, position) {
+                let reg = self.allocate(ty, RegSet::EMPTY);
+                self.asm.load_incoming(ty, reg, offset);
+                self.transfer.args[position] = self.new_in(reg, ty);
+                self.registers.unlock();
+            }
+        }
+        self.end_instruction();
+    }
+
+    /// Computes the arguments that were passed, each in its own register if it can be, and everything
+    /// else that is waiting. Gives the registers and the stack space that they will take.
+    fn compute_arguments(&mut self, preserved: Option<RegSet>) -> (RegSet, u32) {
+        for position in 0..self.transfer.args.len() {
+            self.set_aside(self.transfer.args[position]);
+        }
+        self.flush();
+        let (mut regs, mut stack) = (RegSet::EMPTY, 0);
+        for position in 0..self.transfer.args.len() {
+            let id = self.transfer.args[position];
+            let mut want = RegSet::EMPTY;
+            match self.location(self.transfer.cc, position) {
+                (_, Location::Reg(reg)) => {
+                    regs |= reg;
+                    if self.values[id].kind == Kind::Waiting && self.optimizations.has(Optimization::Steer) {
+                        want = reg.into();
+                        self.clear_for_argument(reg, preserved);
+                    }
+                }
+                (_, Location::Stack(offset)) => stack = stack.max(u32::from(offset) + target::WORD),
+            }
+            self.force(id, want);
+        }
+        (regs, stack.next_multiple_of(target::STACK_ALIGNMENT))
+    }
+
+    /// A variable in an argument's register has to go anyway. If it goes first, that saves a move.
+    fn clear_for_argument(&mut self, reg: Reg, preserved: Option<RegSet>) {
+        if let Some(preserved) = preserved
+            && self.registers.used.contains(reg)
+            && self.values[self.registers.holder[reg.index()]].refs == 0
+        {
+            self.shelter(reg, preserved);
+            if self.registers.used.contains(reg) {
+                self.forget(reg);
+            }
+        }
+    }
+
+    /// Appends the moves that put the arguments in place, once `stack` bytes have been pushed.
+    fn plan_arguments(&mut self, stack: u32) {
+        for position in 0..self.transfer.args.len() {
+            let (ty, location) = self.location(self.transfer.cc, position);
+            let to = match location {
+                Location::Reg(reg) => Destination::Reg(reg),
+                Location::Stack(offset) => Destination::Slot(Slot::from(offset) - stack as Slot),
+            };
+            let from = self.source(self.transfer.args[position]);
+            self.transfer.moves.push(Move { ty, to, from });
+        }
+    }
+
+    fn release_arguments(&mut self) {
+        for position in 0..self.transfer.args.len() {
+            self.release(self.transfer.args[position]);
+        }
+    }
+
+    /// Copies the value in `reg` to where a call does not harm it.
+    fn shelter(&mut self, reg: Reg, preserved: RegSet) {
+        let entry = self.values[self.registers.holder[reg.index()]];
+        let mut safe = self.registers.free(entry.ty) & preserved;
+        let own = entry.held.then(|| self.variables[entry.owner].reserved).flatten();
+        safe = if (safe & own).is_empty() { safe - self.registers.reserved } else { safe & own };
+        let worth_saving = entry.is_dirty() && entry.held && self.covers(self.outlook.across_calls, entry.owner);
+        if !worth_saving && self.outlook.loop_depth == 0 {
+            safe -= self.unsaved();
+        }
+        match self.choose(safe, RegSet::EMPTY) {
+            Some(safe) => self.relocate(reg, safe),
+            None => self.write_back(reg),
+        }
+    }
+
+    pub(crate) fn call(&mut self, callee: Id) {
+        let preserved = self.conventions[self.transfer.cc].preserved | self.abi.pinned;
+        self.set_aside(callee);
+        let (argument_regs, stack) = self.compute_arguments(Some(preserved));
+        let preserved = preserved - argument_regs;
+        let spare = self.registers.class(Type::I64) - argument_regs;
+        self.force(callee, spare - preserved);
+        let start = self.transfer.moves.len();
+        let address = (self.values[callee].kind != Kind::Symbol).then(|| {
+            let reg = (spare & self.values[callee].reg).first().or((spare - preserved).first());
+            let reg = reg.unwrap_or_else(|| {
+                self.registers.locked = argument_regs;
+                self.allocate(Type::I64, RegSet::EMPTY)
+            });
+            let from: Source = self.source(callee);
+            self.transfer.moves.push(Move { ty: Type::I64, to: Destination::Reg(reg), from });
+            reg
+        });
+        self.plan_arguments(stack);
+
+        // What has references beside the call's own outlives it. Sheltering only writes places that
+        // are free, so the planned moves still find their sources.
+        self.transfer.args.push(callee);
+        self.transfer.args.iter().for_each(|&id| self.values[id].refs -= 1);
+        self.registers.locked = argument_regs | address;
+        for reg in (self.registers.used - preserved).iter() {
+            let entry = &self.values[self.registers.holder[reg.index()]];
+            if entry.held || entry.refs > 0 {
+                self.shelter(reg, preserved);
+            }
+        }
+        self.transfer.args.iter().for_each(|&id| self.values[id].refs += 1);
+
+        self.asm.push_argument_area(stack);
+        self.emit_moves(start);
+        match address {
+            Some(reg) => self.asm.call_register(reg),
+            None => self.asm.call_symbol(self.values[callee].data as u32),
+        }
+        self.asm.pop_argument_area();
+        self.release_arguments();
+        for reg in (self.registers.used - preserved).iter() {
+            self.forget(reg);
+        }
+        // Our own caller may count on a register that the callee does not preserve.
+        self.frame.touched |= RegSet::ALL - preserved;
+        (self.frame.makes_calls, self.transfer.receiving) = (true, true);
+        self.end_instruction();
+    }
+
+    pub(crate) fn leave(&mut self) {
+        let (regs, stack) = self.compute_arguments(None);
+        if stack > 0 || !(regs & self.abi.callee_saved).is_empty() {
+            self.misuse("a result is on the stack or in a callee-saved register");
+        }
+        let start = self.transfer.moves.len();
+        self.plan_arguments(0);
+        self.emit_moves(start);
+        self.release_arguments();
+        self.asm.insert_epilogue();
+        self.end_instruction();
+    }
+}

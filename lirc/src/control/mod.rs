@@ -1,0 +1,62 @@
+//! Everything that moves control: branches, loops, calls and traps, and the conventions behind them.
+
+mod branches;
+mod calls;
+mod conventions;
+mod edges;
+mod loops;
+mod moves;
+
+use std::ops::Range;
+
+use lowir::{CallConv, TrapCode};
+
+use crate::code::Label;
+use crate::values::Id;
+pub(crate) use conventions::Conventions;
+use moves::Move;
+pub(crate) use moves::Source;
+
+/// The transfer of control that is being made, and the code that earlier ones left for later.
+#[derive(Debug)]
+pub(crate) struct Transfer {
+    /// The convention that was passed.
+    pub cc: CallConv,
+    /// The arguments that were passed, or that `set_cc` is to give out.
+    pub args: Vec<Id>,
+    /// The targets of a switch.
+    pub targets: Vec<(Label, CallConv)>,
+    /// Whether `set_cc` is due for parameters or results, rather than for a label.
+    pub receiving: bool,
+    /// The moves of the stubs, then those of the edge in hand.
+    moves: Vec<Move>,
+    stubs: Vec<(Label, Stub)>,
+}
+
+/// Code that goes after the body, out of the way of the paths that do not need it.
+#[derive(Debug)]
+enum Stub {
+    Trap { code: TrapCode, position: u32 },
+    Edge { moves: Range<usize>, target: Label },
+}
+
+impl Default for Transfer {
+    fn default() -> Self {
+        Transfer {
+            cc: CallConv(0),
+            args: Vec::new(),
+            targets: Vec::new(),
+            receiving: true,
+            moves: Vec::new(),
+            stubs: Vec::new(),
+        }
+    }
+}
+
+impl Transfer {
+    pub fn reset(&mut self) {
+        self.moves.clear();
+        self.stubs.clear();
+        self.receiving = true;
+    }
+}

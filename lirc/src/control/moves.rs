@@ -1,0 +1,78 @@
+//! Parallel moves.
+
+use lowir::{Reg, RegSet, Type};
+
+use crate::code::Assembler;
+use crate::frame::Slot;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Source {
+    Reg(Reg),
+    Slot(Slot),
+    Imm(u64),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Destination {
+    Reg(Reg),
+    Slot(Slot),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Move {
+    pub ty: Type,
+    pub to: Destination,
+    pub from: Source,
+}
+
+impl Assembler {
+    /// Does all the moves as if at once. No slot may be both read and written, so stores can go first
+    /// and loads last.
+    pub(super) fn parallel_move(&mut self, moves: &[Move]) {
+        let mut pending = RegSet::EMPTY;
+        let mut sources = [(Reg::new(0), Type::I64); Reg::COUNT];
+        for &Move { ty, to, from } in moves {
+            match (to, from) {
+                (Destination::Slot(slot), _) => self.store(ty, slot, from),
+                (Destination::Reg(to), Source::Reg(from)) if to != from => {
+                    pending |= to;
+                    sources[to.index()] = (from, ty);
+                }
+                _ => {}
+            }
+        }
+        self.shuffle(pending, &mut sources);
+        for &Move { ty, to, from } in moves {
+            if let (Destination::Reg(to), Source::Slot(_) | Source::Imm(_)) = (to, from) {
+                self.load(ty, to, from);
+            }
+        }
+    }
+
+    fn shuffle(&mut self, mut pending: RegSet, sources: &mut [(Reg, Type); Reg::COUNT]) {
+        while let Some(first) = pending.first() {
+            let read = pending.iter().fold(RegSet::EMPTY, |read, to| read | sources[to.index()].0);
+            let ready = pending - read;
+            for to in ready.iter() {
+                let (from, ty) = sources[to.index()];
+                self.copy(ty, to, from);
+            }
+            pending -= ready;
+            if !ready.is_empty() {
+                continue;
+            }
+            // Only cycles are left. An exchange settles one register, and displaces its old value.
+            let (from, ty) = sources[first.index()];
+            self.exchange(ty, first, from);
+            pending -= first;
+            for to in pending.iter() {
+                if sources[to.index()].0 == first {
+                    sources[to.index()].0 = from;
+                    if to == from {
+                        pending -= to;
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Why code could not be made.
+
+/// The most machine code that one function may have, in bytes.
+pub(crate) const FUNCTION_LIMIT: usize = 128 << 20;
+/// The most machine code that one image may have. Any call in it fits a 32-bit displacement.
+pub(crate) const IMAGE_LIMIT: usize = 1 << 30;
+
+/// Why code could not be made.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The Low IR breaks a rule. [`lowir::Checker`] finds more such mistakes, and says where.
+    #[error("invalid Low IR: {0}")]
+    Misuse(&'static str),
+    /// A function calls a symbol that no function in the image has.
+    #[error("symbol {0} is called but not defined")]
+    UndefinedSymbol(u32),
+    /// One function's code is over the limit.
+    #[error("the function's machine code exceeds the limit of {} MiB", FUNCTION_LIMIT >> 20)]
+    FunctionTooLarge,
+    /// The image's code is over the limit.
+    #[error("the machine code exceeds the limit of {} MiB", IMAGE_LIMIT >> 20)]
+    ImageTooLarge,
+    /// The operating system refused memory for the code.
+    #[error("cannot map memory for machine code: {0}")]
+    Memory(#[from] std::io::Error),
+}

@@ -1,0 +1,188 @@
+//! Simplification of actions as they arrive.
+//!
+//! Every rule must give the same bits as the action it replaces, for all operands, and must keep
+//! every load that may trap: an operand that is no longer needed goes to `discard_value`. No rule
+//! computes with floats, whose NaNs could differ from the machine's.
+
+mod divide;
+mod evaluate;
+
+use lowir::Action::{Cmp, Convert, Count, FloatCmp, Int, Load, Select};
+use lowir::IntOp::*;
+use lowir::{Access, Cond, Conversion, IntOp, Size, Type};
+
+use crate::query::Node;
+use crate::values::Id;
+use crate::{Action, Lirc, Optimization};
+
+impl Lirc {
+    /// The value of an action: something simpler if a rule applies, or else the action, waiting.
+    #[inline(always)]
+    pub(crate) fn fold(&mut self, action: Action, args: [Id; 3]) -> Id {
+        let [a, b, condition] = args;
+        match action {
+            Int(op, ty) => self.int(op, ty, a, b),
+            Cmp(cond, ty) => self.cmp(cond, ty, a, b),
+            Select(_) => self.select(action, a, b, condition),
+            Count(..) | Convert(..) if self.folds() => self.unary(action, a),
+            _ => self.enqueue_other(action, args),
+        }
+    }
+
+    #[inline(never)]
+    fn enqueue_other(&mut self, action: Action, args: [Id; 3]) -> Id {
+        self.enqueue(action, args)
+    }
+
+    #[inline]
+    fn folds(&self) -> bool {
+        self.optimizations.has(Optimization::Fold)
+    }
+
+    /// A constant index becomes part of the offset.
+    #[inline]
+    pub(crate) fn fold_address(&mut self, mut access: Access, mut args: [Id; 3]) -> (Access, [Id; 3]) {
+        if let Some(index) = self.imm_of(args[1])
+            && let Some(offset) = i32::try_from(index).ok().and_then(|i| i.checked_add(access.offset))
+            && self.folds()
+        {
+            self.release(std::mem::replace(&mut args[1], Id::NONE));
+            access.offset = offset;
+        }
+        (access, args)
+    }
+
+    /// Replaces operands by a constant.
+    fn constant<const N: usize>(&mut self, bits: u64, unused: [Id; N]) -> Id {
+        unused.into_iter().for_each(|id| self.discard_value(id));
+        self.new_imm(bits)
+    }
+
+    fn int(&mut self, op: IntOp, ty: Type, a: Id, b: Id) -> Id {
+        match (self.imm_of(a), self.imm_of(b)) {
+            (None, None) => {}
+            _ if !self.folds() => {}
+            (Some(x), Some(y)) => return self.constant(evaluate::int(op, ty, x, y), [a, b]),
+            (None, Some(k)) => return self.int_by_imm(op, ty, a, b, k),
+            (Some(k), None) if op.commutes() => return self.int_by_imm(op, ty, b, a, k),
+            (Some(_), None) => {}
+        }
+        self.enqueue(Int(op, ty), [a, b, Id::NONE])
+    }
+
+    /// `a op k`, for a constant that is not a value yet.
+    fn int_k(&mut self, op: IntOp, ty: Type, a: Id, k: u64) -> Id {
+        let k = self.new_imm(ty.size().truncate(k));
+        self.int(op, ty, a, k)
+    }
+
+    fn int_by_imm(&mut self, op: IntOp, ty: Type, a: Id, b: Id, k: u64) -> Id {
+        let (ones, bits) = (ty.size().truncate(u64::MAX), u64::from(ty.size().bits()));
+        let (op, k) = match op {
+            Add | Sub | Or | Xor if k == 0 => return self.keep(a, b),
+            Shl | ShrU | ShrS | Rotl | Rotr if k % bits == 0 => return self.keep(a, b),
+            Mul | DivU | DivS if k == 1 => return self.keep(a, b),
+            And if k == ones => return self.keep(a, b),
+            And | Mul if k == 0 => return self.constant(0, [a, b]),
+            RemU | RemS if k == 1 => return self.constant(0, [a, b]),
+            Sub => (Add, k.wrapping_neg()),
+            Mul if k.is_power_of_two() => (Shl, k.ilog2().into()),
+            DivU if k.is_power_of_two() => (ShrU, k.ilog2().into()),
+            RemU if k.is_power_of_two() => (And, k - 1),
+            DivU | DivS | RemU | RemS
+                if k != 0 && self.optimizations.has(Optimization::DivideByConstant) =>
+            {
+                self.release(b);
+                return self.divide_by_constant(op, ty, a, k);
+            }
+            _ => return self.reassociate(op, ty, a, b, k),
+        };
+        self.release(b);
+        self.int_k(op, ty, a, k)
+    }
+
+    fn keep(&mut self, kept: Id, unused: Id) -> Id {
+        self.discard_value(unused);
+        kept
+    }
+
+    /// Rules for `a op k` that look at how `a` is computed.
+    #[inline]
+    fn reassociate(&mut self, op: IntOp, ty: Type, a: Id, b: Id, k: u64) -> Id {
+        match (op, self.node(a).map(|node| (node.action, node.args[1]))) {
+            // (x op j) op k = x op (j op k)
+            (Add | And | Or | Xor, Some((Int(inner, _), j))) if inner == op && self.imm_of(j).is_some() => {
+                let [x, j, _] = self.dismantle(a);
+                let joined = self.int(op, ty, j, b);
+                self.int(op, ty, x, joined)
+            }
+            (And, Some((Cmp(..) | FloatCmp(..), _))) if k & 1 == 1 => self.keep(a, b),
+            (Xor, Some((Cmp(..) | FloatCmp(..), _))) if k == 1 => {
+                self.release(b);
+                self.negate(a)
+            }
+            (And, Some((Load(Access { size, signed: false, .. }), _)))
+                if size.truncate(!k) == 0 =>
+            {
+                self.keep(a, b)
+            }
+            _ => self.enqueue(Int(op, ty), [a, b, Id::NONE]),
+        }
+    }
+
+    /// The opposite of a waiting comparison.
+    fn negate(&mut self, comparison: Id) -> Id {
+        match self.action_mut(comparison) {
+            Cmp(cond, _) => *cond = !*cond,
+            FloatCmp(cond, _) => *cond = !*cond,
+            _ => unreachable!("only a comparison can be negated"),
+        }
+        comparison
+    }
+
+    fn cmp(&mut self, cond: Cond, ty: Type, a: Id, b: Id) -> Id {
+        match (self.imm_of(a), self.imm_of(b)) {
+            _ if !self.folds() => {}
+            (Some(x), Some(y)) => return self.constant(evaluate::cmp(cond, ty, x, y).into(), [a, b]),
+            (Some(_), None) => return self.cmp(cond.swapped(), ty, b, a),
+            (None, Some(0)) if matches!(cond, Cond::Eq | Cond::Ne) => match self.node(a) {
+                Some(Node { action: Cmp(..) | FloatCmp(..), .. }) => {
+                    self.release(b);
+                    return if cond == Cond::Eq { self.negate(a) } else { a };
+                }
+                Some(Node { action: Int(Sub | Xor, _), .. }) => {
+                    self.release(b);
+                    let [x, y, _] = self.dismantle(a);
+                    return self.cmp(cond, ty, x, y);
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+        self.enqueue(Cmp(cond, ty), [a, b, Id::NONE])
+    }
+
+    fn select(&mut self, action: Action, a: Id, b: Id, condition: Id) -> Id {
+        if let Some(holds) = self.imm_of(condition).filter(|_| self.folds()) {
+            self.release(condition);
+            return if holds != 0 { self.keep(a, b) } else { self.keep(b, a) };
+        }
+        // A flush between these two would take the comparison out of the queue again.
+        self.make_room(2);
+        let condition = self.as_comparison(condition);
+        self.enqueue(action, [a, b, condition])
+    }
+
+    fn unary(&mut self, action: Action, a: Id) -> Id {
+        if let Some(bits) = self.imm_of(a).and_then(|x| evaluate::unary(action, x)) {
+            return self.constant(bits, [a]);
+        }
+        match (action, self.node(a).map(|node| node.action)) {
+            (
+                Convert(Conversion::Wrap, ..),
+                Some(Convert(Conversion::ZeroExtend | Conversion::SignExtend(Size::B32), Type::I32, _)),
+            ) => self.dismantle(a)[0],
+            _ => self.enqueue_other(action, [a, Id::NONE, Id::NONE]),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! The allocator's invariants, checked after every instruction in debug builds.
+
+use lowir::RegSet;
+
+use crate::Lirc;
+use crate::frame::NO_SLOT;
+use crate::values::{Kind, NO_VAR};
+
+/// With more values than this, the whole table is read only now and then, to keep time linear.
+const ALWAYS_SCANNED: usize = 256;
+
+impl Lirc {
+    /// Releases the locks of the instruction just emitted.
+    #[inline]
+    pub(crate) fn end_instruction(&mut self) {
+        self.registers.unlock();
+        if cfg!(debug_assertions) && self.error.is_none() {
+            self.verify();
+        }
+    }
+
+    fn verify(&mut self) {
+        for reg in self.registers.used.iter() {
+            let entry = &self.values[self.registers.holder[reg.index()]];
+            assert_eq!((entry.kind, entry.reg), (Kind::Placed, Some(reg)), "stale {reg:?}");
+            assert!(self.registers.class(entry.ty).contains(reg), "{entry:?} is in a wrong class");
+            assert!(entry.refs > 0 || entry.held, "{entry:?} is dead but keeps its register");
+            assert!(self.frame.touched.contains(reg), "the frame does not know of {reg:?}");
+        }
+        self.unverified += ALWAYS_SCANNED;
+        if self.unverified >= self.values.capacity() {
+            self.unverified = 0;
+            self.verify_values();
+        }
+    }
+
+    /// Each live value has a location, and no two share one.
+    fn verify_values(&self) {
+        let (mut regs, mut slots) = (RegSet::EMPTY, Vec::new());
+        for (id, entry) in self.values.iter().filter(|(_, entry)| entry.kind == Kind::Placed) {
+            assert!(entry.reg.is_some() || entry.slot != NO_SLOT, "{entry:?} has no location");
+            if let Some(reg) = entry.reg {
+                assert!(!regs.contains(reg), "two values share {reg:?}");
+                assert!((self.registers.used | self.abi.pinned).contains(reg), "{reg:?} is free");
+                regs |= reg;
+            }
+            if entry.slot != NO_SLOT {
+                slots.push(entry.slot);
+            }
+            if entry.owner != NO_VAR {
+                let owner = &self.variables[entry.owner];
+                assert!(owner.value == id && !owner.is_constant, "{entry:?} has lost its owner");
+            }
+        }
+        slots.sort_unstable();
+        assert!(slots.windows(2).all(|pair| pair[0] != pair[1]), "two values share a slot");
+    }
+}

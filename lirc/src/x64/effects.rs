@@ -1,0 +1,30 @@
+//! The machine description, part three: stores.
+
+use lowir::Action::{Convert, Int, Store};
+use lowir::Conversion::Wrap;
+use lowir::IntOp::{Add, And, Or, Sub, Xor};
+use lowir::Size;
+use lowir::Type::I64;
+
+use super::encode::{alu, fits_imm32};
+use super::places::{Address, Stored, imm32};
+use crate::query::places::{ImmIf, InReg};
+use crate::query::rows::rows;
+
+rows! {
+    /// Emits the instruction for a store.
+    fn select(c, asm, want) -> ();
+
+    Store(access @ lowir::Access { ty: t, size, .. }) => {
+        store_imm: (m @ Address, k: ImmIf(move |k| size < Size::B64 || fits_imm32(t, k))) -> ()
+            { asm.store_imm(size, m, k) }
+        update_imm: (m @ Address, [Int(op @ (Add | Sub | And | Or | Xor), _)](_old: Stored(m), k: imm32(t))) -> ()
+            { asm.alu_imm(alu(op), t, m, k) }
+        update: (m @ Address, [Int(op @ (Add | Sub | And | Or | Xor), _)](_old: Stored(m), b: InReg(t))) -> ()
+            { asm.rm(alu(op).to_mem.of(t), b, m) }
+        update_commuted: (m @ Address, [Int(op @ (Add | And | Or | Xor), _)](b: InReg(t), _old: Stored(m))) -> ()
+            { asm.rm(alu(op).to_mem.of(t), b, m) }
+        store_low_half: (m @ Address, [Convert(Wrap, ..)](a: InReg(I64))) -> () { asm.store_access(access, m, a) }
+        store: (m @ Address, a: InReg(t)) -> () { asm.store_access(access, m, a) }
+    }
+}

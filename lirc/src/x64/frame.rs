@@ -1,0 +1,88 @@
+//! Prologues, epilogues and arguments on the stack.
+
+use dynasmrt::dynasm;
+use lowir::Type::{self, F64, I64};
+use lowir::x64::RSP;
+use lowir::{Reg, RegSet};
+
+use super::WORD;
+use super::encode::{ADD, CMP, Mem, SUB};
+use super::moves::SCRATCH;
+use super::opcode::op;
+use crate::code::Assembler;
+use crate::control::Source;
+use crate::frame::{SMALL_FRAME, Shape, Slot, StackLimit};
+
+const PUSH: u8 = 0x50;
+const POP: u8 = 0x58;
+
+impl Assembler {
+    /// Compares with the limit before the stack pointer moves, since a signal may arrive at any time
+    /// and its handler would run wherever that points.
+    pub fn check_stack(&mut self, limit: StackLimit, shape: Shape, scratch: RegSet) {
+        let mut lowest = RSP;
+        if shape.size() > SMALL_FRAME {
+            lowest = scratch.first().expect("some register is neither a parameter nor callee-saved");
+            self.rm(op!(lea rax, [rax]), lowest, Mem::at(RSP, -(shape.size() as i32)));
+        }
+        self.rm(CMP.to_reg.of(I64), lowest, Mem::at(limit.base, limit.offset));
+    }
+
+    pub fn prologue(&mut self, shape: Shape, mut zeroed: &[Slot]) {
+        for reg in shape.saved.iter() {
+            self.o(PUSH, false, reg);
+        }
+        if shape.reserved > 0 {
+            self.alu_imm(SUB, I64, RSP, shape.reserved.into());
+        }
+        if !zeroed.is_empty() {
+            self.load(F64, SCRATCH, Source::Imm(0));
+        }
+        loop {
+            zeroed = match *zeroed {
+                [first, second, ref rest @ ..] if second == first + WORD as Slot => {
+                    self.rm(op!(vmovups [rax], xmm0), SCRATCH, self.slot(first));
+                    rest
+                }
+                [slot, ref rest @ ..] => {
+                    self.store_slot(F64, slot, SCRATCH);
+                    rest
+                }
+                [] => break,
+            };
+        }
+    }
+
+    pub fn epilogue(&mut self, Shape { mut saved, reserved }: Shape) {
+        if reserved > 0 {
+            self.alu_imm(ADD, I64, RSP, reserved.into());
+        }
+        while let Some(reg) = saved.last() {
+            self.o(POP, false, reg);
+            saved -= reg;
+        }
+        dynasm!(self; .arch x64; ret);
+    }
+
+    /// Loads a parameter that the caller left on the stack.
+    pub fn load_incoming(&mut self, ty: Type, to: Reg, offset: u16) {
+        self.load_whole(ty, to, Mem::at(RSP, i32::MAX).into());
+        self.patch_frame_size(i32::from(offset) + WORD as i32);
+    }
+
+    #[inline]
+    pub fn push_argument_area(&mut self, size: u32) {
+        self.stack_bias = size as i32;
+        if size > 0 {
+            self.alu_imm(SUB, I64, RSP, size.into());
+        }
+    }
+
+    #[inline]
+    pub fn pop_argument_area(&mut self) {
+        let size = std::mem::take(&mut self.stack_bias);
+        if size > 0 {
+            self.alu_imm(ADD, I64, RSP, size as u64);
+        }
+    }
+}

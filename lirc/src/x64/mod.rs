@@ -1,0 +1,54 @@
+//! The x86-64 target: its machine description, and the few instructions that LIRC needs for itself.
+
+mod conditions;
+mod effects;
+mod encode;
+mod frame;
+mod jumps;
+mod moves;
+mod opcode;
+mod places;
+mod values;
+
+use lowir::RegSet;
+use lowir::x64::*;
+
+use crate::Lirc;
+use crate::query::Node;
+pub(crate) use jumps::{
+    Condition, MAX_LOOP_PADDING, fill_with_nops, is_short, jump, jump_size, loop_padding,
+};
+pub(crate) use values::select as select_value;
+
+pub(crate) type Native = X64;
+
+pub(crate) const INT_REGISTERS: RegSet =
+    RegSet::of(&[RAX, RCX, RDX, RBX, RBP, RSI, RDI, R8, R9, R10, R11, R12, R13, R14, R15]);
+/// `xmm15` is left out: it is the scratch register of moves.
+pub(crate) const FLOAT_REGISTERS: RegSet = RegSet::of(&[
+    XMM0, XMM1, XMM2, XMM3, XMM4, XMM5, XMM6, XMM7, XMM8, XMM9, XMM10, XMM11, XMM12, XMM13, XMM14,
+]);
+pub(crate) const C_CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R12, R13, R14, R15]);
+/// Registers that rows clobber, and so a poor choice for a whole loop.
+pub(crate) const OFTEN_FIXED: RegSet = RegSet::of(&[RAX, RDX]);
+
+/// The size of a saved register, and of the return address.
+pub(crate) const WORD: u32 = 8;
+pub(crate) const STACK_ALIGNMENT: u32 = 16;
+pub(crate) const FUNCTION_ALIGNMENT: usize = 16;
+/// `int3`.
+pub(crate) const TRAPPING_BYTE: u8 = 0xcc;
+
+pub(crate) fn select_condition(c: &mut Lirc, node: &Node) -> Condition {
+    conditions::select(c, node, RegSet::EMPTY)
+}
+
+pub(crate) fn select_effect(c: &mut Lirc, node: &Node) {
+    effects::select(c, node, RegSet::EMPTY);
+}
+
+/// Each row of the machine description, with how often this process has chosen it.
+#[cfg(feature = "row-counts")]
+pub fn row_counts() -> Vec<(&'static str, u64)> {
+    [&values::COUNTS, &conditions::COUNTS, &effects::COUNTS].into_iter().flat_map(|table| table.iter()).collect()
+}

@@ -1,0 +1,79 @@
+//! The type rules of the actions.
+
+use crate::Type::{F32, F64, I32, I64};
+use crate::{Access, Action, Conversion, Native, Type};
+
+/// What a value is, as far as the checker cares.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sort {
+    Typed(Type),
+    Pinned,
+    Imm(u64),
+    Label(usize),
+    Symbol,
+}
+
+/// What an action needs an argument to be.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Need {
+    Type(Type),
+    Index,
+    Label,
+    Callee,
+}
+
+impl Sort {
+    pub(super) fn meets(self, need: Need) -> bool {
+        match (self, need) {
+            (Sort::Typed(ty), Need::Type(needed)) => ty == needed,
+            (Sort::Pinned, Need::Type(needed)) => needed == I64,
+            (Sort::Imm(bits), Need::Type(needed)) => needed.size().truncate(bits) == bits,
+            (_, Need::Index) => self.meets(Need::Type(I32)) || self.meets(Need::Type(I64)),
+            (Sort::Label(_), Need::Label) | (Sort::Symbol, Need::Callee) => true,
+            (_, Need::Callee) => self.meets(Need::Type(I64)),
+            _ => false,
+        }
+    }
+}
+
+/// The arguments that an action takes when it is given `count` of them, or `None` if no such action
+/// exists for its types.
+pub(super) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Need>> {
+    use Action::*;
+    let typed = |types: &[Type]| types.iter().copied().map(Need::Type).collect::<Vec<_>>();
+    let address = |indexed: bool| [Need::Type(I64), Need::Index][..1 + indexed as usize].to_vec();
+    match action {
+        Int(_, ty) | Cmp(_, ty) => ty.is_int().then(|| typed(&[ty, ty])),
+        Count(_, ty) => ty.is_int().then(|| typed(&[ty])),
+        Float(_, ty) | FloatCmp(_, ty) => (!ty.is_int()).then(|| typed(&[ty, ty])),
+        FloatUnary(_, ty) => (!ty.is_int()).then(|| typed(&[ty])),
+        Select(ty) => Some(typed(&[ty, ty, I32])),
+        Convert(conversion, from, to) => converts(conversion, from, to).then(|| typed(&[from])),
+        Native(native) => Some(typed(native.signature().0)),
+        Load(access) => accesses(access).then(|| address(count > 1)),
+        Store(access) => {
+            accesses(access).then(|| [address(count > 2), typed(&[access.ty])].concat())
+        }
+        Br => Some(vec![Need::Label]),
+        BrIf => Some(vec![Need::Type(I32), Need::Label]),
+        BrLink => Some(vec![Need::Callee]),
+        Ret | Trap(_) => Some(Vec::new()),
+        TrapIf(_) => Some(typed(&[I32])),
+    }
+}
+
+fn accesses(Access { ty, size, .. }: Access) -> bool {
+    size == ty.size() || ty.is_int() && size < ty.size()
+}
+
+fn converts(conversion: Conversion, from: Type, to: Type) -> bool {
+    use Conversion::*;
+    match (conversion, from, to) {
+        (Wrap, I64, I32) | (ZeroExtend, I32, I64) => true,
+        (SignExtend(size), I32 | I64, I32 | I64) => size < to.size(),
+        (IntToFloat, I32 | I64, F32 | F64) | (FloatToInt, F32 | F64, I32 | I64) => true,
+        (Resize, F32, F64) | (Resize, F64, F32) => true,
+        (Bitcast, ..) => from.size() == to.size() && from != to,
+        _ => false,
+    }
+}

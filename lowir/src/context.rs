@@ -1,0 +1,105 @@
+//! The interface through which Low IR is written.
+
+use crate::{
+    Action, CallConv, Initial, LoopOutlook, Native, NextUse, Outlook, Param, Reg, RegSet,
+    StackDepth, Target, Type, Value, Var,
+};
+
+/// Receives the Low IR of one function, in program order.
+///
+/// A function starts by applying the convention of its parameters with [`set_cc`](Self::set_cc).
+/// Control moves by [`pass_cc`](Self::pass_cc) followed at once by a branch, call or return. It
+/// arrives at [`define_label`](Self::define_label) followed at once by `set_cc`, and never falls
+/// into a label: a branch to the very next label costs nothing.
+///
+/// A value outlives calls and branches that are not taken, but not a label. What is in scope after
+/// a label is its convention's arguments, the variables, immediates, labels, symbols and pinned
+/// registers.
+///
+/// No method fails. A context records the first mistake and reports it when the function ends.
+pub trait Context {
+    /// The architecture's own actions.
+    type Native: Native;
+
+    /// An immediate. It has every type that its bits fit in, zero-extended.
+    fn imm(&mut self, bits: u64) -> Value;
+
+    /// A label: an immediate whose value [`define_label`](Self::define_label) gives later.
+    fn unknown(&mut self) -> Value;
+
+    /// The address of the function that is linked under this number.
+    fn symbol(&mut self, symbol: u32) -> Value;
+
+    /// The `I64` in a register that the function's ABI pins.
+    fn pinned(&mut self, reg: Reg) -> Value;
+
+    /// One more reference to a value.
+    fn copy(&mut self, value: &Value) -> Value;
+
+    /// Turns one reference into `N`.
+    #[inline]
+    fn clone<const N: usize>(&mut self, value: Value) -> [Value; N] {
+        let clones = std::array::from_fn(|_| self.copy(&value));
+        self.discard(value);
+        clones
+    }
+
+    /// Gives up a reference without using it.
+    fn discard(&mut self, value: Value);
+
+    /// The value's bits, if the context knows them at compile time.
+    fn known(&self, value: &Value) -> Option<u64>;
+
+    /// Does an action that gives a value.
+    fn action<const N: usize>(&mut self, action: Action<Self::Native>, args: [Value; N]) -> Value;
+
+    /// Does an action that gives no value.
+    fn action_discard<const N: usize>(&mut self, action: Action<Self::Native>, args: [Value; N]);
+
+    /// Declares a convention. For the arguments of a call, `preserved` holds the registers that the
+    /// callee leaves alone; otherwise it is ignored.
+    fn new_cc(
+        &mut self,
+        depth: StackDepth,
+        preserved: RegSet,
+        params: impl IntoIterator<Item = Param>,
+    ) -> CallConv;
+
+    /// Hands over the arguments for the branch, call or return that comes next.
+    fn pass_cc(&mut self, cc: CallConv, args: impl IntoIterator<Item = Value>);
+
+    /// Applies a concrete convention, and gives each of its arguments to `receive`.
+    fn set_cc(&mut self, cc: CallConv, receive: impl FnMut(Value));
+
+    /// Makes a label stand for the current place in the code.
+    fn define_label(&mut self, label: Value);
+
+    /// Jumps to `targets[cases[index]]`. The `I32` index must be in range. The arguments just passed
+    /// go to whichever target it is, so all their conventions must have the same types.
+    fn switch(&mut self, index: Value, cases: &[u32], targets: impl IntoIterator<Item = Target>);
+
+    /// Declares a variable.
+    fn new_var(&mut self, ty: Type, initial: Initial) -> Var;
+
+    /// The value that a variable holds.
+    fn get(&mut self, var: Var, next: NextUse) -> Value;
+
+    /// Binds a variable to a value. References to its old value are not affected.
+    fn set(&mut self, var: Var, value: Value, next: NextUse);
+
+    /// Attributes what follows to a place in the source. Positions should increase.
+    fn set_position(&mut self, position: u32);
+
+    /// Tells what lies ahead of the current point.
+    fn expect(&mut self, outlook: &Outlook);
+
+    /// Tells what lies ahead of a label, before its convention is first passed.
+    fn foresee(&mut self, cc: CallConv, outlook: &Outlook);
+
+    /// Tells that a label heads a loop, after [`foresee`](Self::foresee) and just before the branch
+    /// that enters it. `None` if nothing is known about the loop.
+    fn foresee_loop(&mut self, cc: CallConv, outlook: Option<&LoopOutlook>);
+
+    /// Whether the function is already bound to fail, so that the frontend may as well stop.
+    fn has_failed(&self) -> bool;
+}
