@@ -1,5 +1,7 @@
 //! Why a module was refused.
 
+use wasmparser::WasmFeatures;
+
 /// Why a module was refused. Offsets count bytes from the start of the binary.
 #[derive(Debug, Clone, thiserror::Error)]
 #[non_exhaustive]
@@ -22,8 +24,53 @@ pub enum Error {
     },
 }
 
+/// The names of the features that lie beyond what Lowbeam has.
+const FEATURE_NAMES: &[(WasmFeatures, &str)] = &[
+    (WasmFeatures::SIMD, "SIMD"),
+    (WasmFeatures::RELAXED_SIMD, "relaxed SIMD"),
+    (WasmFeatures::THREADS, "the threads feature"),
+    (WasmFeatures::SHARED_EVERYTHING_THREADS, "the shared-everything threads feature"),
+    (WasmFeatures::TAIL_CALL, "the tail call feature"),
+    (WasmFeatures::MULTI_MEMORY, "the multi-memory feature"),
+    (WasmFeatures::EXCEPTIONS, "exception handling"),
+    (WasmFeatures::LEGACY_EXCEPTIONS, "legacy exception handling"),
+    (WasmFeatures::MEMORY64, "the memory64 feature"),
+    (WasmFeatures::EXTENDED_CONST, "the extended constant expressions feature"),
+    (WasmFeatures::COMPONENT_MODEL, "the component model"),
+    (WasmFeatures::FUNCTION_REFERENCES, "the typed function references feature"),
+    (WasmFeatures::GC, "garbage collection (GC)"),
+    (WasmFeatures::CUSTOM_PAGE_SIZES, "the custom page sizes feature"),
+    (WasmFeatures::WIDE_ARITHMETIC, "wide arithmetic"),
+    (WasmFeatures::STACK_SWITCHING, "stack switching"),
+];
+
+impl Error {
+    pub(crate) fn invalid(message: impl Into<String>, offset: u64) -> Self {
+        Error::Invalid { message: message.into(), offset }
+    }
+
+    pub(crate) fn unsupported(feature: WasmFeatures, offset: u64) -> Self {
+        let feature = match FEATURE_NAMES.iter().find(|(known, _)| feature.contains(*known)) {
+            Some((_, name)) => (*name).to_owned(),
+            None => {
+                let flag = feature.iter_names().next().map_or("unknown", |(flag, _)| flag);
+                format!("the {} feature", flag.to_lowercase().replace('_', " "))
+            }
+        };
+        Error::Unsupported { feature, offset }
+    }
+}
+
 impl From<wasmparser::Error> for Error {
+    #[cold]
     fn from(error: wasmparser::Error) -> Self {
-        Error::Invalid { message: error.message().to_owned(), offset: error.offset() }
+        match error.missing_wasm_feature() {
+            Some(feature) => Error::unsupported(feature, error.offset()),
+            // The validator reports this one as a count past its limit.
+            None if error.message() == "multiple memories" => {
+                Error::unsupported(WasmFeatures::MULTI_MEMORY, error.offset())
+            }
+            None => Error::invalid(error.message(), error.offset()),
+        }
     }
 }

@@ -1,0 +1,162 @@
+//! What a module declares, apart from its function bodies.
+
+mod names;
+mod parse;
+
+use std::ops::Range;
+
+pub use names::Names;
+pub use parse::{parse, validate};
+use wasmparser::{FuncToValidate, FunctionBody, ValidatorResources};
+pub use wasmparser::{FuncType, GlobalType, MemoryType, RefType, TableType, ValType};
+
+/// A validated module's declarations. In each index space the imports come first.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct ModuleInfo {
+    /// The type section.
+    pub types: Vec<FuncType>,
+    /// The type index of each function.
+    pub functions: Vec<u32>,
+    /// The type of each table.
+    pub tables: Vec<TableType>,
+    /// The type of each memory.
+    pub memories: Vec<MemoryType>,
+    /// The type of each global.
+    pub globals: Vec<GlobalType>,
+    /// The initial value of each global that is not imported.
+    pub global_values: Vec<ConstExpr>,
+    /// How much of each index space is imported.
+    pub imported: ImportCounts,
+    /// The imports, in the order in which instantiation takes them.
+    pub imports: Vec<Import>,
+    /// The exports, in the order of their declaration.
+    pub exports: Vec<Export>,
+    /// The function that instantiation calls.
+    pub start: Option<u32>,
+    /// The element segments.
+    pub elements: Vec<ElementSegment>,
+    /// The data segments.
+    pub data: Vec<DataSegment>,
+    /// The contents of all data segments, end to end.
+    pub data_bytes: Vec<u8>,
+    /// What the name section says.
+    pub names: Names,
+    /// The size in bytes of the code section's contents.
+    pub code_size: usize,
+}
+
+/// An index into one of the index spaces.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Entity {
+    /// A function.
+    Function(u32),
+    /// A table.
+    Table(u32),
+    /// A memory.
+    Memory(u32),
+    /// A global.
+    Global(u32),
+}
+
+/// Something that a module needs.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Import {
+    /// The first level of its name.
+    pub module: String,
+    /// The second level of its name.
+    pub name: String,
+    /// The index that it takes.
+    pub entity: Entity,
+}
+
+/// Something that a module offers.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Export {
+    /// Its name, which no other export has.
+    pub name: String,
+    /// What is exported.
+    pub entity: Entity,
+}
+
+/// What instantiation does with a segment.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum SegmentMode {
+    /// Copies it to a table or memory, then drops it.
+    Active {
+        /// The index of the table or memory.
+        target: u32,
+        /// Where the copy starts.
+        offset: ConstExpr,
+    },
+    /// Keeps it for `table.init` or `memory.init`.
+    Passive,
+    /// Drops it: it only declares functions for `ref.func`.
+    Declared,
+}
+
+/// References with which to initialise a table.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct ElementSegment {
+    /// What instantiation does with it.
+    pub mode: SegmentMode,
+    /// The references.
+    pub items: Vec<ConstExpr>,
+}
+
+/// Bytes with which to initialise a memory.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct DataSegment {
+    /// What instantiation does with it.
+    pub mode: SegmentMode,
+    /// Its part of [`ModuleInfo::data_bytes`].
+    pub bytes: Range<usize>,
+}
+
+/// The number of imports of each kind.
+#[derive(Debug, Default, Clone, Copy)]
+#[non_exhaustive]
+pub struct ImportCounts {
+    /// Imported functions.
+    pub functions: u32,
+    /// Imported tables.
+    pub tables: u32,
+    /// Imported memories.
+    pub memories: u32,
+    /// Imported globals.
+    pub globals: u32,
+}
+
+/// A value computed at instantiation.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum ConstExpr {
+    /// A number's bits, zero-extended. A null reference is zero.
+    Bits(u64),
+    /// The value of a global.
+    Global(u32),
+    /// A reference to a function.
+    Function(u32),
+}
+
+/// A function body that has not been decoded or validated yet.
+#[derive(Debug)]
+pub struct Body<'a> {
+    pub(crate) validation: FuncToValidate<ValidatorResources>,
+    pub(crate) code: FunctionBody<'a>,
+}
+
+impl Body<'_> {
+    /// The function's index, imports included.
+    pub fn index(&self) -> u32 {
+        self.validation.index
+    }
+
+    /// Where the body lies in the binary.
+    pub fn range(&self) -> Range<u64> {
+        self.code.range()
+    }
+}

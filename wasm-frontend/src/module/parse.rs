@@ -1,0 +1,231 @@
+//! Reads and validates every section of a binary, but no function body.
+
+use wasmparser::{
+    DataKind, ElementItems, ElementKind, ExternalKind, FuncValidatorAllocations, KnownCustom,
+    Operator, Parser, Payload, TypeRef, ValidPayload, Validator, WasmFeatures,
+};
+
+use super::{
+    Body, ConstExpr, DataSegment, ElementSegment, Entity, Export, Import, ImportCounts, ModuleInfo,
+    Names, SegmentMode,
+};
+use crate::Error;
+
+const FEATURES: WasmFeatures = WasmFeatures::WASM2.difference(WasmFeatures::SIMD);
+
+const MAGIC: &[u8] = b"\0asm";
+const PREAMBLE_SIZE: usize = 8;
+
+/// Reads a binary module's declarations, and finds its function bodies without decoding them.
+pub fn parse(bytes: &[u8]) -> Result<(ModuleInfo, Vec<Body<'_>>), Error> {
+    check_preamble(bytes)?;
+    let mut parser = Parser::new(0);
+    parser.set_features(FEATURES);
+    let mut validator = Validator::new_with_features(FEATURES);
+    let mut info = ModuleInfo::default();
+    let mut bodies = Vec::new();
+    for payload in parser.parse_all(bytes) {
+        let payload = payload.map_err(|error| framing_error(error, bytes.len()))?;
+        match validator.payload(&payload)? {
+            ValidPayload::Func(validation, code) => bodies.push(Body { validation, code }),
+            _ => info.read_section(payload)?,
+        }
+    }
+    Ok((info, bodies))
+}
+
+/// Validates a whole binary module, function bodies included, without translating it.
+pub fn validate(bytes: &[u8]) -> Result<(), Error> {
+    let mut allocations = FuncValidatorAllocations::default();
+    for body in parse(bytes)?.1 {
+        let mut validator = body.validation.into_validator(allocations);
+        validator.validate(&body.code)?;
+        allocations = validator.into_allocations();
+    }
+    Ok(())
+}
+
+fn check_preamble(bytes: &[u8]) -> Result<(), Error> {
+    let start = &bytes[..bytes.len().min(MAGIC.len())];
+    if bytes.is_empty() {
+        Err(Error::invalid("unexpected end: the input is empty", 0))
+    } else if !MAGIC.starts_with(start) {
+        let message = format!(
+            "magic header not detected: not a WebAssembly binary, as it starts with \"{}\"",
+            start.escape_ascii()
+        );
+        Err(Error::invalid(message, 0))
+    } else if bytes.len() < PREAMBLE_SIZE {
+        Err(truncated(bytes.len(), 0))
+    } else if bytes[6..PREAMBLE_SIZE] == [1, 0] {
+        // The upper half of the version field is the layer, and components are layer 1.
+        Err(Error::unsupported(WasmFeatures::COMPONENT_MODEL, 4))
+    } else {
+        Ok(())
+    }
+}
+
+/// Explains an error in the division of the input into sections and bodies.
+fn framing_error(error: wasmparser::Error, length: usize) -> Error {
+    match error.message() {
+        "unexpected end-of-file" => truncated(length, error.offset()),
+        _ => error.into(),
+    }
+}
+
+fn truncated(length: usize, offset: u64) -> Error {
+    let message = format!(
+        "unexpected end: the module of {length} bytes is truncated, or a size in it is wrong"
+    );
+    Error::invalid(message, offset)
+}
+
+impl ModuleInfo {
+    /// Records a section that has passed validation.
+    fn read_section(&mut self, payload: Payload<'_>) -> Result<(), Error> {
+        match payload {
+            Payload::TypeSection(section) => {
+                self.types = section.into_iter_err_on_gc_types().collect::<Result<_, _>>()?;
+            }
+            Payload::ImportSection(section) => {
+                for import in section.into_imports_with_offsets() {
+                    let (offset, import) = import?;
+                    self.read_import(import, offset)?;
+                }
+            }
+            Payload::FunctionSection(section) => {
+                for type_index in section {
+                    self.functions.push(type_index?);
+                }
+            }
+            Payload::TableSection(section) => {
+                for table in section {
+                    self.tables.push(table?.ty);
+                }
+            }
+            Payload::MemorySection(section) => {
+                for memory in section {
+                    self.memories.push(memory?);
+                }
+            }
+            Payload::GlobalSection(section) => {
+                for global in section {
+                    let global = global?;
+                    self.globals.push(global.ty);
+                    self.global_values.push(const_expr(&global.init_expr)?);
+                }
+            }
+            Payload::ExportSection(section) => {
+                for export in section.into_iter_with_offsets() {
+                    let (offset, export) = export?;
+                    self.read_export(export, offset)?;
+                }
+            }
+            Payload::StartSection { func, .. } => self.start = Some(func),
+            Payload::ElementSection(section) => {
+                for segment in section {
+                    self.elements.push(element_segment(segment?)?);
+                }
+            }
+            Payload::DataSection(section) => {
+                let range = section.range();
+                self.data_bytes.reserve_exact((range.end - range.start) as usize);
+                for segment in section {
+                    self.read_data_segment(segment?)?;
+                }
+            }
+            Payload::CodeSectionStart { unchecked_range: range, .. } => {
+                self.code_size = (range.end - range.start) as usize;
+            }
+            Payload::CustomSection(section) => {
+                if let KnownCustom::Name(names) = section.as_known() {
+                    self.names = Names::read(names).unwrap_or_default();
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn read_import(&mut self, import: wasmparser::Import<'_>, offset: u64) -> Result<(), Error> {
+        fn add<T>(space: &mut Vec<T>, imported: &mut u32, ty: T) -> u32 {
+            space.push(ty);
+            *imported += 1;
+            *imported - 1
+        }
+        let ImportCounts { functions, tables, memories, globals } = &mut self.imported;
+        let entity = match import.ty {
+            TypeRef::Func(ty) => Entity::Function(add(&mut self.functions, functions, ty)),
+            TypeRef::Table(ty) => Entity::Table(add(&mut self.tables, tables, ty)),
+            TypeRef::Memory(ty) => Entity::Memory(add(&mut self.memories, memories, ty)),
+            TypeRef::Global(ty) => Entity::Global(add(&mut self.globals, globals, ty)),
+            TypeRef::Tag(_) => return Err(Error::unsupported(WasmFeatures::EXCEPTIONS, offset)),
+            TypeRef::FuncExact(_) => {
+                return Err(Error::unsupported(WasmFeatures::CUSTOM_DESCRIPTORS, offset));
+            }
+        };
+        let (module, name) = (import.module.to_owned(), import.name.to_owned());
+        self.imports.push(Import { module, name, entity });
+        Ok(())
+    }
+
+    fn read_export(&mut self, export: wasmparser::Export<'_>, offset: u64) -> Result<(), Error> {
+        let entity = match export.kind {
+            ExternalKind::Func | ExternalKind::FuncExact => Entity::Function(export.index),
+            ExternalKind::Table => Entity::Table(export.index),
+            ExternalKind::Memory => Entity::Memory(export.index),
+            ExternalKind::Global => Entity::Global(export.index),
+            ExternalKind::Tag => return Err(Error::unsupported(WasmFeatures::EXCEPTIONS, offset)),
+        };
+        self.exports.push(Export { name: export.name.to_owned(), entity });
+        Ok(())
+    }
+
+    fn read_data_segment(&mut self, segment: wasmparser::Data<'_>) -> Result<(), Error> {
+        let mode = match segment.kind {
+            DataKind::Passive => SegmentMode::Passive,
+            DataKind::Active { memory_index, offset_expr } => {
+                SegmentMode::Active { target: memory_index, offset: const_expr(&offset_expr)? }
+            }
+        };
+        let start = self.data_bytes.len();
+        self.data_bytes.extend_from_slice(segment.data);
+        self.data.push(DataSegment { mode, bytes: start..self.data_bytes.len() });
+        Ok(())
+    }
+}
+
+fn element_segment(segment: wasmparser::Element<'_>) -> Result<ElementSegment, Error> {
+    let mode = match segment.kind {
+        ElementKind::Passive => SegmentMode::Passive,
+        ElementKind::Declared => SegmentMode::Declared,
+        ElementKind::Active { table_index, offset_expr } => SegmentMode::Active {
+            target: table_index.unwrap_or(0),
+            offset: const_expr(&offset_expr)?,
+        },
+    };
+    let items: Result<_, Error> = match segment.items {
+        ElementItems::Functions(indices) => {
+            indices.into_iter().map(|index| Ok(ConstExpr::Function(index?))).collect()
+        }
+        ElementItems::Expressions(_, items) => {
+            items.into_iter().map(|item| const_expr(&item?)).collect()
+        }
+    };
+    Ok(ElementSegment { mode, items: items? })
+}
+
+/// Without extended constant expressions, a valid expression is a single operator.
+fn const_expr(expr: &wasmparser::ConstExpr<'_>) -> Result<ConstExpr, Error> {
+    let (operator, offset) = expr.get_operators_reader().read_with_offset()?;
+    Ok(match operator {
+        Operator::I32Const { value } => ConstExpr::Bits(value.cast_unsigned().into()),
+        Operator::I64Const { value } => ConstExpr::Bits(value.cast_unsigned()),
+        Operator::F32Const { value } => ConstExpr::Bits(value.bits().into()),
+        Operator::F64Const { value } => ConstExpr::Bits(value.bits()),
+        Operator::RefNull { .. } => ConstExpr::Bits(0),
+        Operator::RefFunc { function_index } => ConstExpr::Function(function_index),
+        Operator::GlobalGet { global_index } => ConstExpr::Global(global_index),
+        _ => return Err(Error::invalid("constant expression required", offset)),
+    })
+}
