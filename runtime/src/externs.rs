@@ -1,0 +1,86 @@
+//! What instances import and export.
+
+use crate::vm::{StoreCore, StoreId};
+use crate::{AsContext, ExternType, Func, Global, Memory, Table};
+
+macro_rules! externs {
+    ($($ty:ident $into:ident,)*) => {
+        /// Anything that can be imported or exported.
+        #[derive(Debug, Clone)]
+        #[non_exhaustive]
+        pub enum Extern {
+            $(#[doc = concat!("A [`", stringify!($ty), "`].")] $ty($ty),)*
+        }
+
+        $(impl Extern {
+            #[doc = concat!("The [`", stringify!($ty), "`], if this is one.")]
+            pub fn $into(self) -> Option<$ty> {
+                if let Extern::$ty(item) = self { Some(item) } else { None }
+            }
+        }
+
+        impl Export<'_> {
+            #[doc = concat!("The [`", stringify!($ty), "`], if this is one.")]
+            pub fn $into(self) -> Option<$ty> {
+                self.item.$into()
+            }
+        }
+
+        impl From<$ty> for Extern {
+            fn from(item: $ty) -> Self {
+                Extern::$ty(item)
+            }
+        })*
+    };
+}
+
+externs! {
+    Func into_func,
+    Table into_table,
+    Memory into_memory,
+    Global into_global,
+}
+
+impl Extern {
+    /// Its type. The minimum of a memory or table is its current size.
+    pub fn ty(&self, store: impl AsContext) -> ExternType {
+        self.type_in(store.as_context().core())
+    }
+
+    pub(crate) fn type_in(&self, core: &StoreCore) -> ExternType {
+        match self {
+            Extern::Func(func) => func.0.ty(core).into(),
+            Extern::Table(table) => core.tables[table.0.index(core.id)].ty().into(),
+            Extern::Memory(memory) => core.memories[memory.0.index(core.id)].ty().into(),
+            Extern::Global(global) => core.globals[global.0.index(core.id)].ty.clone().into(),
+        }
+    }
+
+    pub(crate) fn store(&self) -> StoreId {
+        match self {
+            Extern::Func(func) => func.0.store(),
+            Extern::Table(Table(handle))
+            | Extern::Memory(Memory(handle))
+            | Extern::Global(Global(handle)) => handle.store,
+        }
+    }
+}
+
+/// One export of an [`Instance`](crate::Instance).
+#[derive(Debug, Clone)]
+pub struct Export<'instance> {
+    pub(crate) name: &'instance str,
+    pub(crate) item: Extern,
+}
+
+impl<'instance> Export<'instance> {
+    /// Its name.
+    pub fn name(&self) -> &'instance str {
+        self.name
+    }
+
+    /// What is exported.
+    pub fn into_extern(self) -> Extern {
+        self.item
+    }
+}

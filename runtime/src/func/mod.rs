@@ -1,0 +1,106 @@
+//! Functions, and calls whose types are checked each time.
+
+mod caller;
+mod typed;
+mod wasm_ty;
+
+pub use caller::Caller;
+pub use typed::{IntoFunc, TypedFunc};
+pub(crate) use wasm_ty::Bits;
+pub use wasm_ty::{WasmParams, WasmResults, WasmRet, WasmTy};
+
+use crate::signature::Signature;
+use crate::vm::{self, FuncHandle, HostFunc};
+use crate::{AsContext, AsContextMut, Error, FuncType, Result, Val};
+
+/// A function of an instance or of the host.
+#[derive(Debug, Clone, Copy)]
+pub struct Func(pub(crate) FuncHandle);
+
+impl Func {
+    /// Makes a host function from a closure, whose signature gives the function's type.
+    ///
+    /// The closure takes a [`Caller`] if it wants one, then any [`WasmTy`]s, and returns a
+    /// [`WasmRet`]. Its error or panic ends the Wasm calls around it and comes out of the
+    /// innermost call made by the host.
+    pub fn wrap<T: 'static, Params, Results>(
+        mut store: impl AsContextMut<Data = T>,
+        func: impl IntoFunc<T, Params, Results>,
+    ) -> Func {
+        Func(func.into_host_func().add_to(store.as_context_mut()))
+    }
+
+    /// Makes a host function of type `ty`. The closure reads the arguments and overwrites the
+    /// results, which start as zero or null.
+    ///
+    /// Panics if `ty` has more than 1,000 parameters or results, as no module's can.
+    pub fn new<T: 'static>(
+        mut store: impl AsContextMut<Data = T>,
+        ty: FuncType,
+        func: impl Fn(Caller<'_, T>, &[Val], &mut [Val]) -> Result<()> + Send + Sync + 'static,
+    ) -> Func {
+        Func(dynamic_host_func(ty, func).add_to(store.as_context_mut()))
+    }
+
+    /// Its type.
+    pub fn ty(&self, store: impl AsContext) -> FuncType {
+        self.0.ty(store.as_context().core())
+    }
+
+    /// Calls the function, and overwrites `results`, which must have the right length.
+    pub fn call(
+        &self,
+        mut store: impl AsContextMut,
+        params: &[Val],
+        results: &mut [Val],
+    ) -> Result<()> {
+        let store = store.as_context_mut();
+        let id = store.0.core.id;
+        self.0.store().check(id)?;
+        let ty = self.0.ty(&store.0.core);
+        let signature = ty.signature();
+        check_count("arguments", params.len(), signature.params.len(), &ty)?;
+        check_count("results", results.len(), signature.results.len(), &ty)?;
+        let write =
+            |slots: &mut vm::Slots<'_>| slots.write_values(&signature.params, params, "argument");
+        // SAFETY: both closures follow the function's own signature.
+        unsafe {
+            vm::call(store, self.0, write, |slots| slots.read_values(&signature.results, results))
+        }
+    }
+
+    /// Checks the function's type once, for calls that need no more checks.
+    pub fn typed<Params: WasmParams, Results: WasmResults>(
+        &self,
+        store: impl AsContext,
+    ) -> Result<TypedFunc<Params, Results>> {
+        self.0.store().check(store.as_context().core().id)?;
+        TypedFunc::new(*self, self.ty(store).signature())
+    }
+}
+
+fn check_count(what: &str, found: usize, expected: usize, ty: &FuncType) -> Result<()> {
+    if found == expected {
+        return Ok(());
+    }
+    Err(Error::usage(format!("expected {expected} {what} for {ty}, found {found}")))
+}
+
+pub(crate) fn dynamic_host_func<T: 'static>(
+    ty: FuncType,
+    func: impl Fn(Caller<'_, T>, &[Val], &mut [Val]) -> Result<()> + Send + Sync + 'static,
+) -> HostFunc<T> {
+    let own_type = ty.clone();
+    let body = move |caller: Caller<'_, T>, frame: &mut vm::Frame<'_>| {
+        let Signature { params, results } = own_type.signature();
+        let initial = |ty| Val::default_for_ty(ty).unwrap_or(Val::null_func_ref());
+        let mut values: Vec<Val> = params.iter().chain(results).map(initial).collect();
+        let (arguments, outputs) = values.split_at_mut(params.len());
+        // SAFETY: callers pass the parameters of the function's type.
+        unsafe { frame.arguments().read_values(params, arguments) };
+        func(caller, arguments, outputs)?;
+        frame.results().write_values(results, outputs, "the host function's result")
+    };
+    // SAFETY: when `body` succeeds, it has written the results of `ty`.
+    unsafe { HostFunc::new(ty, body) }
+}

@@ -1,0 +1,101 @@
+//! Calls in both directions whose types are Rust's, and checked only once.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use super::wasm_ty::{ValueList, for_each_arity};
+use crate::signature::Signature;
+use crate::vm::{self, Frame, HostFunc};
+use crate::{
+    AsContextMut, Caller, Error, Func, FuncType, Result, WasmParams, WasmResults, WasmRet, WasmTy,
+};
+
+/// A [`Func`] that is known to take `Params` and return `Results`. A call allocates nothing.
+pub struct TypedFunc<Params, Results> {
+    func: Func,
+    signature: PhantomData<fn(Params) -> Results>,
+}
+
+impl<Params: WasmParams, Results: WasmResults> TypedFunc<Params, Results> {
+    pub(super) fn new(func: Func, found: &Signature) -> Result<Self> {
+        if *found.params == *Params::TYPES && *found.results == *Results::TYPES {
+            return Ok(TypedFunc { func, signature: PhantomData });
+        }
+        let expected = signature::<Params, Results>();
+        Err(Error::usage(format!("type mismatch: expected {expected}, found {found}")))
+    }
+
+    /// Calls the function.
+    #[inline]
+    pub fn call(&self, mut store: impl AsContextMut, params: Params) -> Result<Results> {
+        let store = store.as_context_mut();
+        // SAFETY: `new` checked that these are the function's types.
+        unsafe {
+            vm::call(store, self.func.0, |slots| params.write(slots), |slots| Results::read(slots))
+        }
+    }
+
+    /// The same function without its static type.
+    pub fn func(&self) -> &Func {
+        &self.func
+    }
+}
+
+impl<Params, Results> Clone for TypedFunc<Params, Results> {
+    fn clone(&self) -> Self {
+        TypedFunc { func: self.func, signature: PhantomData }
+    }
+}
+
+impl<Params, Results> fmt::Debug for TypedFunc<Params, Results> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("TypedFunc").field(&self.func).finish()
+    }
+}
+
+fn signature<Params: ValueList, Results: ValueList>() -> Signature {
+    Signature { params: Params::TYPES.into(), results: Results::TYPES.into() }
+}
+
+/// A closure that can be a host function: see [`Func::wrap`].
+pub trait IntoFunc<T, Params, Results>: Send + Sync + 'static {
+    #[doc(hidden)]
+    fn into_host_func(self) -> HostFunc<T>;
+}
+
+fn typed_host_func<T: 'static, Params: ValueList, R: WasmRet>(
+    func: impl Fn(Caller<'_, T>, Params) -> R + Send + Sync + 'static,
+) -> HostFunc<T> {
+    let body = move |caller: Caller<'_, T>, frame: &mut Frame<'_>| {
+        // SAFETY: callers pass the parameters of the function's type, which are `Params`.
+        let params = unsafe { Params::read(&mut frame.arguments()) };
+        let results = func(caller, params).into_result()?;
+        results.write(&mut frame.results())
+    };
+    // SAFETY: when `body` succeeds, it has written the results of this signature.
+    unsafe { HostFunc::new(FuncType::intern(signature::<Params, R::Values>()), body) }
+}
+
+macro_rules! into_func {
+    ($($value:ident $ty:ident)*) => {
+        impl<T: 'static, F, $($ty: WasmTy,)* R: WasmRet> IntoFunc<T, ($($ty,)*), R> for F
+        where
+            F: Fn($($ty),*) -> R + Send + Sync + 'static,
+        {
+            fn into_host_func(self) -> HostFunc<T> {
+                typed_host_func(move |_, ($($value,)*)| self($($value),*))
+            }
+        }
+
+        impl<T: 'static, F, $($ty: WasmTy,)* R: WasmRet> IntoFunc<T, (Caller<'_, T>, $($ty,)*), R>
+            for F
+        where
+            F: Fn(Caller<'_, T>, $($ty),*) -> R + Send + Sync + 'static,
+        {
+            fn into_host_func(self) -> HostFunc<T> {
+                typed_host_func(move |caller, ($($value,)*)| self(caller, $($value),*))
+            }
+        }
+    };
+}
+for_each_arity!(into_func);

@@ -1,0 +1,41 @@
+//! The host's view of a global.
+
+use crate::vm::{GlobalState, Handle};
+use crate::{AsContext, AsContextMut, Error, GlobalType, Mutability, Result, Val};
+
+/// A global variable or constant.
+#[derive(Debug, Clone, Copy)]
+pub struct Global(pub(crate) Handle);
+
+impl Global {
+    /// Makes a global that holds `value`.
+    pub fn new(mut store: impl AsContextMut, ty: GlobalType, value: Val) -> Result<Global> {
+        let core = store.as_context_mut().into_core();
+        let bits = value.to_bits(core.id, ty.content())?;
+        let state = GlobalState::new(ty, bits, core.new_cell());
+        Ok(Global(core.id.push(&mut core.globals, state)))
+    }
+
+    /// Its type.
+    pub fn ty(&self, store: impl AsContext) -> GlobalType {
+        let core = store.as_context().core();
+        core.globals[self.0.index(core.id)].ty.clone()
+    }
+
+    /// Its value.
+    pub fn get(&self, store: impl AsContext) -> Val {
+        let core = store.as_context().core();
+        core.globals[self.0.index(core.id)].value(core.id)
+    }
+
+    /// Fails if the global is constant or has another type.
+    pub fn set(&self, mut store: impl AsContextMut, value: Val) -> Result<()> {
+        let core = store.as_context_mut().into_core();
+        let global = &mut core.globals[self.0.try_index(core.id)?];
+        if global.ty.mutability() == Mutability::Const {
+            return Err(Error::usage("an immutable global cannot be set"));
+        }
+        global.set_bits(value.to_bits(core.id, global.ty.content())?);
+        Ok(())
+    }
+}

@@ -1,0 +1,110 @@
+//! The host's view of an instance.
+
+use crate::vm::{self, Handle};
+use crate::{
+    AsContext, AsContextMut, Engine, Error, ErrorKind, Export, Extern, Func, Global, Memory,
+    Module, Result, StoreContext, StoreContextMut, Table, TypedFunc, WasmParams, WasmResults,
+};
+
+/// A module brought to life in a store.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Instance(pub(crate) Handle);
+
+impl Instance {
+    /// Instantiates `module` and runs its start function. `imports` are in the order of
+    /// [`Module::imports`]; a [`Linker`](crate::Linker) finds them by name instead.
+    pub fn new(mut store: impl AsContextMut, module: &Module, imports: &[Extern]) -> Result<Self> {
+        let mut store = store.as_context_mut();
+        let core = &mut store.0.core;
+        if !Engine::same(&core.engine, module.engine()) {
+            return Err(Error::usage("the module and the store belong to different engines"));
+        }
+        check_imports(core, module, imports)?;
+        let instance = vm::instantiate(core, module, imports)?;
+        if let Some(start) = module.info().start {
+            let start = core.instances[instance.index(core.id)].func(start);
+            start.call(&mut store, &[], &mut [])?;
+        }
+        Ok(Instance(instance))
+    }
+
+    /// The module that this is an instance of.
+    pub fn module<'a, T: 'static>(&self, store: impl Into<StoreContext<'a, T>>) -> &'a Module {
+        let core = store.into().core();
+        &core.instances[self.0.index(core.id)].module
+    }
+
+    /// The exports, in the order of their declaration.
+    pub fn exports<'a, T: 'static>(
+        &self,
+        store: impl Into<StoreContextMut<'a, T>>,
+    ) -> impl ExactSizeIterator<Item = Export<'a>> + 'a {
+        let core = store.into().into_core();
+        let instance = &core.instances[self.0.index(core.id)];
+        let exports = instance.module.info().exports.iter();
+        exports.map(|export| Export { name: &export.name, item: instance.item(export.entity) })
+    }
+
+    /// The export with this name.
+    pub fn get_export(&self, store: impl AsContext, name: &str) -> Option<Extern> {
+        let core = store.as_context().core();
+        let instance = &core.instances[self.0.index(core.id)];
+        instance.module.exported(name).map(|entity| instance.item(entity))
+    }
+
+    /// The function exported with this name.
+    pub fn get_func(&self, store: impl AsContext, name: &str) -> Option<Func> {
+        self.get_export(store, name)?.into_func()
+    }
+
+    /// The function exported with this name, provided it has the type given.
+    pub fn get_typed_func<Params: WasmParams, Results: WasmResults>(
+        &self,
+        store: impl AsContext,
+        name: &str,
+    ) -> Result<TypedFunc<Params, Results>> {
+        self.0.try_index(store.as_context().core().id)?;
+        let func = self.get_func(&store, name);
+        func.ok_or_else(|| Error::usage(format!("no function is exported as `{name}`")))?
+            .typed(&store)
+            .map_err(|error| Error::usage(format!("export `{name}`: {error}")))
+    }
+
+    /// The table exported with this name.
+    pub fn get_table(&self, store: impl AsContext, name: &str) -> Option<Table> {
+        self.get_export(store, name)?.into_table()
+    }
+
+    /// The memory exported with this name.
+    pub fn get_memory(&self, store: impl AsContext, name: &str) -> Option<Memory> {
+        self.get_export(store, name)?.into_memory()
+    }
+
+    /// The global exported with this name.
+    pub fn get_global(&self, store: impl AsContext, name: &str) -> Option<Global> {
+        self.get_export(store, name)?.into_global()
+    }
+}
+
+fn check_imports(core: &vm::StoreCore, module: &Module, imports: &[Extern]) -> Result<()> {
+    let refuse = |message: String| Err(Error::of_kind(ErrorKind::Link, message));
+    if let Some(missing) = module.imports().nth(imports.len()) {
+        return refuse(format!("unknown import: `{missing}` has not been given"));
+    }
+    let (expected, found) = (module.imports().len(), imports.len());
+    if found > expected {
+        return refuse(format!("expected {expected} imports, found {found}"));
+    }
+    for (import, item) in module.imports().zip(imports) {
+        if item.store() != core.id {
+            return refuse(format!("import `{import}` belongs to another store"));
+        }
+        let (expected, found) = (import.ty(), item.type_in(core));
+        if !found.matches(&expected) {
+            return refuse(format!(
+                "incompatible import type for `{import}`: expected {expected}, found {found}"
+            ));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,71 @@
+//! An embeddable WebAssembly runtime with a one-pass JIT compiler.
+//!
+//! An [`Engine`] compiles a [`Module`]. A [`Linker`] gives the module its imports and makes an
+//! [`Instance`] of it inside a [`Store`], which owns everything that the instance creates.
+//! [`Func`], [`Memory`], [`Table`] and [`Global`] are small handles into a store. Used with any
+//! other store, a handle gives an error where the method can return one, and panics otherwise.
+//!
+//! ```
+//! use lowbeam::{Caller, Engine, Linker, Module, Store};
+//!
+//! let engine = Engine::default();
+//! let module = Module::new(
+//!     &engine,
+//!     r#"(module
+//!          (import "host" "scale" (func $scale (param i32) (result i32)))
+//!          (func (export "run") (param i32) (result i32)
+//!            (i32.add (call $scale (local.get 0)) (i32.const 2))))"#,
+//! )?;
+//! let mut linker = Linker::new(&engine);
+//! linker.func_wrap("host", "scale", |caller: Caller<'_, i32>, x: i32| x * caller.data())?;
+//!
+//! let mut store = Store::new(&engine, 10);
+//! let instance = linker.instantiate(&mut store, &module)?;
+//! let run = instance.get_typed_func::<i32, i32>(&mut store, "run")?;
+//! assert_eq!(run.call(&mut store, 4)?, 42);
+//! # Ok::<(), lowbeam::Error>(())
+//! ```
+
+#[cfg(not(all(target_os = "linux", target_arch = "x86_64")))]
+compile_error!("Lowbeam runs only on Linux on x86-64");
+
+mod backtrace;
+mod compile;
+mod engine;
+mod error;
+mod externs;
+mod func;
+mod global;
+mod instance;
+mod linker;
+mod memory;
+mod module;
+mod os;
+mod signature;
+mod store;
+mod table;
+mod text;
+mod types;
+mod values;
+mod vm;
+mod x64;
+
+pub use backtrace::{FrameInfo, WasmBacktrace};
+pub use compile::Optimization;
+pub use engine::{Config, Engine};
+pub use error::{Error, ErrorKind, Result};
+pub use externs::{Export, Extern};
+pub use func::{Caller, Func, IntoFunc, TypedFunc, WasmParams, WasmResults, WasmRet, WasmTy};
+pub use global::Global;
+pub use instance::Instance;
+pub use linker::{InstancePre, Linker};
+pub use memory::{Memory, MemoryAccessError};
+pub use module::{ExportType, ImportType, Module};
+pub use signature::FuncType;
+pub use store::{AsContext, AsContextMut, Store, StoreContext, StoreContextMut};
+pub use table::Table;
+pub use text::{decode_text, to_binary};
+pub use types::{ExternType, GlobalType, MemoryType, Mutability, RefType, TableType, ValType};
+pub use values::{ExternRef, Ref, Val};
+pub use wasm_frontend::Trap;
+use x64 as arch;

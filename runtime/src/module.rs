@@ -1,0 +1,241 @@
+//! A compiled module.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use wasm_frontend::module::{self as wasm, ConstExpr, Entity, ModuleInfo};
+use wasm_frontend::vm::Layout;
+
+use crate::compile::{self, Code};
+use crate::{
+    Engine, Error, ErrorKind, ExternType, FuncType, GlobalType, MemoryType, Result, TableType,
+    ValType, to_binary,
+};
+
+/// A validated and compiled module. Clones are cheap, and any store of its engine can
+/// instantiate it, on any thread.
+#[derive(Clone)]
+pub struct Module(Arc<Compiled>);
+
+struct Compiled {
+    engine: Engine,
+    info: ModuleInfo,
+    layout: Layout,
+    code: Code,
+    types: Box<[FuncType]>,
+    /// Indices into `info.exports`, in order of name.
+    exports_by_name: Box<[usize]>,
+    referenced: ReferencedFunctions,
+}
+
+/// The module's own functions to which a reference can be taken. Only these cost anything at
+/// instantiation.
+pub(crate) struct ReferencedFunctions {
+    /// Their function indices.
+    pub indices: Vec<u32>,
+    /// For each function of the module, its position in `indices`, or `u32::MAX`.
+    pub positions: Box<[u32]>,
+}
+
+impl ReferencedFunctions {
+    /// Validation lets `ref.func` name only functions that an export, a global or a segment names.
+    fn new(info: &ModuleInfo) -> Self {
+        let items = info.elements.iter().flat_map(|segment| &segment.items);
+        let in_constants = items.chain(&info.global_values).filter_map(|expr| match expr {
+            ConstExpr::Function(index) => Some(*index),
+            _ => None,
+        });
+        let exported = info.exports.iter().filter_map(|export| match export.entity {
+            Entity::Function(index) => Some(index),
+            _ => None,
+        });
+        let mut indices = Vec::new();
+        let mut positions: Box<[u32]> = vec![u32::MAX; info.functions.len()].into();
+        for index in in_constants.chain(exported).chain(info.start) {
+            if index >= info.imported.functions && positions[index as usize] == u32::MAX {
+                positions[index as usize] = indices.len() as u32;
+                indices.push(index);
+            }
+        }
+        ReferencedFunctions { indices, positions }
+    }
+}
+
+impl Module {
+    /// Compiles a module in the binary or the text format.
+    pub fn new(engine: &Engine, bytes: impl AsRef<[u8]>) -> Result<Module> {
+        Self::from_binary(engine, &to_binary(bytes.as_ref())?)
+    }
+
+    /// Compiles a file in the binary or the text format.
+    pub fn from_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
+        let path = path.as_ref();
+        let bytes = std::fs::read(path).map_err(|error| {
+            Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
+        })?;
+        Self::new(engine, bytes)
+    }
+
+    /// Compiles a module in the binary format.
+    pub fn from_binary(engine: &Engine, binary: &[u8]) -> Result<Module> {
+        let (info, bodies) = wasm::parse(binary)?;
+        let code = compile::compile(&info, bodies, engine.settings())?;
+        let convert = |ty: &wasm::ValType| ValType::from_wasm(*ty);
+        let types = info.types.iter().map(|ty| {
+            FuncType::new(engine, ty.params().iter().map(convert), ty.results().iter().map(convert))
+        });
+        let mut exports_by_name: Box<[usize]> = (0..info.exports.len()).collect();
+        exports_by_name.sort_unstable_by_key(|&index| &info.exports[index].name);
+        Ok(Module(Arc::new(Compiled {
+            engine: engine.clone(),
+            layout: Layout::new(&info),
+            code,
+            types: types.collect(),
+            exports_by_name,
+            referenced: ReferencedFunctions::new(&info),
+            info,
+        })))
+    }
+
+    /// Checks a module in the binary format without compiling it.
+    pub fn validate(_engine: &Engine, binary: &[u8]) -> Result<()> {
+        Ok(wasm::validate(binary)?)
+    }
+
+    /// Whether one is a clone of the other.
+    pub fn same(a: &Module, b: &Module) -> bool {
+        Arc::ptr_eq(&a.0, &b.0)
+    }
+
+    /// The engine that compiled the module.
+    pub fn engine(&self) -> &Engine {
+        &self.0.engine
+    }
+
+    /// The module's name in the name section.
+    pub fn name(&self) -> Option<&str> {
+        self.info().names.module()
+    }
+
+    /// The imports, in the order in which [`Instance::new`](crate::Instance::new) takes them.
+    pub fn imports(&self) -> impl ExactSizeIterator<Item = ImportType<'_>> {
+        self.info().imports.iter().map(|import| ImportType { owner: self, import })
+    }
+
+    /// The exports, in the order of their declaration.
+    pub fn exports(&self) -> impl ExactSizeIterator<Item = ExportType<'_>> {
+        self.info().exports.iter().map(|export| ExportType { owner: self, export })
+    }
+
+    /// The type of the export with this name.
+    pub fn get_export(&self, name: &str) -> Option<ExternType> {
+        self.exported(name).map(|entity| self.type_of(entity))
+    }
+
+    /// The size of the binary's code section.
+    pub fn wasm_code_bytes(&self) -> usize {
+        self.info().code_size
+    }
+
+    /// The size of the machine code.
+    pub fn machine_code_bytes(&self) -> usize {
+        self.code().range().len()
+    }
+
+    pub(crate) fn info(&self) -> &ModuleInfo {
+        &self.0.info
+    }
+
+    pub(crate) fn layout(&self) -> &Layout {
+        &self.0.layout
+    }
+
+    pub(crate) fn code(&self) -> &Code {
+        &self.0.code
+    }
+
+    pub(crate) fn types(&self) -> &[FuncType] {
+        &self.0.types
+    }
+
+    pub(crate) fn referenced(&self) -> &ReferencedFunctions {
+        &self.0.referenced
+    }
+
+    pub(crate) fn function_type(&self, index: u32) -> &FuncType {
+        &self.0.types[self.info().functions[index as usize] as usize]
+    }
+
+    pub(crate) fn exported(&self, name: &str) -> Option<Entity> {
+        let (exports, order) = (&self.info().exports, &self.0.exports_by_name);
+        let position = order.binary_search_by_key(&name, |&index| &exports[index].name).ok()?;
+        Some(exports[order[position]].entity)
+    }
+
+    pub(crate) fn type_of(&self, entity: Entity) -> ExternType {
+        let info = self.info();
+        match entity {
+            Entity::Function(index) => self.function_type(index).clone().into(),
+            Entity::Table(index) => TableType::from_wasm(&info.tables[index as usize]).into(),
+            Entity::Memory(index) => MemoryType::from_wasm(&info.memories[index as usize]).into(),
+            Entity::Global(index) => GlobalType::from_wasm(&info.globals[index as usize]).into(),
+        }
+    }
+}
+
+impl fmt::Debug for Module {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Module").field("name", &self.name()).finish_non_exhaustive()
+    }
+}
+
+/// One import of a [`Module`].
+#[derive(Debug, Clone)]
+pub struct ImportType<'module> {
+    owner: &'module Module,
+    import: &'module wasm::Import,
+}
+
+impl<'module> ImportType<'module> {
+    /// The first level of its name.
+    pub fn module(&self) -> &'module str {
+        &self.import.module
+    }
+
+    /// The second level of its name.
+    pub fn name(&self) -> &'module str {
+        &self.import.name
+    }
+
+    /// What the module expects.
+    pub fn ty(&self) -> ExternType {
+        self.owner.type_of(self.import.entity)
+    }
+}
+
+/// Prints as `module::name`, with control characters escaped.
+impl fmt::Display for ImportType<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}::{}", self.module().escape_debug(), self.name().escape_debug())
+    }
+}
+
+/// One export of a [`Module`].
+#[derive(Debug, Clone)]
+pub struct ExportType<'module> {
+    owner: &'module Module,
+    export: &'module wasm::Export,
+}
+
+impl<'module> ExportType<'module> {
+    /// Its name.
+    pub fn name(&self) -> &'module str {
+        &self.export.name
+    }
+
+    /// Its type.
+    pub fn ty(&self) -> ExternType {
+        self.owner.type_of(self.export.entity)
+    }
+}

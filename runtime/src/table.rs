@@ -1,0 +1,73 @@
+//! The host's view of a table.
+
+use crate::vm::{Handle, TableState};
+use crate::{AsContext, AsContextMut, Ref, Result, StoreContext, TableType, Val};
+
+/// A table of references. None holds more than ten million.
+#[derive(Debug, Clone, Copy)]
+pub struct Table(pub(crate) Handle);
+
+impl Table {
+    /// Makes a table with `init` in every element.
+    pub fn new(mut store: impl AsContextMut, ty: TableType, init: Ref) -> Result<Table> {
+        let core = store.as_context_mut().into_core();
+        let init = Val::from(init).to_bits(core.id, &ty.element().clone().into())?;
+        let state = TableState::new(ty, init, core.new_cell())?;
+        Ok(Table(core.id.push(&mut core.tables, state)))
+    }
+
+    /// Its type, with the current size as the minimum.
+    pub fn ty(&self, store: impl AsContext) -> TableType {
+        self.state(store.as_context()).ty()
+    }
+
+    /// The number of elements.
+    pub fn size(&self, store: impl AsContext) -> u64 {
+        self.state(store.as_context()).size()
+    }
+
+    /// The element at `index`, or `None` past the end.
+    pub fn get(&self, store: impl AsContext, index: u64) -> Option<Ref> {
+        self.state(store.as_context()).get(self.0.store, index)
+    }
+
+    /// Replaces the element at `index`.
+    pub fn set(&self, store: impl AsContextMut, index: u64, value: Ref) -> Result<()> {
+        self.fill(store, index, value, 1)
+    }
+
+    /// Replaces `length` elements, starting at `start`. On failure nothing is written.
+    pub fn fill(
+        &self,
+        mut store: impl AsContextMut,
+        start: u64,
+        value: Ref,
+        length: u64,
+    ) -> Result<()> {
+        let (table, value) = self.prepare_write(&mut store, value)?;
+        Ok(table.fill(start, value, length)?)
+    }
+
+    /// Adds `delta` copies of `init`, and returns the size before.
+    pub fn grow(&self, mut store: impl AsContextMut, delta: u64, init: Ref) -> Result<u64> {
+        let (table, init) = self.prepare_write(&mut store, init)?;
+        Ok(table.grow(delta, init)?)
+    }
+
+    fn state<'a, T>(&self, store: StoreContext<'a, T>) -> &'a TableState {
+        let core = store.core();
+        &core.tables[self.0.index(core.id)]
+    }
+
+    /// Checks that `value` may go into this table.
+    fn prepare_write<'a>(
+        &self,
+        store: &'a mut impl AsContextMut,
+        value: Ref,
+    ) -> Result<(&'a mut TableState, u64)> {
+        let core = store.as_context_mut().into_core();
+        let table = &mut core.tables[self.0.try_index(core.id)?];
+        let value = Val::from(value).to_bits(core.id, &table.element_type())?;
+        Ok((table, value))
+    }
+}

@@ -1,0 +1,54 @@
+//! The state that generated code runs on, and the crossings between it and Rust.
+//!
+//! Everything here belongs to one [`StoreCore`] and lives until that is dropped, so the raw
+//! pointers between its parts never dangle. Generated code runs only while its store is borrowed
+//! exclusively, so it never races with, or writes under, a reference that the host holds.
+
+mod builtins;
+mod call;
+mod context;
+mod func;
+mod global;
+mod instance;
+mod memory;
+mod slots;
+mod stack;
+mod store;
+mod table;
+mod trap;
+
+use std::ops::Range;
+
+pub(crate) use call::call;
+pub(crate) use func::{FuncHandle, HOST_DISPATCH_OFFSET, HostFunc};
+pub(crate) use global::GlobalState;
+pub(crate) use instance::instantiate;
+pub(crate) use memory::MemoryState;
+pub(crate) use slots::{Frame, Slots};
+pub(crate) use store::{Handle, StoreCore, StoreId};
+pub(crate) use table::TableState;
+pub(crate) use trap::{on_fault, record_trap};
+
+use crate::{Error, ErrorKind};
+
+/// The range of `length` items from `start`, if it lies within `size`.
+#[inline]
+fn span(start: u64, length: u64, size: usize) -> Option<Range<usize>> {
+    let end = start.checked_add(length).filter(|&end| end <= size as u64)?;
+    Some(start as usize..end as usize)
+}
+
+/// Why a memory or table cannot take a size. It is cheap to make, as Wasm may ask in a loop.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum SizeError {
+    #[error("a {what} cannot have {size} {unit}: its limit is {limit}")]
+    Limit { what: &'static str, unit: &'static str, size: u64, limit: u64 },
+    #[error("cannot allocate a {what}: {cause}")]
+    Allocation { what: &'static str, cause: std::io::Error },
+}
+
+impl From<SizeError> for Error {
+    fn from(error: SizeError) -> Self {
+        Error::with_cause(ErrorKind::Limit, error)
+    }
+}

@@ -1,0 +1,78 @@
+//! All that the runtime knows of x86-64.
+
+mod trampolines;
+
+use std::arch::is_x86_feature_detected;
+use std::ffi::c_void;
+
+pub(crate) use trampolines::{
+    enter, host_entry, host_return_slot, switch_instance, thunk_frame_size,
+};
+
+use crate::{Error, ErrorKind, Result};
+
+pub(crate) const RETURN_ADDRESS_SIZE: usize = 8;
+
+/// How many values of each class travel in registers. The rest use the overflow area.
+#[derive(Clone, Copy)]
+pub(crate) struct RegisterCounts {
+    pub integers: usize,
+    pub floats: usize,
+}
+
+/// `rdi`, `rsi`, `rdx`, `rcx`, `r8` and `r9`; `xmm0` to `xmm7`.
+pub(crate) const ARGUMENT_REGISTERS: RegisterCounts = RegisterCounts { integers: 6, floats: 8 };
+/// `rax` and `rdx`; `xmm0` and `xmm1`.
+pub(crate) const RESULT_REGISTERS: RegisterCounts = RegisterCounts { integers: 2, floats: 2 };
+
+/// The argument registers on the way into a call, and the result registers on the way out.
+#[derive(Default)]
+#[repr(C)]
+pub(crate) struct Registers {
+    pub integers: [u64; ARGUMENT_REGISTERS.integers],
+    pub floats: [u64; ARGUMENT_REGISTERS.floats],
+}
+
+/// Fails unless the CPU is x86-64-v3.
+pub(crate) fn check_cpu() -> Result<()> {
+    macro_rules! detect {
+        ($($feature:tt)*) => { [$(($feature, is_x86_feature_detected!($feature))),*] };
+    }
+    let features = detect!("sse4.2" "avx" "avx2" "bmi1" "bmi2" "fma" "lzcnt" "movbe" "popcnt");
+    let missing: Vec<_> =
+        features.iter().filter(|(_, present)| !present).map(|(name, _)| *name).collect();
+    if missing.is_empty() {
+        return Ok(());
+    }
+    let message = format!("Lowbeam needs an x86-64-v3 CPU; this one lacks {}", missing.join(", "));
+    Err(Error::of_kind(ErrorKind::Unsupported, message))
+}
+
+/// The registers of a thread that a signal has interrupted.
+pub(crate) struct SignalState(*mut libc::mcontext_t);
+
+impl SignalState {
+    /// # Safety
+    ///
+    /// `context` must be the `ucontext_t` of a signal handler that outlives the result.
+    pub unsafe fn new(context: *mut c_void) -> Self {
+        // SAFETY: the caller vouches for the pointer. The kernel's structure is shorter than
+        // libc's, so no reference to the whole is made.
+        SignalState(unsafe { &raw mut (*context.cast::<libc::ucontext_t>()).uc_mcontext })
+    }
+
+    fn register(&mut self, index: libc::c_int) -> &mut i64 {
+        // SAFETY: see `new`.
+        unsafe { &mut (*self.0).gregs[index as usize] }
+    }
+
+    pub fn pc(&mut self) -> usize {
+        *self.register(libc::REG_RIP) as usize
+    }
+
+    /// Has the thread go on in the trap trampoline when the handler returns.
+    pub fn divert_to_trap(&mut self) {
+        *self.register(libc::REG_RDI) = *self.register(libc::REG_RIP);
+        *self.register(libc::REG_RIP) = trampolines::trap_entry as *const () as i64;
+    }
+}
