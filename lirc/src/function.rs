@@ -118,7 +118,9 @@ impl Lirc {
         let scratch = self.registers.class(Type::I64) - self.abi.callee_saved - self.frame.incoming;
         let pieces = Pieces {
             body: self.asm.len(),
-            check: self.asm.piece(|asm| limit.into_iter().for_each(|l| asm.check_stack(l, shape, scratch))),
+            check: self
+                .asm
+                .piece(|asm| limit.into_iter().for_each(|l| asm.check_stack(l, shape, scratch))),
             prologue: self.asm.piece(|asm| asm.prologue(shape, &self.frame.zeroed)),
             epilogue: self.asm.piece(|asm| asm.epilogue(shape)),
         };

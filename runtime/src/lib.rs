@@ -52,6 +52,8 @@ mod x64;
 
 pub use backtrace::{FrameInfo, WasmBacktrace};
 pub use compile::Optimization;
+#[doc(hidden)]
+pub use compile::inspect;
 pub use engine::{Config, Engine};
 pub use error::{Error, ErrorKind, Result};
 pub use externs::{Export, Extern};

@@ -1,11 +1,27 @@
 //! Translates WebAssembly to Low IR in one pass, and owns the layout of the VM context.
+//!
+//! [`module::parse`] reads a module's sections. A [`Translator`] then decodes and validates each
+//! function body, turning it into Microwasm, and lowers that through an [`Architecture`] onto any
+//! [`lowir::Context`].
 
 #![forbid(unsafe_code)]
 
+mod architecture;
+mod decode;
+mod environment;
 mod error;
+mod locals;
+mod lookahead;
+mod lower;
+mod microwasm;
 pub mod module;
+mod translator;
 mod trap;
 pub mod vm;
 
+pub use architecture::{Architecture, Registers, x64};
+pub use environment::Environment;
 pub use error::Error;
+pub use microwasm::{MemoryAccess, Sign};
+pub use translator::Translator;
 pub use trap::Trap;

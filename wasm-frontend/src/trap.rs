@@ -1,5 +1,7 @@
 //! The ways in which Wasm execution aborts.
 
+use lowir::TrapCode;
+
 macro_rules! traps {
     ($($(#[$doc:meta])* $name:ident => $message:literal,)*) => {
         /// The kind of a trap.
@@ -10,7 +12,18 @@ macro_rules! traps {
         }
 
         impl Trap {
-            pub(crate) const ALL: &[Trap] = &[$(Trap::$name),*];
+            /// The trap that has this code in Low IR.
+            #[doc(hidden)]
+            pub fn from_code(code: TrapCode) -> Option<Trap> {
+                [$(Trap::$name),*].get(usize::from(code.get()) - 1).copied()
+            }
+
+            /// Its code in Low IR.
+            #[doc(hidden)]
+            #[inline]
+            pub const fn code(self) -> TrapCode {
+                TrapCode::MIN.saturating_add(self as u8)
+            }
         }
     };
 }

@@ -190,7 +190,9 @@ impl Assembler {
             _ if *last_at != here => return,
             (_, Insert::Jump(_, target)) if target == label => {}
             (Insert::Jump(Some(condition), target), Insert::Jump(None, other))
-                if target == label && *before_at == here && (self.last_label.inserts as usize) < count - 1 =>
+                if target == label
+                    && *before_at == here
+                    && (self.last_label.inserts as usize) < count - 1 =>
             {
                 *before = Insert::Jump(Some(!condition), other);
             }
@@ -272,7 +274,8 @@ impl Assembler {
     /// Whether the zero flag says if `reg` is zero.
     #[inline]
     pub fn has_zero_flag(&self, reg: Reg, ty: Type) -> bool {
-        self.zero_flag == Some((reg, ty, self.len)) && self.optimizations.has(Optimization::ReuseFlags)
+        self.zero_flag == Some((reg, ty, self.len))
+            && self.optimizations.has(Optimization::ReuseFlags)
     }
 }
 

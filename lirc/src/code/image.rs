@@ -140,7 +140,10 @@ impl Executable {
     pub fn functions(&self) -> impl Iterator<Item = (u32, Range<usize>)> {
         let functions = &self.index.functions;
         let ends = functions.iter().skip(1).map(|next| next.start as usize).chain([self.index.len]);
-        functions.iter().zip(ends).map(|(function, end)| (function.symbol, function.start as usize..end))
+        functions
+            .iter()
+            .zip(ends)
+            .map(|(function, end)| (function.symbol, function.start as usize..end))
     }
 
     /// The trap that a fault at this address stands for.
@@ -157,7 +160,8 @@ impl Executable {
         let Index { sites, functions, .. } = &self.index;
         let offset = u32::try_from(address.checked_sub(self.memory.as_ptr() as usize)?).ok()?;
         let (_, info) = sites[sites.binary_search_by_key(&offset, |&(at, _)| at).ok()?];
-        let function = functions[functions.partition_point(|f| f.start <= offset).checked_sub(1)?];
+        let function =
+            functions[functions.partition_point(|f| f.start <= offset).checked_sub(1)?];
         let (position, frame_size) = match info.position() {
             FRAMELESS => (0, 0),
             position => (position, function.frame_size),

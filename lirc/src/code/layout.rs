@@ -143,7 +143,9 @@ impl Assembler {
             code[at as usize..][..4].copy_from_slice(&value.to_le_bytes());
         }
         object.code.truncate(start as usize + padded);
-        object.sites.extend(self.sites.iter().map(|&(mark, info)| (start + self.place(mark), info)));
+        object
+            .sites
+            .extend(self.sites.iter().map(|&(mark, info)| (start + self.place(mark), info)));
         object.functions.push(Function { symbol, start, frame_size });
         self.add_spans(start, data, object);
         Ok(())
@@ -171,7 +173,9 @@ impl Assembler {
     fn add_spans(&self, start: u32, data: Label, object: &mut Object) {
         let Some(spans) = &self.spans else { return };
         let (mut from, mut current) = (start, None);
-        let places = spans.iter().map(|&(offset, inserts, position)| (self.place(Mark { offset, inserts }), position));
+        let places = spans
+            .iter()
+            .map(|&(offset, inserts, position)| (self.place(Mark { offset, inserts }), position));
         for (place, position) in places.chain([(self.place_of(data), None)]) {
             let to = start + place;
             if from < to {

@@ -29,10 +29,18 @@ impl Lirc {
             let carrier = self.carrier(cc, position);
             // Other labels may have had this carrier since.
             if self.values[self.transfer.args[position]].kind == Kind::Waiting {
-                let mut bindings = self.conventions[cc].bindings.clone().map(|i| self.conventions.bindings[i as usize]);
-                self.variables[carrier].expected = bindings.find(|b| b.var == carrier).map(|b| (b.reg, cc));
+                let mut bindings = self.conventions[cc]
+                    .bindings
+                    .clone()
+                    .map(|i| self.conventions.bindings[i as usize]);
+                self.variables[carrier].expected =
+                    bindings.find(|b| b.var == carrier).map(|b| (b.reg, cc));
             }
-            self.set_variable(carrier, self.transfer.args[position], NextUse::At(self.asm.position));
+            self.set_variable(
+                carrier,
+                self.transfer.args[position],
+                NextUse::At(self.asm.position),
+            );
         }
         self.flush();
         cc
@@ -108,7 +116,9 @@ impl Lirc {
             if !self.conventions[cc].concrete {
                 self.make_concrete(cc, false);
                 let start = self.transfer.moves.len();
-                if self.plan_edge(cc) && self.conventions[cc].outlook.loop_depth == self.outlook.loop_depth {
+                if self.plan_edge(cc)
+                    && self.conventions[cc].outlook.loop_depth == self.outlook.loop_depth
+                {
                     self.approach(cc);
                 }
                 self.transfer.moves.truncate(start);

@@ -57,7 +57,9 @@ impl Lirc {
             match self.location(self.transfer.cc, position) {
                 (_, Location::Reg(reg)) => {
                     regs |= reg;
-                    if self.values[id].kind == Kind::Waiting && self.optimizations.has(Optimization::Steer) {
+                    if self.values[id].kind == Kind::Waiting
+                        && self.optimizations.has(Optimization::Steer)
+                    {
                         want = reg.into();
                         self.clear_for_argument(reg, preserved);
                     }
@@ -107,7 +109,8 @@ impl Lirc {
         let mut safe = self.registers.free(entry.ty) & preserved;
         let own = entry.held.then(|| self.variables[entry.owner].reserved).flatten();
         safe = if (safe & own).is_empty() { safe - self.registers.reserved } else { safe & own };
-        let worth_saving = entry.is_dirty() && entry.held && self.covers(self.outlook.across_calls, entry.owner);
+        let worth_saving =
+            entry.is_dirty() && entry.held && self.covers(self.outlook.across_calls, entry.owner);
         if !worth_saving && self.outlook.loop_depth == 0 {
             safe -= self.unsaved();
         }

@@ -6,7 +6,9 @@
 
 use std::ops::{Index, IndexMut, Range};
 
-use lowir::{CCLoc, CallConv, Initial, Location, NextUse, Outlook, Param, Reg, RegSet, Type, Var, VarSet};
+use lowir::{
+    CCLoc, CallConv, Initial, Location, NextUse, Outlook, Param, Reg, RegSet, Type, Var, VarSet,
+};
 
 use crate::Lirc;
 use crate::frame::NO_SLOT;
@@ -68,7 +70,11 @@ impl Conventions {
     }
 
     #[inline]
-    pub fn declare(&mut self, preserved: RegSet, params: impl IntoIterator<Item = Param>) -> CallConv {
+    pub fn declare(
+        &mut self,
+        preserved: RegSet,
+        params: impl IntoIterator<Item = Param>,
+    ) -> CallConv {
         let start = self.params.len() as u32;
         self.params.extend(params);
         let params = start..self.params.len() as u32;
@@ -135,15 +141,26 @@ impl Lirc {
             }
             return self.close_loop_header(cc, unwritten);
         }
-        self.place_loop_variables(cc, outlook.loop_depth - u32::from(role == Role::Loop && outlook.loop_depth > 0));
+        self.place_loop_variables(
+            cc,
+            outlook.loop_depth - u32::from(role == Role::Loop && outlook.loop_depth > 0),
+        );
         let trimmed = if trim { outlook.idle } else { VarSet::EMPTY };
         for reg in self.registers.used.iter() {
             let entry = self.values[self.registers.holder[reg.index()]];
             let var = entry.owner;
-            let left_out = if self.abi.callee_saved.contains(reg) { outlook.dead } else { outlook.dead | trimmed };
+            let left_out = if self.abi.callee_saved.contains(reg) {
+                outlook.dead
+            } else {
+                outlook.dead | trimmed
+            };
             if entry.held && !self.covers(left_out, var) && !self.is_bound(cc, var) {
                 let taken = self.conventions[cc].regs.contains(reg);
-                let reg = if taken { self.spare_register(cc, entry.ty, RegSet::EMPTY) } else { Some(reg) };
+                let reg = if taken {
+                    self.spare_register(cc, entry.ty, RegSet::EMPTY)
+                } else {
+                    Some(reg)
+                };
                 reg.into_iter().for_each(|reg| self.try_bind(cc, Binding { var, reg }, false));
             }
         }
@@ -153,7 +170,8 @@ impl Lirc {
                 continue;
             }
             let spare = self.spare_register(cc, self.variables[var].ty, self.wanted_by(var));
-            let useful = |reg: &Reg| self.abi.callee_saved.contains(*reg) || !self.covers(outlook.idle, var);
+            let useful =
+                |reg: &Reg| self.abi.callee_saved.contains(*reg) || !self.covers(outlook.idle, var);
             if let Some(reg) = spare.filter(useful) {
                 self.try_bind(cc, Binding { var, reg }, false);
             }
@@ -172,13 +190,15 @@ impl Lirc {
             }
         }
         for position in 0..count {
-            let Param { ty, loc: CCLoc::Any(allowed) } = self.conventions.params(cc)[position] else {
+            let Param { ty, loc: CCLoc::Any(allowed) } = self.conventions.params(cc)[position]
+            else {
                 continue;
             };
             let var = self.carrier(cc, position);
             let open = (allowed & self.registers.class(ty)) - self.conventions[cc].regs;
             let stays = (open - self.registers.reserved) & self.register_of(var);
-            let reg = stays.first().or_else(|| self.choose(open - self.registers.used, RegSet::EMPTY));
+            let reg =
+                stays.first().or_else(|| self.choose(open - self.registers.used, RegSet::EMPTY));
             match reg {
                 Some(reg) => self.try_bind(cc, Binding { var, reg }, false),
                 // Marks it as dealt with, so that it does not keep a register that is not allowed.
@@ -190,12 +210,17 @@ impl Lirc {
     /// Inside a loop every label keeps the loop's variables in their own registers. Then most edges
     /// need no moves, whichever of them comes first.
     fn place_loop_variables(&mut self, cc: CallConv, depth: u32) {
-        let Some(&header) = self.conventions.loops.get((depth as usize).wrapping_sub(1)) else { return };
+        let Some(&header) = self.conventions.loops.get((depth as usize).wrapping_sub(1)) else {
+            return;
+        };
         let Outlook { dead, idle, .. } = self.conventions[cc].outlook;
         for index in self.conventions[header].bindings.clone() {
             let binding @ Binding { var, reg } = self.conventions.bindings[index as usize];
             let left_out = if self.abi.callee_saved.contains(reg) { dead } else { dead | idle };
-            if self.conventions[header].firm.contains(reg) && !self.covers(left_out, var) && self.variables[var].bit != VarSet::EMPTY {
+            if self.conventions[header].firm.contains(reg)
+                && !self.covers(left_out, var)
+                && self.variables[var].bit != VarSet::EMPTY
+            {
                 self.try_bind(cc, binding, true);
             }
         }

@@ -114,7 +114,10 @@ impl Lirc {
         let (ty, id) = (self.variables[var].ty, self.variables[var].value);
         let settled = self.abi.callee_saved | self.variables[var].reserved;
         if let Some(now) = self.register_of(var) {
-            if likely || !settled.contains(now) || settled.contains(reg) && self.variables[var].reserved != Some(now) {
+            if likely
+                || !settled.contains(now)
+                || settled.contains(reg) && self.variables[var].reserved != Some(now)
+            {
                 self.relocate(now, reg);
             }
         } else if let Some(bits) = self.variables.take_constant(var) {

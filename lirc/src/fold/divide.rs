@@ -44,7 +44,9 @@ impl Lirc {
                 let dividend = self.retain(x);
                 let (quotient, divisor) = match op {
                     RemU => (self.unsigned_quotient(ty, x, divisor), divisor),
-                    _ => (self.signed_quotient(ty, x, signed.unsigned_abs()), signed.unsigned_abs()),
+                    _ => {
+                        (self.signed_quotient(ty, x, signed.unsigned_abs()), signed.unsigned_abs())
+                    }
                 };
                 let multiple = self.int_k(Mul, ty, quotient, divisor);
                 self.int(Sub, ty, dividend, multiple)

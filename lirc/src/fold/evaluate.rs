@@ -44,8 +44,12 @@ pub(super) fn cmp(cond: Cond, ty: Type, a: u64, b: u64) -> bool {
 /// `None` for an action that computes with floats.
 pub(super) fn unary(action: Action, a: u64) -> Option<u64> {
     Some(match action {
-        Action::Count(CountOp::LeadingZeros, ty) => (a.leading_zeros() - (64 - ty.size().bits())).into(),
-        Action::Count(CountOp::TrailingZeros, ty) => a.trailing_zeros().min(ty.size().bits()).into(),
+        Action::Count(CountOp::LeadingZeros, ty) => {
+            (a.leading_zeros() - (64 - ty.size().bits())).into()
+        }
+        Action::Count(CountOp::TrailingZeros, ty) => {
+            a.trailing_zeros().min(ty.size().bits()).into()
+        }
         Action::Count(CountOp::Ones, _) => a.count_ones().into(),
         Action::Convert(Conversion::Wrap, ..) => Size::B32.truncate(a),
         Action::Convert(Conversion::ZeroExtend | Conversion::Bitcast, ..) => a,

@@ -41,9 +41,14 @@ impl Lirc {
 
     /// A constant index becomes part of the offset.
     #[inline]
-    pub(crate) fn fold_address(&mut self, mut access: Access, mut args: [Id; 3]) -> (Access, [Id; 3]) {
+    pub(crate) fn fold_address(
+        &mut self,
+        mut access: Access,
+        mut args: [Id; 3],
+    ) -> (Access, [Id; 3]) {
         if let Some(index) = self.imm_of(args[1])
-            && let Some(offset) = i32::try_from(index).ok().and_then(|i| i.checked_add(access.offset))
+            && let Some(offset) =
+                i32::try_from(index).ok().and_then(|i| i.checked_add(access.offset))
             && self.folds()
         {
             self.release(std::mem::replace(&mut args[1], Id::NONE));
@@ -111,7 +116,9 @@ impl Lirc {
     fn reassociate(&mut self, op: IntOp, ty: Type, a: Id, b: Id, k: u64) -> Id {
         match (op, self.node(a).map(|node| (node.action, node.args[1]))) {
             // (x op j) op k = x op (j op k)
-            (Add | And | Or | Xor, Some((Int(inner, _), j))) if inner == op && self.imm_of(j).is_some() => {
+            (Add | And | Or | Xor, Some((Int(inner, _), j)))
+                if inner == op && self.imm_of(j).is_some() =>
+            {
                 let [x, j, _] = self.dismantle(a);
                 let joined = self.int(op, ty, j, b);
                 self.int(op, ty, x, joined)
@@ -143,7 +150,9 @@ impl Lirc {
     fn cmp(&mut self, cond: Cond, ty: Type, a: Id, b: Id) -> Id {
         match (self.imm_of(a), self.imm_of(b)) {
             _ if !self.folds() => {}
-            (Some(x), Some(y)) => return self.constant(evaluate::cmp(cond, ty, x, y).into(), [a, b]),
+            (Some(x), Some(y)) => {
+                return self.constant(evaluate::cmp(cond, ty, x, y).into(), [a, b]);
+            }
             (Some(_), None) => return self.cmp(cond.swapped(), ty, b, a),
             (None, Some(0)) if matches!(cond, Cond::Eq | Cond::Ne) => match self.node(a) {
                 Some(Node { action: Cmp(..) | FloatCmp(..), .. }) => {
@@ -180,7 +189,11 @@ impl Lirc {
         match (action, self.node(a).map(|node| node.action)) {
             (
                 Convert(Conversion::Wrap, ..),
-                Some(Convert(Conversion::ZeroExtend | Conversion::SignExtend(Size::B32), Type::I32, _)),
+                Some(Convert(
+                    Conversion::ZeroExtend | Conversion::SignExtend(Size::B32),
+                    Type::I32,
+                    _,
+                )),
             ) => self.dismantle(a)[0],
             _ => self.enqueue_other(action, [a, Id::NONE, Id::NONE]),
         }

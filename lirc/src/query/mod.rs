@@ -90,7 +90,10 @@ impl Lirc {
         args.into_iter().for_each(|arg| self.set_aside(arg));
         self.flush();
         let (action, position) = (Action::Store(access), self.asm.position);
-        target::select_effect(self, &Node { action, args, position, result: Id::NONE, traps: true });
+        target::select_effect(
+            self,
+            &Node { action, args, position, result: Id::NONE, traps: true },
+        );
         self.release_all(args);
         self.end_instruction();
     }

@@ -122,7 +122,13 @@ impl Assembler {
     /// Like [`rm`](Self::rm), where the low byte of the register `byte` is one of the operands. Without
     /// a REX prefix, the numbers of `spl` to `dil` would mean `ah` to `bh`.
     #[inline]
-    pub(super) fn rm_byte(&mut self, opcode: Opcode, reg: Reg, rm: impl Into<Rm>, byte: Reg) -> &mut Self {
+    pub(super) fn rm_byte(
+        &mut self,
+        opcode: Opcode,
+        reg: Reg,
+        rm: impl Into<Rm>,
+        byte: Reg,
+    ) -> &mut Self {
         self.encode(opcode, reg, RAX, rm.into(), number(byte) >= 4)
     }
 
@@ -190,7 +196,8 @@ impl Assembler {
     /// An instruction that has its register in the opcode byte.
     #[inline]
     pub(super) fn o(&mut self, opcode: u8, wide: bool, reg: Reg) -> &mut Self {
-        let (rex, byte) = (u32::from(wide) << 3 | number(reg) >> 3, u32::from(opcode) | number(reg) & 7);
+        let (rex, byte) =
+            (u32::from(wide) << 3 | number(reg) >> 3, u32::from(opcode) | number(reg) & 7);
         match rex {
             0 => self.put(byte.into(), 1),
             _ => self.put((0x40 | rex | byte << 8).into(), 2),
@@ -206,7 +213,14 @@ impl Assembler {
 
     /// An instruction that has a form for a sign-extended byte and one for 32 bits.
     #[inline]
-    pub(super) fn rm_imm(&mut self, [short, long]: [Opcode; 2], ty: Type, reg: Reg, rm: impl Into<Rm>, bits: u64) {
+    pub(super) fn rm_imm(
+        &mut self,
+        [short, long]: [Opcode; 2],
+        ty: Type,
+        reg: Reg,
+        rm: impl Into<Rm>,
+        bits: u64,
+    ) {
         let is_short = i8::try_from(bits as i32).is_ok();
         let (opcode, count) = if is_short { (short, 1) } else { (long, 4) };
         self.rm(opcode.of(ty), reg, rm).imm(bits, count);

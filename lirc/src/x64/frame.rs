@@ -22,7 +22,8 @@ impl Assembler {
     pub fn check_stack(&mut self, limit: StackLimit, shape: Shape, scratch: RegSet) {
         let mut lowest = RSP;
         if shape.size() > SMALL_FRAME {
-            lowest = scratch.first().expect("some register is neither a parameter nor callee-saved");
+            lowest =
+                scratch.first().expect("some register is neither a parameter nor callee-saved");
             self.rm(op!(lea rax, [rax]), lowest, Mem::at(RSP, -(shape.size() as i32)));
         }
         self.rm(CMP.to_reg.of(I64), lowest, Mem::at(limit.base, limit.offset));
@@ -41,7 +42,7 @@ impl Assembler {
         loop {
             zeroed = match *zeroed {
                 [first, second, ref rest @ ..] if second == first + WORD as Slot => {
-                    self.rm(op!(vmovups [rax], xmm0), SCRATCH, self.slot(first));
+                    self.rm(op!(vmovups[rax], xmm0), SCRATCH, self.slot(first));
                     rest
                 }
                 [slot, ref rest @ ..] => {

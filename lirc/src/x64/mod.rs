@@ -50,5 +50,8 @@ pub(crate) fn select_effect(c: &mut Lirc, node: &Node) {
 /// Each row of the machine description, with how often this process has chosen it.
 #[cfg(feature = "row-counts")]
 pub fn row_counts() -> Vec<(&'static str, u64)> {
-    [&values::COUNTS, &conditions::COUNTS, &effects::COUNTS].into_iter().flat_map(|table| table.iter()).collect()
+    [&values::COUNTS, &conditions::COUNTS, &effects::COUNTS]
+        .into_iter()
+        .flat_map(|table| table.iter())
+        .collect()
 }

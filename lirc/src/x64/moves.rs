@@ -73,7 +73,9 @@ impl Assembler {
     #[inline]
     pub(super) fn load_access(&mut self, access: Access, to: Reg, from: Mem) {
         let opcode = match (access.size, access.signed) {
-            (size, _) if size == access.ty.size() => return self.load_whole(access.ty, to, from.into()),
+            (size, _) if size == access.ty.size() => {
+                return self.load_whole(access.ty, to, from.into());
+            }
             (Size::B8, false) => op!(movzx eax, BYTE [rax]),
             (Size::B16, false) => op!(movzx eax, WORD [rax]),
             (_, false) => op!(mov eax, [rax]),
@@ -87,7 +89,9 @@ impl Assembler {
     pub fn store(&mut self, ty: Type, slot: Slot, from: Source) {
         match from {
             Source::Reg(reg) => self.store_slot(ty, slot, reg),
-            Source::Imm(bits) if fits_imm32(ty, bits) => self.store_imm(ty.size(), self.slot(slot), bits),
+            Source::Imm(bits) if fits_imm32(ty, bits) => {
+                self.store_imm(ty.size(), self.slot(slot), bits)
+            }
             _ => {
                 let ty = if ty.size() == Size::B32 { Type::F32 } else { Type::F64 };
                 self.load(ty, SCRATCH, from);
@@ -103,11 +107,13 @@ impl Assembler {
     #[inline]
     pub(super) fn store_access(&mut self, access: Access, to: Mem, from: Reg) {
         match access.size {
-            _ if !access.ty.is_int() => self.rm(float_op!(access.ty; vmovss | vmovsd [rax], xmm0), from, to),
-            Size::B8 => self.rm_byte(op!(mov [rax], al), from, to, from),
-            Size::B16 => self.rm(op!(mov [rax], ax), from, to),
-            Size::B32 => self.rm(op!(mov [rax], eax), from, to),
-            Size::B64 => self.rm(op!(mov [rax], rax), from, to),
+            _ if !access.ty.is_int() => {
+                self.rm(float_op!(access.ty; vmovss | vmovsd [rax], xmm0), from, to)
+            }
+            Size::B8 => self.rm_byte(op!(mov[rax], al), from, to, from),
+            Size::B16 => self.rm(op!(mov[rax], ax), from, to),
+            Size::B32 => self.rm(op!(mov[rax], eax), from, to),
+            Size::B64 => self.rm(op!(mov[rax], rax), from, to),
         };
     }
 

@@ -32,12 +32,16 @@ impl Address {
     fn index(c: &Lirc, mut index: Id) -> (Id, u64) {
         let mut scale = 0;
         if c.values[index].kind == Kind::Waiting && c.fuses() {
-            if let Some(&Node { action: Int(IntOp::Shl, Type::I64), args: [shifted, count, _], .. }) = c.node(index)
+            if let Some(&Node {
+                action: Int(IntOp::Shl, Type::I64), args: [shifted, count, _], ..
+            }) = c.node(index)
                 && let Some(count @ 0..=3) = c.imm_of(count)
             {
                 (index, scale) = (shifted, count);
             }
-            if let Some(&Node { action: Convert(Conversion::ZeroExtend, ..), args, .. }) = c.node(index) {
+            if let Some(&Node { action: Convert(Conversion::ZeroExtend, ..), args, .. }) =
+                c.node(index)
+            {
                 index = args[0];
             }
         }
@@ -55,12 +59,21 @@ impl Place<&Node> for Address {
     }
 
     fn bind(self, c: &mut Lirc, node: &Node, _: RegSet) -> Mem {
-        let (Load(access) | Store(access)) = node.action else { unreachable!("only an access has an address") };
+        let (Load(access) | Store(access)) = node.action else {
+            unreachable!("only an access has an address")
+        };
         let base = c.lock_in_register(node.args[0], Type::I64);
         let (index, scale) = Self::index(c, node.args[1]);
         let index = (index != Id::NONE).then(|| c.lock_in_register(index, c.values[index].ty));
         let (trap, position) = (access.trap, node.position);
-        Mem { base: Some(base), index, scale: scale as u8, displacement: access.offset, trap, position }
+        Mem {
+            base: Some(base),
+            index,
+            scale: scale as u8,
+            displacement: access.offset,
+            trap,
+            position,
+        }
     }
 }
 
@@ -68,14 +81,17 @@ impl Place<&Node> for Address {
 /// the load would not, or the reverse.
 #[inline]
 fn load_of(c: &Lirc, id: Id, size: Size) -> Option<&Node> {
-    c.node(id).filter(|node| matches!(node.action, Load(access) if access.size == size) && c.fuses())
+    c.node(id)
+        .filter(|node| matches!(node.action, Load(access) if access.size == size) && c.fuses())
 }
 
 /// Whether a value is best read from its slot.
 #[inline]
 fn stays_in_slot(c: &Lirc, id: Id) -> bool {
     let entry = &c.values[id];
-    entry.kind == Kind::Placed && entry.reg.is_none() && !(entry.held && c.deserves_register(entry.owner))
+    entry.kind == Kind::Placed
+        && entry.reg.is_none()
+        && !(entry.held && c.deserves_register(entry.owner))
 }
 
 /// Whether a value of this type would be a memory operand.
@@ -103,7 +119,11 @@ impl Place for RegOrMem {
 
     #[inline]
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> Rm {
-        if c.values[id].reg.is_some() { c.lock_in_register(id, self.0).into() } else { self.bind_unloaded(c, id) }
+        if c.values[id].reg.is_some() {
+            c.lock_in_register(id, self.0).into()
+        } else {
+            self.bind_unloaded(c, id)
+        }
     }
 }
 
@@ -149,7 +169,8 @@ impl Place for Byte {
 
     #[inline]
     fn admits(self, c: &Lirc, id: Id) -> bool {
-        load_of(c, id, Size::B8).is_some_and(|node| matches!(node.action, Load(Access { signed: false, .. })))
+        load_of(c, id, Size::B8)
+            .is_some_and(|node| matches!(node.action, Load(Access { signed: false, .. })))
     }
 
     fn prepare(self, c: &mut Lirc, id: Id, want: RegSet) {
@@ -171,7 +192,9 @@ impl Place for Stored<'_> {
     #[inline]
     fn admits(self, c: &Lirc, id: Id) -> bool {
         let (Store(access), Some(load)) = (self.0.action, c.node(id)) else { return false };
-        load.action == Load(access) && access.size == access.ty.size() && load.args[..2] == self.0.args[..2]
+        load.action == Load(access)
+            && access.size == access.ty.size()
+            && load.args[..2] == self.0.args[..2]
     }
 
     fn prepare(self, _: &mut Lirc, _: Id, _: RegSet) {}

@@ -330,9 +330,8 @@ impl<C: Context> Context for Checker<'_, C> {
         self.require(args.len() == params.len(), || {
             format!("@{} takes {} arguments but is given {}", cc.0, params.len(), args.len())
         });
-        let check = |(arg, param): (Value, Param)| {
-            self.consume_as(arg, Need::Type(param.ty), "pass_cc")
-        };
+        let check =
+            |(arg, param): (Value, Param)| self.consume_as(arg, Need::Type(param.ty), "pass_cc");
         let args: Vec<Value> = args.into_iter().zip(params).map(check).collect();
         self.forward(|inner| inner.pass_cc(inner_cc, args));
     }

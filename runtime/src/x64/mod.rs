@@ -9,6 +9,8 @@ pub(crate) use trampolines::{
     enter, host_entry, host_return_slot, switch_instance, thunk_frame_size,
 };
 
+pub(crate) use wasm_frontend::x64::X86_64 as Target;
+
 use crate::{Error, ErrorKind, Result};
 
 pub(crate) const RETURN_ADDRESS_SIZE: usize = 8;

@@ -1,0 +1,63 @@
+//! A module's machine code, and the way from its addresses back to the Wasm.
+
+use std::ops::Range;
+
+use lirc::Executable;
+use wasm_frontend::Trap;
+use wasm_frontend::module::{Body, ModuleInfo};
+
+pub(crate) struct Code {
+    executable: Executable,
+    imported_functions: u32,
+    /// The offset of each body in the module.
+    body_offsets: Box<[usize]>,
+}
+
+/// An instruction that may trap, or a call.
+pub(crate) struct Site {
+    pub function: u32,
+    pub module_offset: usize,
+    pub function_offset: usize,
+    pub trap: Option<Trap>,
+    /// How far above the stack pointer the function's return address is.
+    pub frame_size: usize,
+}
+
+impl Code {
+    pub(super) fn new(executable: Executable, info: &ModuleInfo, bodies: &[Body]) -> Self {
+        let body_offsets = bodies.iter().map(|body| body.range().start as usize).collect();
+        Code { executable, imported_functions: info.imported.functions, body_offsets }
+    }
+
+    /// The addresses that it takes.
+    pub fn range(&self) -> Range<usize> {
+        let Range { start, end } = self.executable.code().as_ptr_range();
+        start as usize..end as usize
+    }
+
+    /// The address of a function that the module defines.
+    pub fn entry(&self, function: u32) -> usize {
+        self.executable.address(function).expect("every body has been compiled") as usize
+    }
+
+    /// The trap that a fault at `pc` stands for. A signal handler may call this.
+    pub fn trap_at(&self, pc: usize) -> Option<Site> {
+        self.executable.trap_at(pc).map(|site| self.site(site))
+    }
+
+    /// The call that returns to this address. A signal handler may call this.
+    pub fn call_at(&self, return_address: usize) -> Option<Site> {
+        self.executable.call_at(return_address).map(|site| self.site(site))
+    }
+
+    fn site(&self, site: lirc::Site) -> Site {
+        let body = self.body_offsets[(site.symbol - self.imported_functions) as usize];
+        Site {
+            function: site.symbol,
+            module_offset: body + site.position as usize,
+            function_offset: site.position as usize,
+            trap: site.trap.and_then(Trap::from_code),
+            frame_size: site.frame_size as usize,
+        }
+    }
+}

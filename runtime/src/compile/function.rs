@@ -1,0 +1,68 @@
+//! Compiles one function.
+
+use std::mem::offset_of;
+
+use lirc::{Abi, Lirc, Object, StackLimit};
+use lowir::{Checker, RegSet};
+use wasm_frontend::module::Body;
+use wasm_frontend::vm::Header;
+use wasm_frontend::{Architecture, Environment, Translator, Trap};
+
+use super::{CompileError, Settings};
+use crate::x64::Target;
+
+/// One thread's compiler.
+pub(super) struct Compiler {
+    pub translator: Translator,
+    pub lirc: Lirc,
+    checks: bool,
+}
+
+impl Compiler {
+    pub fn new(settings: &Settings) -> Self {
+        let mut abi = Abi::c();
+        abi.pinned = RegSet::of(&[Target::CONTEXT, Target::MEMORY_BASE]);
+        abi.callee_saved = Target::CALLEE_SAVED;
+        abi.stack_limit = Some(StackLimit {
+            base: Target::CONTEXT,
+            offset: offset_of!(Header, stack_limit) as i32,
+            trap: Trap::StackOverflow.code(),
+        });
+        let mut lirc = Lirc::new(abi);
+        lirc.set_optimizations(settings.optimizations);
+        Compiler {
+            translator: Translator::new(settings.lookahead),
+            lirc,
+            checks: settings.check_low_ir,
+        }
+    }
+
+    /// Adds a function to `object`. After an error the compiler must not be used again.
+    pub fn compile(
+        &mut self,
+        env: &Environment,
+        body: &Body,
+        object: &mut Object,
+    ) -> Result<(), CompileError> {
+        if self.checks {
+            let mut checker = Checker::new(&mut self.lirc);
+            self.translator.translate::<Target, _>(env, body, &mut checker)?;
+            checker
+                .finish()
+                .map_err(|error| CompileError::Internal(format!("{}: {error}", place(body))))?;
+        } else {
+            self.translator.translate::<Target, _>(env, body, &mut self.lirc)?;
+        }
+        self.finish(body, object)
+    }
+
+    pub fn finish(&mut self, body: &Body, object: &mut Object) -> Result<(), CompileError> {
+        self.lirc
+            .finish(body.index(), object)
+            .map_err(|error| CompileError::from_lirc(error, place(body)))
+    }
+}
+
+fn place(body: &Body) -> String {
+    format!("function {} (at offset {:#x})", body.index(), body.range().start)
+}

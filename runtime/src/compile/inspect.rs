@@ -1,0 +1,61 @@
+//! What each stage of the compiler makes of a function. This serves `lowbeam inspect`, and is not
+//! part of the stable API.
+
+use std::ops::Range;
+
+use lirc::Object;
+use lowir::Printer;
+use wasm_frontend::{Environment, module};
+
+use super::function::Compiler;
+use crate::x64::Target;
+use crate::{Engine, Result};
+
+/// One function at every stage. Positions are offsets from the start of its body.
+#[derive(Debug)]
+pub struct Listing {
+    /// The function's index.
+    pub index: u32,
+    /// Its name in the name section, or else one that it is exported under.
+    pub name: Option<String>,
+    /// Where its body is in the module.
+    pub body: Range<u64>,
+    /// Its Microwasm, by position.
+    pub microwasm: Vec<(u32, String)>,
+    /// Its Low IR.
+    pub low_ir: Vec<lowir::Line>,
+    /// Its machine code, with spans.
+    pub object: Object,
+}
+
+/// Compiles each function that `wanted` accepts, given its index and each of its names.
+pub fn inspect(
+    engine: &Engine,
+    binary: &[u8],
+    wanted: impl Fn(u32, &[&str]) -> bool,
+    mut show: impl FnMut(Listing),
+) -> Result<()> {
+    let (info, bodies) = module::parse(binary)?;
+    let env = Environment::new(&info);
+    let mut names: Vec<Vec<&str>> = (0..)
+        .zip(&info.functions)
+        .map(|(i, _)| info.names.function(i).into_iter().collect())
+        .collect();
+    for export in &info.exports {
+        if let module::Entity::Function(index) = export.entity {
+            names[index as usize].push(&export.name);
+        }
+    }
+    let mut compiler = Compiler::new(engine.settings());
+    compiler.lirc.record_spans();
+    for body in bodies.iter().filter(|body| wanted(body.index(), &names[body.index() as usize])) {
+        let microwasm = compiler.translator.microwasm(&env, body)?;
+        let mut printer = Printer::new(&mut compiler.lirc);
+        compiler.translator.translate::<Target, _>(&env, body, &mut printer)?;
+        let (low_ir, mut object) = (printer.finish(), Object::default());
+        compiler.finish(body, &mut object)?;
+        let name = names[body.index() as usize].first().map(|&name| name.to_owned());
+        show(Listing { index: body.index(), name, body: body.range(), microwasm, low_ir, object });
+    }
+    Ok(())
+}

@@ -1,0 +1,58 @@
+//! Compiles a module's functions, by joining the frontend to LIRC.
+
+mod code;
+mod function;
+pub mod inspect;
+mod parallel;
+
+pub(crate) use code::{Code, Site};
+pub use lirc::Optimization;
+use lirc::Optimizations;
+pub(crate) use parallel::compile;
+
+/// How to compile.
+#[derive(Debug, Clone)]
+pub(crate) struct Settings {
+    pub lookahead: bool,
+    /// `None` for as many as there are cores.
+    pub threads: Option<usize>,
+    pub check_low_ir: bool,
+    optimizations: Optimizations,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let (check_low_ir, optimizations) = (cfg!(debug_assertions), Optimizations::default());
+        Settings { lookahead: true, threads: None, check_low_ir, optimizations }
+    }
+}
+
+impl Settings {
+    pub fn set(&mut self, optimization: Optimization, on: bool) {
+        self.optimizations.set(optimization, on);
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum CompileError {
+    #[error(transparent)]
+    Module(#[from] wasm_frontend::Error),
+    #[error("{0}")]
+    Limit(String),
+    #[error("internal compiler error: {0}")]
+    Internal(String),
+    #[error("cannot map memory for machine code: {0}")]
+    Memory(std::io::Error),
+}
+
+impl CompileError {
+    fn from_lirc(error: lirc::Error, place: impl std::fmt::Display) -> Self {
+        match error {
+            lirc::Error::Memory(error) => CompileError::Memory(error),
+            lirc::Error::FunctionTooLarge | lirc::Error::ImageTooLarge => {
+                CompileError::Limit(format!("{place}: {error}"))
+            }
+            _ => CompileError::Internal(format!("{place}: {error}")),
+        }
+    }
+}

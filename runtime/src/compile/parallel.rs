@@ -1,0 +1,114 @@
+//! Shares a module's functions out among threads.
+//!
+//! Batches are linked in their order, whichever finishes first. So the code, and the error if there is
+//! one, are the same on any number of threads.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+
+use lirc::{Image, Object};
+use wasm_frontend::Environment;
+use wasm_frontend::module::{Body, ModuleInfo};
+
+use super::function::Compiler;
+use super::{Code, CompileError, Settings};
+
+/// The bytes of Wasm in a batch: enough to hide the lock, and few enough to stay in the cache.
+const BATCH_SIZE: u64 = 16 << 10;
+
+/// Real code grows less than this, and address space that is never touched costs nothing.
+const EXPECTED_GROWTH: usize = 3;
+
+struct Linker {
+    /// The image so far, or the first error.
+    image: Result<Image, CompileError>,
+    /// The batch that is due.
+    next: usize,
+    /// Batches that have finished before their turn.
+    early: BTreeMap<usize, Result<Object, CompileError>>,
+}
+
+impl Linker {
+    fn deliver(&mut self, batch: usize, compiled: Result<&Object, CompileError>) {
+        if batch != self.next {
+            self.early.insert(batch, compiled.cloned());
+            return;
+        }
+        self.append(compiled);
+        while let Some(compiled) = self.early.remove(&self.next) {
+            match compiled {
+                Ok(object) => self.append(Ok(&object)),
+                Err(error) => self.append(Err(error)),
+            }
+        }
+    }
+
+    fn append(&mut self, compiled: Result<&Object, CompileError>) {
+        self.next += 1;
+        if let Ok(image) = &mut self.image
+            && let Err(error) = compiled.and_then(|object| image.append(object).map_err(in_module))
+        {
+            self.image = Err(error);
+        }
+    }
+}
+
+fn in_module(error: lirc::Error) -> CompileError {
+    CompileError::from_lirc(error, "the code section")
+}
+
+fn batches<'a, 'b>(mut bodies: &'a [Body<'b>]) -> Vec<&'a [Body<'b>]> {
+    let mut batches = Vec::new();
+    while let Some(first) = bodies.first() {
+        let end = first.range().start + BATCH_SIZE;
+        let batch;
+        (batch, bodies) = bodies.split_at(bodies.partition_point(|body| body.range().start < end));
+        batches.push(batch);
+    }
+    batches
+}
+
+pub(crate) fn compile(
+    info: &ModuleInfo,
+    bodies: Vec<Body<'_>>,
+    settings: &Settings,
+) -> Result<Code, CompileError> {
+    let (env, batches) = (Environment::new(info), batches(&bodies));
+    let image = Image::new(EXPECTED_GROWTH * info.code_size).map_err(in_module)?;
+    let linker = Mutex::new(Linker { image: Ok(image), next: 0, early: BTreeMap::new() });
+    let taken = AtomicUsize::new(0);
+    let work = || {
+        let (mut compiler, mut object) = (Compiler::new(settings), Object::default());
+        loop {
+            let index = taken.fetch_add(1, Ordering::Relaxed);
+            let Some(batch) = batches.get(index) else { return };
+            object.clear();
+            let compiled =
+                batch.iter().try_for_each(|body| compiler.compile(&env, body, &mut object));
+            let failed = compiled.is_err();
+            let mut linker = linker.lock().unwrap_or_else(PoisonError::into_inner);
+            linker.deliver(index, compiled.map(|()| &object));
+            if failed || linker.image.is_err() {
+                // Every earlier batch has been taken, so the first error will still be found.
+                return taken.store(batches.len(), Ordering::Relaxed);
+            }
+        }
+    };
+    let cores = || thread::available_parallelism().map_or(1, usize::from);
+    let threads = if batches.len() > 1 {
+        settings.threads.unwrap_or_else(cores).min(batches.len())
+    } else {
+        1
+    };
+    thread::scope(|scope| {
+        for _ in 1..threads {
+            // If a thread cannot start, the others do its share.
+            drop(thread::Builder::new().name("lowbeam-compile".into()).spawn_scoped(scope, work));
+        }
+        work();
+    });
+    let image = linker.into_inner().unwrap_or_else(PoisonError::into_inner).image?;
+    Ok(Code::new(image.link().map_err(in_module)?, info, &bodies))
+}

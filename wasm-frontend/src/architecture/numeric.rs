@@ -1,0 +1,175 @@
+//! Portable lowerings of the numeric operators that take more than one action.
+
+use lowir::Action::{Cmp, Convert, Float, FloatCmp, Int, Select};
+use lowir::Conversion::{FloatToInt, IntToFloat, Wrap, ZeroExtend};
+use lowir::Type::{F32, I32, I64};
+use lowir::{Cond, Context, FloatCond, FloatOp, IntOp, Type, Value};
+
+use super::{peek, trap_if, with_imm};
+use crate::{Sign, Trap};
+
+pub(super) fn sign_bit(ty: Type) -> u64 {
+    1 << (ty.size().bits() - 1)
+}
+
+fn all_ones(ty: Type) -> u64 {
+    ty.size().truncate(u64::MAX)
+}
+
+pub(super) fn divide<C: Context>(
+    ctx: &mut C,
+    op: IntOp,
+    ty: Type,
+    [a, mut b]: [Value; 2],
+) -> Value {
+    let by_zero = peek(ctx, Cmp(Cond::Eq, ty), &b, 0);
+    trap_if(ctx, by_zero, Trap::IntegerDivisionByZero);
+    if ctx.known(&b).is_none_or(|divisor| divisor == all_ones(ty)) {
+        if op == IntOp::DivS {
+            // Both of these are zero only for the least integer divided by -1.
+            let from_least = peek(ctx, Int(IntOp::Xor, ty), &a, sign_bit(ty));
+            let from_minus_one = peek(ctx, Int(IntOp::Add, ty), &b, 1);
+            let either = ctx.action(Int(IntOp::Or, ty), [from_least, from_minus_one]);
+            let overflows = with_imm(ctx, Cmp(Cond::Eq, ty), either, 0);
+            trap_if(ctx, overflows, Trap::IntegerOverflow);
+        } else if op == IntOp::RemS {
+            // Dividing by 1 leaves the same remainder, and cannot overflow.
+            let (one, by_minus_one) = (ctx.imm(1), peek(ctx, Cmp(Cond::Eq, ty), &b, all_ones(ty)));
+            b = ctx.action(Select(ty), [one, b, by_minus_one]);
+        }
+    }
+    ctx.action(Int(op, ty), [a, b])
+}
+
+/// `a` if `a cond b`, and otherwise `b`.
+pub(super) fn pick<C: Context>(
+    ctx: &mut C,
+    cond: FloatCond,
+    ty: Type,
+    [a, b]: [Value; 2],
+) -> Value {
+    let compared = [ctx.copy(&a), ctx.copy(&b)];
+    let holds = ctx.action(FloatCmp(cond, ty), compared);
+    ctx.action(Select(ty), [a, b, holds])
+}
+
+/// `min` or `max`, from a `pick` that gives its second operand in a tie. Picking both ways round
+/// differs only for zeros of opposite signs, and `join` then chooses the sign.
+pub(super) fn extreme<C: Context>(
+    ctx: &mut C,
+    ty: Type,
+    [a, b]: [Value; 2],
+    join: FloatOp,
+    pick: impl Fn(&mut C, [Value; 2]) -> Value,
+) -> Value {
+    let ([a0, a1, a2, a3], [b0, b1, b2, b3]) = (ctx.clone(a), ctx.clone(b));
+    let picks = [pick(ctx, [a0, b0]), pick(ctx, [b1, a1])];
+    let number = ctx.action(Float(join, ty), picks);
+    let nan = ctx.action(Float(FloatOp::Add, ty), [a2, b2]);
+    let ordered = ctx.action(FloatCmp(FloatCond::Ordered, ty), [a3, b3]);
+    ctx.action(Select(ty), [number, nan, ordered])
+}
+
+pub(super) fn unsigned_to_float<C: Context>(ctx: &mut C, from: Type, to: Type, a: Value) -> Value {
+    let convert = |ctx: &mut C, a| ctx.action(Convert(IntToFloat, I64, to), [a]);
+    if from == I32 {
+        let wide = ctx.action(Convert(ZeroExtend, I32, I64), [a]);
+        return convert(ctx, wide);
+    }
+    // From 2^63 up, convert half and double it. Keeping the lowest bit keeps the rounding right.
+    let parts = [peek(ctx, Int(IntOp::ShrU, I64), &a, 1), peek(ctx, Int(IntOp::And, I64), &a, 1)];
+    let half = ctx.action(Int(IntOp::Or, I64), parts);
+    let half = convert(ctx, half);
+    let halves = ctx.clone::<2>(half);
+    let large = ctx.action(Float(FloatOp::Add, to), halves);
+    let is_large = peek(ctx, Cmp(Cond::SLt, I64), &a, 0);
+    let small = convert(ctx, a);
+    ctx.action(Select(to), [large, small, is_large])
+}
+
+/// A conversion from a float to an integer.
+#[derive(Clone, Copy)]
+pub(super) struct Truncation {
+    pub sign: Sign,
+    pub from: Type,
+    pub to: Type,
+}
+
+impl Truncation {
+    pub fn trapping<C: Context>(self, ctx: &mut C, a: Value) -> Value {
+        let is_nan = self.is_nan(ctx, &a);
+        trap_if(ctx, is_nan, Trap::BadConversionToInteger);
+        let too_low = self.is_too_low(ctx, &a);
+        trap_if(ctx, too_low, Trap::IntegerOverflow);
+        let too_high = self.is_too_high(ctx, &a);
+        trap_if(ctx, too_high, Trap::IntegerOverflow);
+        self.in_range(ctx, a)
+    }
+
+    pub fn saturating<C: Context>(self, ctx: &mut C, a: Value) -> Value {
+        let (least, greatest) = match self.sign {
+            Sign::Signed => (sign_bit(self.to), sign_bit(self.to) - 1),
+            Sign::Unsigned => (0, all_ones(self.to)),
+        };
+        let cases = [
+            (self.is_too_low(ctx, &a), least),
+            (self.is_too_high(ctx, &a), greatest),
+            (self.is_nan(ctx, &a), 0),
+        ];
+        let converted = self.in_range(ctx, a);
+        cases.into_iter().fold(converted, |result, (applies, bits)| {
+            let limit = ctx.imm(bits);
+            ctx.action(Select(self.to), [limit, result, applies])
+        })
+    }
+
+    /// The bits of a float of the source type.
+    fn float(self, value: f64) -> u64 {
+        if self.from == F32 { (value as f32).to_bits().into() } else { value.to_bits() }
+    }
+
+    /// 2 to the number of bits that hold the integer's magnitude.
+    fn bound(self) -> f64 {
+        (1u128 << (self.to.size().bits() - u32::from(self.sign == Sign::Signed))) as f64
+    }
+
+    fn is_nan<C: Context>(self, ctx: &mut C, a: &Value) -> Value {
+        let args = [ctx.copy(a), ctx.copy(a)];
+        ctx.action(FloatCmp(FloatCond::Unordered, self.from), args)
+    }
+
+    fn is_too_low<C: Context>(self, ctx: &mut C, a: &Value) -> Value {
+        let least = if self.sign == Sign::Signed { -self.bound() } else { 0.0 };
+        // If the integer below the least is not a float, neither is anything between the two.
+        let cond = if self.float(least - 1.0) == self.float(least) {
+            FloatCond::Lt
+        } else {
+            FloatCond::Le
+        };
+        peek(ctx, FloatCmp(cond, self.from), a, self.float(least - 1.0))
+    }
+
+    fn is_too_high<C: Context>(self, ctx: &mut C, a: &Value) -> Value {
+        peek(ctx, FloatCmp(FloatCond::Ge, self.from), a, self.float(self.bound()))
+    }
+
+    fn in_range<C: Context>(self, ctx: &mut C, a: Value) -> Value {
+        let convert = |ctx: &mut C, to, a| ctx.action(Convert(FloatToInt, self.from, to), [a]);
+        match (self.sign, self.to) {
+            (Sign::Signed, to) => convert(ctx, to, a),
+            (Sign::Unsigned, I32) => {
+                let wide = convert(ctx, I64, a);
+                ctx.action(Convert(Wrap, I64, I32), [wide])
+            }
+            (Sign::Unsigned, _) => {
+                let half_range = self.float(self.bound() / 2.0);
+                let excess = peek(ctx, Float(FloatOp::Sub, self.from), &a, half_range);
+                let excess = convert(ctx, I64, excess);
+                let large = with_imm(ctx, Int(IntOp::Xor, I64), excess, sign_bit(I64));
+                let is_large = peek(ctx, FloatCmp(FloatCond::Ge, self.from), &a, half_range);
+                let small = convert(ctx, I64, a);
+                ctx.action(Select(I64), [large, small, is_large])
+            }
+        }
+    }
+}

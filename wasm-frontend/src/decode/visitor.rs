@@ -1,0 +1,61 @@
+//! Fuses the validator with the decoder: each operator goes to the one and then to the other.
+
+use wasmparser::{FrameKind, FrameStack, VisitOperator, VisitSimdOperator};
+
+use super::Decoder;
+
+/// Calls the decoder's method for an operator, if its proposal is one that Lowbeam has. The validator
+/// has refused all others.
+macro_rules! decode {
+    (mvp $($call:tt)*) => { $($call)* };
+    (sign_extension $($call:tt)*) => { $($call)* };
+    (saturating_float_to_int $($call:tt)*) => { $($call)* };
+    (bulk_memory $($call:tt)*) => { $($call)* };
+    (reference_types $($call:tt)*) => { $($call)* };
+    ($proposal:ident $($call:tt)*) => { unreachable!(concat!("validation refuses ", stringify!($proposal))) };
+}
+
+macro_rules! visit_with {
+    ($validator:ident $(@$proposal:ident $op:ident $({ $($arg:ident: $ty:ty),* })? => $visit:ident ($($arity:tt)*))*) => {$(
+        #[inline]
+        #[allow(unreachable_code, clippy::clone_on_copy)]
+        fn $visit(&mut self $($(, $arg: $ty)*)?) -> Self::Output {
+            let offset = self.0.start + u64::from(self.0.position);
+            self.0.validator.$validator(offset).$visit($($($arg.clone()),*)?)?;
+            decode!($proposal self.0.$visit($($($arg),*)?));
+            Ok(())
+        }
+    )*};
+}
+
+macro_rules! visit_scalar {
+    ($($operators:tt)*) => { visit_with!(visitor $($operators)*); };
+}
+
+macro_rules! visit_simd {
+    ($($operators:tt)*) => { visit_with!(simd_visitor $($operators)*); };
+}
+
+/// A type of its own, so that its methods and the decoder's can have the same names.
+pub(super) struct Fused<'d, 'a>(pub &'d mut Decoder<'a>);
+
+impl<'a> VisitOperator<'a> for Fused<'_, '_> {
+    type Output = wasmparser::Result<()>;
+
+    fn simd_visitor(&mut self) -> Option<&mut dyn VisitSimdOperator<'a, Output = Self::Output>> {
+        Some(self)
+    }
+
+    wasmparser::for_each_visit_operator!(visit_scalar);
+}
+
+impl<'a> VisitSimdOperator<'a> for Fused<'_, '_> {
+    wasmparser::for_each_visit_simd_operator!(visit_simd);
+}
+
+impl FrameStack for Fused<'_, '_> {
+    #[inline]
+    fn current_frame(&self) -> Option<FrameKind> {
+        self.0.validator.get_control_frame(0).map(|frame| frame.kind)
+    }
+}

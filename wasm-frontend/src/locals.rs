@@ -1,0 +1,94 @@
+//! The locals that a function mentions. Those that it only declares cost nothing.
+
+use std::ops::{Index, IndexMut};
+
+use lowir::{Type, Var, VarSet};
+
+use crate::microwasm::NextAccess;
+
+pub(crate) const NO_STEP: u32 = u32::MAX;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Local {
+    /// `None` until the local is mentioned.
+    pub ty: Option<Type>,
+    /// `None` until the lowering has declared it.
+    pub var: Option<Var>,
+    /// Its part in the look-ahead's sets, which is empty if they have no room for it.
+    pub bit: VarSet,
+    /// Whether every path to the operator being decoded sets it.
+    pub is_set: bool,
+    /// Whether some read may see the zero that it starts with.
+    pub reads_zero: bool,
+    pub first_access: NextAccess,
+    pub last_step: u32,
+    /// Its accesses, counting those in loops for more.
+    pub weight: u32,
+}
+
+const UNMENTIONED: Local = Local {
+    ty: None,
+    var: None,
+    bit: VarSet::EMPTY,
+    is_set: false,
+    reads_zero: false,
+    first_access: NextAccess::NONE,
+    last_step: NO_STEP,
+    weight: 0,
+};
+
+#[derive(Debug, Default)]
+pub(crate) struct Locals {
+    /// By index. It is kept from one function to the next, so that it need not be filled again.
+    all: Vec<Local>,
+    /// The mentioned locals. With look-ahead, in the order of their variables.
+    pub mentioned: Vec<u32>,
+    /// The locals that are set, with the position where each became so, in order.
+    assignments: Vec<(u32, u32)>,
+}
+
+impl Locals {
+    pub fn reset(&mut self, count: u32) {
+        for index in self.mentioned.drain(..) {
+            self.all[index as usize] = UNMENTIONED;
+        }
+        self.assignments.clear();
+        self.all.resize(self.all.len().max(count as usize), UNMENTIONED);
+    }
+
+    pub fn mention(&mut self, index: u32, ty: Type) {
+        let bit = VarSet::of(Var(self.mentioned.len() as u32));
+        self[index] = Local { ty: Some(ty), bit, ..UNMENTIONED };
+        self.mentioned.push(index);
+    }
+
+    #[inline]
+    pub fn note_set(&mut self, index: u32, position: u32) {
+        if !std::mem::replace(&mut self[index].is_set, true) {
+            self.assignments.push((index, position));
+        }
+    }
+
+    /// A branch from `position` lands here, so what was set since may not be.
+    #[inline]
+    pub fn note_skip_from(&mut self, position: u32) {
+        while let Some((index, _)) = self.assignments.pop_if(|&mut (_, at)| at > position) {
+            self[index].is_set = false;
+        }
+    }
+}
+
+impl Index<u32> for Locals {
+    type Output = Local;
+    #[inline]
+    fn index(&self, index: u32) -> &Local {
+        &self.all[index as usize]
+    }
+}
+
+impl IndexMut<u32> for Locals {
+    #[inline]
+    fn index_mut(&mut self, index: u32) -> &mut Local {
+        &mut self.all[index as usize]
+    }
+}

@@ -1,0 +1,130 @@
+//! The operand stack.
+//!
+//! A Low IR value cannot cross a label, so the operands under a branch are *parked* in variables.
+//! That happens to each at most once, however many branches it lies under.
+
+use lowir::{Context, Initial, NextUse, Type, Value, Var};
+
+#[derive(Debug)]
+enum Parked {
+    Constant(u64),
+    In(Var),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Stack {
+    /// The bottom of the stack.
+    parked: Vec<(Parked, Type)>,
+    /// The rest.
+    top: Vec<(Value, Type)>,
+    /// Variables that no operand is parked in now, by type.
+    spare: [Vec<Var>; 4],
+}
+
+impl Stack {
+    pub fn clear(&mut self) {
+        self.parked.clear();
+        self.top.clear();
+        self.spare.iter_mut().for_each(Vec::clear);
+    }
+
+    #[inline]
+    pub fn push(&mut self, value: Value, ty: Type) {
+        self.top.push((value, ty));
+    }
+
+    #[inline]
+    pub fn pop_typed<C: Context>(&mut self, ctx: &mut C) -> (Value, Type) {
+        self.top.pop().unwrap_or_else(|| self.unpark(ctx))
+    }
+
+    #[inline]
+    pub fn pop<C: Context>(&mut self, ctx: &mut C) -> Value {
+        self.pop_typed(ctx).0
+    }
+
+    #[inline]
+    pub fn pop_two<C: Context>(&mut self, ctx: &mut C) -> [Value; 2] {
+        let second = self.pop(ctx);
+        [self.pop(ctx), second]
+    }
+
+    #[cold]
+    fn unpark<C: Context>(&mut self, ctx: &mut C) -> (Value, Type) {
+        match self.parked.pop().expect("the operator has been validated") {
+            (Parked::Constant(bits), ty) => (ctx.imm(bits), ty),
+            (Parked::In(var), ty) => {
+                self.spare[ty as usize].push(var);
+                (ctx.get(var, NextUse::Never), ty)
+            }
+        }
+    }
+
+    /// Makes values of the top `count` operands, and gives the place of the first in `top`.
+    #[inline]
+    fn expose<C: Context>(&mut self, ctx: &mut C, count: usize) -> usize {
+        if count > self.top.len() {
+            let missing = count - self.top.len();
+            let unparked: Vec<_> = (0..missing).map(|_| self.unpark(ctx)).collect();
+            self.top.splice(..0, unparked.into_iter().rev());
+        }
+        self.top.len() - count
+    }
+
+    /// Moves the top `count` operands to `out`, deepest first.
+    #[inline]
+    pub fn take<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
+        if count > 0 {
+            let first = self.expose(ctx, count);
+            out.extend(self.top.drain(first..).map(|(value, _)| value));
+        }
+    }
+
+    /// Like [`take`](Self::take), but the operands also stay.
+    #[inline]
+    pub fn copy<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
+        let first = self.expose(ctx, count);
+        out.extend(self.top[first..].iter().map(|(value, _)| ctx.copy(value)));
+    }
+
+    /// Parks the lowest `height` operands.
+    #[inline]
+    pub fn park<C: Context>(&mut self, ctx: &mut C, height: u32) {
+        if self.parked.len() < height as usize {
+            self.park_more(ctx, height as usize - self.parked.len());
+        }
+    }
+
+    #[cold]
+    fn park_more<C: Context>(&mut self, ctx: &mut C, count: usize) {
+        for (value, ty) in self.top.drain(..count) {
+            if let Some(bits) = ctx.known(&value) {
+                ctx.discard(value);
+                self.parked.push((Parked::Constant(bits), ty));
+            } else {
+                let spare = self.spare[ty as usize].pop();
+                let var = spare.unwrap_or_else(|| ctx.new_var(ty, Initial::Unset));
+                ctx.set(var, value, NextUse::AfterCall);
+                self.parked.push((Parked::In(var), ty));
+            }
+        }
+    }
+
+    /// Drops the operands that are not parked, before control leaves for good.
+    #[inline]
+    pub fn abandon<C: Context>(&mut self, ctx: &mut C) {
+        while let Some((value, _)) = self.top.pop() {
+            ctx.discard(value);
+        }
+    }
+
+    /// Cuts the stack to the height of a label.
+    #[inline]
+    pub fn cut(&mut self, height: u32) {
+        while self.parked.len() > height as usize {
+            if let Some((Parked::In(var), ty)) = self.parked.pop() {
+                self.spare[ty as usize].push(var);
+            }
+        }
+    }
+}
