@@ -1,0 +1,23 @@
+//! The WASI functions, each a method of [`Call`] with the specification's name and parameters.
+
+#![expect(clippy::too_many_arguments, reason = "the specification fixes the signatures")]
+
+mod clock;
+mod fd;
+mod io;
+mod open;
+mod path;
+mod poll;
+mod process;
+mod readdir;
+mod socket;
+mod stat;
+
+use crate::WasiCtx;
+use crate::memory::GuestMemory;
+
+/// What a WASI function works on.
+pub(crate) struct Call<'a> {
+    pub wasi: &'a mut WasiCtx,
+    pub memory: GuestMemory<'a>,
+}

@@ -1,0 +1,107 @@
+//! `path_open`.
+
+use cap_fs_ext::{FollowSymlinks, OpenOptionsFollowExt, OpenOptionsMaybeDirExt};
+use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
+use rustix::fs::OFlags;
+
+use super::{Call, stat};
+use crate::Access;
+use crate::abi::{FdFlags, FileType, LookupFlags, OpenFlags, Rights};
+use crate::descriptor::{Descriptor, Resource};
+use crate::errno::{Errno, Result, retry};
+use crate::memory::Out;
+
+impl Call<'_> {
+    /// Of the rights asked for, only reading and writing count, and the new descriptor has all the
+    /// others that it can inherit. Wasmtime ignores them too, so guests are careless about them.
+    pub fn path_open(
+        &mut self,
+        fd: u32,
+        lookup: LookupFlags,
+        path: u32,
+        len: u32,
+        open: OpenFlags,
+        requested: Rights,
+        _inheriting: Rights,
+        flags: FdFlags,
+        out: Out<u32>,
+    ) -> Result {
+        let parent = self.wasi.descriptors.get(fd)?;
+        let mut needed = Rights::PATH_OPEN;
+        needed.set(Rights::PATH_CREATE_FILE, open.contains(OpenFlags::CREAT));
+        needed.set(Rights::PATH_FILESTAT_SET_SIZE, open.contains(OpenFlags::TRUNC));
+        let dir = parent.dir(needed)?;
+        let path = self.memory.path(path, len)?;
+
+        let writes = requested.contains(Rights::FD_WRITE);
+        let reads = requested.contains(Rights::FD_READ) || !writes;
+        if !parent.inheriting.contains(requested & (Rights::FD_READ | Rights::FD_WRITE)) {
+            return Err(Errno::NOTCAPABLE);
+        }
+        if writes && parent.access == Access::ReadOnly {
+            return Err(Errno::PERM);
+        }
+        if open.contains(OpenFlags::DIRECTORY) && open != OpenFlags::DIRECTORY {
+            return Err(Errno::INVAL);
+        }
+
+        let options = host_options(lookup, open, flags, reads, writes);
+        let file = retry(|| dir.open_with(path, &options))?;
+        let (resource, rights, inheriting) = match stat::file_type(&file.metadata()?) {
+            FileType::Directory => {
+                let dir = Dir::from_std_file(file.into_std());
+                (Resource::directory(dir, None), Rights::DIRECTORY, parent.inheriting)
+            }
+            _ if open.contains(OpenFlags::DIRECTORY) => return Err(Errno::NOTDIR),
+            file_type => {
+                let mut rights = Rights::FILE;
+                rights.set(Rights::FD_READ, reads);
+                rights.set(Rights::FD_WRITE, writes);
+                (Resource::File(file, file_type), rights, Rights::empty())
+            }
+        };
+        let rights = rights & parent.inheriting;
+        let descriptor = Descriptor { resource, flags, rights, inheriting, access: parent.access };
+        self.memory.write(out, self.wasi.descriptors.insert(descriptor));
+        Ok(())
+    }
+}
+
+fn host_options(
+    lookup: LookupFlags,
+    open: OpenFlags,
+    flags: FdFlags,
+    reads: bool,
+    writes: bool,
+) -> OpenOptions {
+    let mut custom = OFlags::NOCTTY;
+    for (flag, host) in [
+        // `OpenOptions::append` would imply writing and forbid truncation.
+        (FdFlags::APPEND, OFlags::APPEND),
+        (FdFlags::DSYNC, OFlags::DSYNC),
+        (FdFlags::NONBLOCK, OFlags::NONBLOCK),
+        (FdFlags::RSYNC, OFlags::RSYNC),
+        (FdFlags::SYNC, OFlags::SYNC),
+    ] {
+        if flags.contains(flag) {
+            custom |= host;
+        }
+    }
+    if open.contains(OpenFlags::DIRECTORY) {
+        // The type is checked after opening, and a FIFO must not block until then.
+        custom |= OFlags::NONBLOCK;
+    }
+    let follows = lookup.contains(LookupFlags::SYMLINK_FOLLOW);
+    let mut options = OpenOptions::new();
+    options
+        .read(reads)
+        // `cap-std` creates and truncates only what it opens for writing.
+        .write(writes || open.intersects(OpenFlags::CREAT | OpenFlags::TRUNC))
+        .create(open.contains(OpenFlags::CREAT))
+        .create_new(open.contains(OpenFlags::CREAT | OpenFlags::EXCL))
+        .truncate(open.contains(OpenFlags::TRUNC))
+        .follow(if follows { FollowSymlinks::Yes } else { FollowSymlinks::No })
+        .maybe_dir(true)
+        .custom_flags(custom.bits() as i32);
+    options
+}

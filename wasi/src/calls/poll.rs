@@ -1,0 +1,159 @@
+//! `poll_oneoff`: waiting for clocks and descriptors.
+
+use std::collections::HashMap;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use super::Call;
+use crate::WasiCtx;
+use crate::abi::{Clock, Event, FileType, Rights};
+use crate::descriptor::Resource;
+use crate::errno::{Errno, Result};
+use crate::memory::{Encode, Out, field};
+use crate::stream::Stream;
+
+const SUBSCRIPTION_SIZE: usize = 48;
+/// Bounds what one call can make the host allocate.
+const MAX_SUBSCRIPTIONS: u32 = 1 << 16;
+
+const KIND_CLOCK: u8 = 0;
+const KIND_READ: u8 = 1;
+const KIND_WRITE: u8 = 2;
+const ABSOLUTE_TIME: u16 = 1;
+const HANGUP: u16 = 1;
+
+/// What a subscription's event is waiting for.
+enum Condition<'a> {
+    Ready,
+    /// This long after the call began.
+    Elapsed(Duration),
+    Host(BorrowedFd<'a>, PollFlags),
+}
+
+impl Call<'_> {
+    pub fn poll_oneoff(&mut self, input: u32, output: u32, count: u32, out: Out<u32>) -> Result {
+        let input = self.memory.array(input, count, SUBSCRIPTION_SIZE)?;
+        let output = self.memory.array(output, count, Event::SIZE)?;
+        if count == 0 || count > MAX_SUBSCRIPTIONS {
+            return Err(Errno::INVAL);
+        }
+        let subscriptions = self.memory.0[input]
+            .chunks_exact(SUBSCRIPTION_SIZE)
+            .map(|record| subscribe(self.wasi, record))
+            .collect::<Result<Vec<_>>>()?;
+        let events = wait(&subscriptions)?;
+        for (event, slot) in events.iter().zip(self.memory.0[output].chunks_mut(Event::SIZE)) {
+            slot.fill(0);
+            event.encode(slot);
+        }
+        self.memory.write(out, events.len() as u32);
+        Ok(())
+    }
+}
+
+/// Decodes a subscription into the event to report and when to report it.
+fn subscribe<'a>(wasi: &'a WasiCtx, record: &[u8]) -> Result<(Event, Condition<'a>)> {
+    let (userdata, kind) = (u64::from_le_bytes(field(record, 0)), record[8]);
+    let mut event = Event { userdata, kind, ..Event::default() };
+    let subject = u32::from_le_bytes(field(record, 16));
+    let (right, interest) = match kind {
+        KIND_CLOCK => return Ok((event, Condition::Elapsed(timeout(wasi, subject, record)?))),
+        KIND_READ => (Rights::FD_READ, PollFlags::IN),
+        KIND_WRITE => (Rights::FD_WRITE, PollFlags::OUT),
+        _ => return Err(Errno::INVAL),
+    };
+    let descriptor = wasi.descriptors.get(subject)?;
+    descriptor.require(right | Rights::POLL_FD_READWRITE)?;
+    let condition = match &descriptor.resource {
+        Resource::File(file, FileType::RegularFile) => {
+            if kind == KIND_READ {
+                event.bytes = file.metadata()?.len().saturating_sub(rustix::fs::tell(file)?);
+            }
+            Condition::Ready
+        }
+        Resource::File(file, _) => Condition::Host(file.as_fd(), interest),
+        Resource::Stream(Stream::Host(fd)) => Condition::Host(*fd, interest),
+        _ => {
+            // The embedder's streams cannot tell, and zero would suggest their end.
+            event.bytes = 1;
+            Condition::Ready
+        }
+    };
+    Ok((event, condition))
+}
+
+fn timeout(wasi: &WasiCtx, clock: u32, record: &[u8]) -> Result<Duration> {
+    // The CPU clocks would stand still during the wait.
+    let Some(clock @ (Clock::Realtime | Clock::Monotonic)) = Clock::from_id(clock) else {
+        return Err(Errno::INVAL);
+    };
+    let time = u64::from_le_bytes(field(record, 24));
+    match u16::from_le_bytes(field(record, 40)) {
+        0 => Ok(Duration::from_nanos(time)),
+        ABSOLUTE_TIME => Ok(Duration::from_nanos(time.saturating_sub(wasi.now(clock)))),
+        _ => Err(Errno::INVAL),
+    }
+}
+
+/// Blocks until at least one condition holds, and returns the events of all that do.
+fn wait(subscriptions: &[(Event, Condition)]) -> Result<Vec<Event>> {
+    let start = Instant::now();
+    // Repeats are merged, because `poll` refuses more entries than a process can have descriptors.
+    let mut positions: HashMap<(RawFd, PollFlags), usize> = HashMap::new();
+    let mut polled = Vec::new();
+    let mut limit = None;
+    for (_, condition) in subscriptions {
+        match *condition {
+            Condition::Ready => limit = Some(Duration::ZERO),
+            Condition::Elapsed(time) => limit = Some(time.min(limit.unwrap_or(time))),
+            Condition::Host(fd, interest) => {
+                positions.entry((fd.as_raw_fd(), interest)).or_insert_with(|| {
+                    polled.push(PollFd::from_borrowed_fd(fd, interest));
+                    polled.len() - 1
+                });
+            }
+        }
+    }
+
+    loop {
+        let left = limit.map(|limit| limit.saturating_sub(start.elapsed()));
+        let left = left.map(Timespec::try_from).transpose().map_err(|_| Errno::INVAL)?;
+        match poll(&mut polled, left.as_ref()) {
+            Err(rustix::io::Errno::INTR) => continue,
+            result => result?,
+        };
+        let elapsed = start.elapsed();
+        let events: Vec<_> = subscriptions
+            .iter()
+            .filter_map(|&(event, ref condition)| match *condition {
+                Condition::Ready => Some(event),
+                Condition::Elapsed(time) => (time <= elapsed).then_some(event),
+                Condition::Host(fd, interest) => {
+                    host_event(event, fd, polled[positions[&(fd.as_raw_fd(), interest)]].revents())
+                }
+            })
+            .collect();
+        if !events.is_empty() {
+            return Ok(events);
+        }
+    }
+}
+
+fn host_event(mut event: Event, fd: BorrowedFd, state: PollFlags) -> Option<Event> {
+    if state.is_empty() {
+        return None;
+    }
+    if state.contains(PollFlags::NVAL) {
+        event.errno = Errno::BADF.0;
+    } else if state.intersects(PollFlags::HUP | PollFlags::ERR) {
+        // `ERR` is how the writing end of a pipe learns that the reader has gone.
+        event.flags = HANGUP;
+    }
+    event.bytes = match event.kind {
+        KIND_READ => rustix::io::ioctl_fionread(fd).unwrap_or(1),
+        _ => 1,
+    };
+    Some(event)
+}

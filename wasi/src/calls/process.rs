@@ -1,0 +1,77 @@
+//! Arguments, environment, randomness, signals and scheduling.
+
+use rustix::rand::{GetRandomFlags, getrandom};
+
+use super::Call;
+use crate::errno::{Errno, Result, retry};
+use crate::memory::{Encode, GuestMemory, Out};
+
+impl Call<'_> {
+    pub fn args_sizes_get(&mut self, count: Out<u32>, size: Out<u32>) -> Result {
+        write_sizes(&mut self.memory, &self.wasi.args, count, size)
+    }
+
+    pub fn args_get(&mut self, pointers: u32, strings: u32) -> Result {
+        write_strings(&mut self.memory, &self.wasi.args, pointers, strings)
+    }
+
+    pub fn environ_sizes_get(&mut self, count: Out<u32>, size: Out<u32>) -> Result {
+        write_sizes(&mut self.memory, &self.wasi.env, count, size)
+    }
+
+    pub fn environ_get(&mut self, pointers: u32, strings: u32) -> Result {
+        write_strings(&mut self.memory, &self.wasi.env, pointers, strings)
+    }
+
+    pub fn random_get(&mut self, buffer: u32, len: u32) -> Result {
+        let mut rest = self.memory.bytes_mut(buffer, len)?;
+        while !rest.is_empty() {
+            let filled = retry(|| getrandom(&mut *rest, GetRandomFlags::empty()))?;
+            rest = &mut rest[filled..];
+        }
+        Ok(())
+    }
+
+    /// A guest must not signal its host.
+    pub fn proc_raise(&mut self, _signal: u32) -> Result {
+        Err(Errno::NOTSUP)
+    }
+
+    pub fn sched_yield(&mut self) -> Result {
+        std::thread::yield_now();
+        Ok(())
+    }
+}
+
+/// How many strings there are, and their size with a NUL after each.
+fn sizes(list: &[String]) -> Result<(u32, u32)> {
+    let size: usize = list.iter().map(|string| string.len() + 1).sum();
+    let size = u32::try_from(size).map_err(|_| Errno::OVERFLOW)?;
+    Ok((list.len() as u32, size))
+}
+
+fn write_sizes(
+    memory: &mut GuestMemory,
+    list: &[String],
+    count_out: Out<u32>,
+    size_out: Out<u32>,
+) -> Result {
+    let (count, size) = sizes(list)?;
+    memory.write(count_out, count);
+    memory.write(size_out, size);
+    Ok(())
+}
+
+fn write_strings(memory: &mut GuestMemory, list: &[String], pointers: u32, strings: u32) -> Result {
+    let (count, size) = sizes(list)?;
+    let slots = memory.array(pointers, count, u32::SIZE)?.step_by(u32::SIZE);
+    let mut start = memory.array(strings, size, 1)?.start;
+    for (string, slot) in list.iter().zip(slots) {
+        let end = start + string.len();
+        (start as u32).encode(&mut memory.0[slot..]);
+        memory.0[start..end].copy_from_slice(string.as_bytes());
+        memory.0[end] = 0;
+        start = end + 1;
+    }
+    Ok(())
+}

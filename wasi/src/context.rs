@@ -1,0 +1,187 @@
+//! What one guest can see of the host.
+
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+use std::{fmt, mem};
+
+use cap_std::fs::Dir;
+use rustix::fs::{Mode, OFlags};
+use rustix::stdio;
+
+use crate::abi::Rights;
+use crate::descriptor::{Descriptor, Descriptors};
+use crate::stream::Stream;
+
+/// The WASI state of one guest: its arguments, environment and open descriptors.
+pub struct WasiCtx {
+    pub(crate) args: Vec<String>,
+    /// Each is `NAME=VALUE`.
+    pub(crate) env: Vec<String>,
+    pub(crate) descriptors: Descriptors,
+    /// The zero of the monotonic clock.
+    pub(crate) created: Instant,
+}
+
+impl WasiCtx {
+    /// Starts from a context that gives the guest nothing.
+    pub fn builder() -> WasiCtxBuilder {
+        WasiCtxBuilder::new()
+    }
+}
+
+impl fmt::Debug for WasiCtx {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WasiCtx").field("args", &self.args).finish_non_exhaustive()
+    }
+}
+
+/// What a guest may do under a preopened directory.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Access {
+    /// Any change fails with `EPERM`.
+    ReadOnly,
+    /// Whatever the host process may do there.
+    ReadWrite,
+}
+
+/// A directory could not be preopened.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot open directory `{}`", path.display())]
+#[non_exhaustive]
+pub struct PreopenError {
+    /// Its path on the host.
+    pub path: PathBuf,
+    /// What the system said.
+    pub source: io::Error,
+}
+
+/// Builds a [`WasiCtx`].
+pub struct WasiCtxBuilder {
+    args: Vec<String>,
+    env: Vec<(String, String)>,
+    stdin: Stream,
+    stdout: Stream,
+    stderr: Stream,
+    preopens: Vec<Descriptor>,
+}
+
+impl WasiCtxBuilder {
+    /// No arguments, environment or directories, empty input, and discarded output.
+    pub fn new() -> Self {
+        WasiCtxBuilder {
+            args: Vec::new(),
+            env: Vec::new(),
+            stdin: Stream::Reader(Box::new(io::empty())),
+            stdout: Stream::Writer(Box::new(io::sink())),
+            stderr: Stream::Writer(Box::new(io::sink())),
+            preopens: Vec::new(),
+        }
+    }
+
+    /// Appends an argument. By convention the first is the program's name.
+    pub fn arg(&mut self, arg: impl AsRef<str>) -> &mut Self {
+        self.args([arg])
+    }
+
+    /// Appends several arguments.
+    pub fn args(&mut self, args: impl IntoIterator<Item = impl AsRef<str>>) -> &mut Self {
+        self.args.extend(args.into_iter().map(|arg| arg.as_ref().to_owned()));
+        self
+    }
+
+    /// Sets an environment variable, replacing any earlier value.
+    pub fn env(&mut self, name: impl AsRef<str>, value: impl AsRef<str>) -> &mut Self {
+        self.env.retain(|(earlier, _)| earlier != name.as_ref());
+        self.env.push((name.as_ref().to_owned(), value.as_ref().to_owned()));
+        self
+    }
+
+    /// Reads standard input from `reader`, which always polls as ready.
+    pub fn stdin(&mut self, reader: impl Read + Send + 'static) -> &mut Self {
+        self.stdin = Stream::Reader(Box::new(reader));
+        self
+    }
+
+    /// Sends standard output to `writer`, which is flushed after each write of the guest.
+    pub fn stdout(&mut self, writer: impl Write + Send + 'static) -> &mut Self {
+        self.stdout = Stream::Writer(Box::new(writer));
+        self
+    }
+
+    /// Sends standard error to `writer`, which is flushed after each write of the guest.
+    pub fn stderr(&mut self, writer: impl Write + Send + 'static) -> &mut Self {
+        self.stderr = Stream::Writer(Box::new(writer));
+        self
+    }
+
+    /// Uses this process's standard input, bypassing the buffer of [`io::stdin`].
+    pub fn inherit_stdin(&mut self) -> &mut Self {
+        self.stdin = Stream::Host(stdio::stdin());
+        self
+    }
+
+    /// Uses this process's standard output, bypassing the buffer of [`io::stdout`].
+    pub fn inherit_stdout(&mut self) -> &mut Self {
+        self.stdout = Stream::Host(stdio::stdout());
+        self
+    }
+
+    /// Uses this process's standard error.
+    pub fn inherit_stderr(&mut self) -> &mut Self {
+        self.stderr = Stream::Host(stdio::stderr());
+        self
+    }
+
+    /// Uses all three of this process's streams. The guest cannot close them for the host.
+    pub fn inherit_stdio(&mut self) -> &mut Self {
+        self.inherit_stdin().inherit_stdout().inherit_stderr()
+    }
+
+    /// Lets the guest reach what is under `host_path`, by the name `guest_path`.
+    /// Preopens get the descriptors from 3 up, in order.
+    pub fn preopened_dir(
+        &mut self,
+        host_path: impl AsRef<Path>,
+        guest_path: impl AsRef<str>,
+        access: Access,
+    ) -> Result<&mut Self, PreopenError> {
+        let path = host_path.as_ref();
+        // `Dir::open_ambient_dir` uses `O_PATH`, which can be neither synced nor given times.
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let fd = rustix::fs::open(path, flags, Mode::empty())
+            .map_err(|errno| PreopenError { path: path.to_owned(), source: errno.into() })?;
+        let name = guest_path.as_ref().to_owned();
+        self.preopens.push(Descriptor::preopen(Dir::from_std_file(fd.into()), name, access));
+        Ok(self)
+    }
+
+    /// Moves everything into a context, leaving the builder as new.
+    pub fn build(&mut self) -> WasiCtx {
+        let WasiCtxBuilder { args, env, stdin, stdout, stderr, preopens } = mem::take(self);
+        let streams = [
+            Descriptor::stream(stdin, Rights::FD_READ),
+            Descriptor::stream(stdout, Rights::FD_WRITE),
+            Descriptor::stream(stderr, Rights::FD_WRITE),
+        ];
+        WasiCtx {
+            args,
+            env: env.iter().map(|(name, value)| format!("{name}={value}")).collect(),
+            descriptors: Descriptors::new(streams.into_iter().chain(preopens)),
+            created: Instant::now(),
+        }
+    }
+}
+
+impl Default for WasiCtxBuilder {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for WasiCtxBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WasiCtxBuilder").field("args", &self.args).finish_non_exhaustive()
+    }
+}

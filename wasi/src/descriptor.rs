@@ -1,0 +1,156 @@
+//! The guest's file descriptors, and what each is allowed to do.
+
+use std::os::fd::{AsFd, BorrowedFd};
+
+use cap_std::fs::{Dir, File};
+
+use crate::Access;
+use crate::abi::{FdFlags, FileType, Rights};
+use crate::errno::{Errno, Result};
+use crate::stream::Stream;
+
+pub(crate) enum Resource {
+    Stream(Stream),
+    File(File, FileType),
+    Directory(Directory),
+}
+
+pub(crate) struct Directory {
+    pub dir: Dir,
+    /// The guest's name for it, if it is a preopen.
+    pub preopen: Option<String>,
+    /// The entries as of the last `fd_readdir` from the start. Cookies are indices into it.
+    pub listing: Vec<Entry>,
+}
+
+pub(crate) struct Entry {
+    pub name: Vec<u8>,
+    pub inode: u64,
+    pub file_type: FileType,
+}
+
+impl Resource {
+    pub fn directory(dir: Dir, preopen: Option<String>) -> Resource {
+        Resource::Directory(Directory { dir, preopen, listing: Vec::new() })
+    }
+
+    pub fn file_type(&self) -> FileType {
+        match self {
+            Resource::Stream(stream) if stream.is_terminal() => FileType::CharacterDevice,
+            Resource::Stream(_) => FileType::Unknown,
+            Resource::File(_, file_type) => *file_type,
+            Resource::Directory(_) => FileType::Directory,
+        }
+    }
+}
+
+pub(crate) struct Descriptor {
+    pub resource: Resource,
+    pub flags: FdFlags,
+    pub rights: Rights,
+    /// The most that a descriptor opened through this one can have.
+    pub inheriting: Rights,
+    /// Kept apart from the rights: wasi-libc asks only for rights that it can inherit, so without
+    /// them opening a read-only file for writing would succeed and every write would fail.
+    pub access: Access,
+}
+
+impl Descriptor {
+    pub fn stream(stream: Stream, direction: Rights) -> Descriptor {
+        Descriptor {
+            resource: Resource::Stream(stream),
+            flags: FdFlags::empty(),
+            rights: Rights::STREAM | direction,
+            inheriting: Rights::empty(),
+            access: Access::ReadWrite,
+        }
+    }
+
+    pub fn preopen(dir: Dir, name: String, access: Access) -> Descriptor {
+        Descriptor {
+            resource: Resource::directory(dir, Some(name)),
+            flags: FdFlags::empty(),
+            rights: Rights::DIRECTORY,
+            inheriting: Rights::all(),
+            access,
+        }
+    }
+
+    pub fn require(&self, rights: Rights) -> Result {
+        let missing = rights - self.rights;
+        if missing.intersects(Rights::FD_READ | Rights::FD_WRITE) {
+            // What POSIX says of a descriptor that is not open in that direction.
+            Err(Errno::BADF)
+        } else if !missing.is_empty() {
+            Err(Errno::NOTCAPABLE)
+        } else if self.access == Access::ReadOnly && rights.intersects(Rights::CHANGE) {
+            Err(Errno::PERM)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn file(&self, rights: Rights) -> Result<&File> {
+        match &self.resource {
+            Resource::File(file, _) => self.require(rights).map(|()| file),
+            Resource::Stream(_) if rights.intersects(Rights::FD_SEEK | Rights::FD_TELL) => {
+                Err(Errno::SPIPE)
+            }
+            _ => Err(Errno::BADF),
+        }
+    }
+
+    pub fn dir(&self, rights: Rights) -> Result<&Dir> {
+        match &self.resource {
+            Resource::Directory(directory) => self.require(rights).map(|()| &directory.dir),
+            _ => Err(Errno::NOTDIR),
+        }
+    }
+
+    /// The host's descriptor of a file or directory.
+    pub fn node(&self, rights: Rights) -> Result<BorrowedFd<'_>> {
+        match &self.resource {
+            Resource::Directory(_) => self.dir(rights).map(Dir::as_fd),
+            _ => self.file(rights).map(File::as_fd),
+        }
+    }
+}
+
+/// Descriptors by number.
+pub(crate) struct Descriptors(Vec<Option<Descriptor>>);
+
+impl Descriptors {
+    pub fn new(initial: impl IntoIterator<Item = Descriptor>) -> Descriptors {
+        Descriptors(initial.into_iter().map(Some).collect())
+    }
+
+    pub fn get(&self, fd: u32) -> Result<&Descriptor> {
+        self.0.get(fd as usize).and_then(Option::as_ref).ok_or(Errno::BADF)
+    }
+
+    pub fn get_mut(&mut self, fd: u32) -> Result<&mut Descriptor> {
+        self.0.get_mut(fd as usize).and_then(Option::as_mut).ok_or(Errno::BADF)
+    }
+
+    pub fn remove(&mut self, fd: u32) -> Result<Descriptor> {
+        self.0.get_mut(fd as usize).and_then(Option::take).ok_or(Errno::BADF)
+    }
+
+    /// Takes the lowest free number, as POSIX does.
+    pub fn insert(&mut self, descriptor: Descriptor) -> u32 {
+        let fd = self.0.iter().position(Option::is_none).unwrap_or_else(|| {
+            self.0.push(None);
+            self.0.len() - 1
+        });
+        self.0[fd] = Some(descriptor);
+        // The host's own limit on descriptors is far below `u32::MAX`.
+        fd as u32
+    }
+
+    /// Moves `from` over `to`. Both must be open.
+    pub fn renumber(&mut self, from: u32, to: u32) -> Result {
+        self.get(to)?;
+        self.0[to as usize] = Some(self.remove(from)?);
+        Ok(())
+    }
+}

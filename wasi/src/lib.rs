@@ -1,0 +1,47 @@
+//! WASI preview 1 for [`lowbeam`].
+//!
+//! A guest gets only what its [`WasiCtxBuilder`] was given: by default no arguments, environment
+//! or directories, an empty standard input, and output that is discarded.
+//!
+//! ```
+//! use lowbeam::{Engine, Linker, Module, Store};
+//! use lowbeam_wasi::{CapturedOutput, I32Exit, WasiCtx};
+//!
+//! let engine = Engine::default();
+//! let module = Module::new(&engine, r#"(module
+//!     (import "wasi_snapshot_preview1" "fd_write"
+//!         (func $write (param i32 i32 i32 i32) (result i32)))
+//!     (import "wasi_snapshot_preview1" "proc_exit" (func $exit (param i32)))
+//!     (memory (export "memory") 1)
+//!     (data (i32.const 0) "\08\00\00\00\02\00\00\00hi")
+//!     (func (export "_start")
+//!         (drop (call $write (i32.const 1) (i32.const 0) (i32.const 1) (i32.const 16)))
+//!         (call $exit (i32.const 3))))"#)?;
+//!
+//! let mut linker = Linker::new(&engine);
+//! lowbeam_wasi::add_to_linker(&mut linker, |wasi| wasi)?;
+//! let output = CapturedOutput::new(1 << 20);
+//! let mut store = Store::new(&engine, WasiCtx::builder().stdout(output.clone()).build());
+//! let instance = linker.instantiate(&mut store, &module)?;
+//! let start = instance.get_typed_func::<(), ()>(&mut store, "_start")?;
+//!
+//! let ending = start.call(&mut store, ()).unwrap_err();
+//! assert_eq!(ending.downcast_ref(), Some(&I32Exit(3)));
+//! assert_eq!(output.contents(), b"hi");
+//! # Ok::<(), lowbeam::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod abi;
+mod calls;
+mod context;
+mod descriptor;
+mod errno;
+mod link;
+mod memory;
+mod stream;
+
+pub use context::{Access, PreopenError, WasiCtx, WasiCtxBuilder};
+pub use link::{I32Exit, add_to_linker};
+pub use stream::CapturedOutput;

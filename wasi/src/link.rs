@@ -1,0 +1,122 @@
+//! Defines the WASI functions in a linker.
+
+use lowbeam::{Caller, Error, Extern, Linker, Result};
+
+use crate::WasiCtx;
+use crate::abi::{
+    Clock, FdFlags, FdStat, FileStat, LookupFlags, OpenFlags, Param, Prestat, Rights, TimeFlags,
+};
+use crate::calls::Call;
+use crate::errno;
+use crate::memory::{GuestMemory, Out};
+
+const MODULE: &str = "wasi_snapshot_preview1";
+
+/// The guest called `proc_exit` with this status, which may be zero.
+///
+/// The call into the guest fails with it: find it with [`Error::downcast_ref`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("the program exited with status {0}")]
+pub struct I32Exit(pub i32);
+
+/// Defines every function of `wasi_snapshot_preview1`. `get` finds the [`WasiCtx`] in the store's
+/// data. A module that calls them must export its memory as `memory`.
+///
+/// Fails if the linker already has one of the names and does not allow shadowing.
+pub fn add_to_linker<T: 'static>(
+    linker: &mut Linker<T>,
+    get: impl Fn(&mut T) -> &mut WasiCtx + Copy + Send + Sync + 'static,
+) -> Result<()> {
+    macro_rules! define {
+        ($($name:ident($($param:ident: $ty:ty),*);)*) => {$(
+            linker.func_wrap(
+                MODULE,
+                stringify!($name),
+                move |mut caller: Caller<'_, T>, $($param: <$ty as Param>::Wasm),*| {
+                    enter(&mut caller, get, stringify!($name), &|call| {
+                        $(let $param = <$ty>::decode($param, &call.memory)?;)*
+                        call.$name($($param),*)
+                    })
+                },
+            )?;
+        )*};
+    }
+
+    define! {
+        args_get(pointers: u32, strings: u32);
+        args_sizes_get(count: Out<u32>, size: Out<u32>);
+        environ_get(pointers: u32, strings: u32);
+        environ_sizes_get(count: Out<u32>, size: Out<u32>);
+        clock_res_get(clock: Clock, out: Out<u64>);
+        clock_time_get(clock: Clock, precision: u64, out: Out<u64>);
+        fd_advise(fd: u32, offset: u64, len: u64, advice: u32);
+        fd_allocate(fd: u32, offset: u64, len: u64);
+        fd_close(fd: u32);
+        fd_datasync(fd: u32);
+        fd_fdstat_get(fd: u32, out: Out<FdStat>);
+        fd_fdstat_set_flags(fd: u32, flags: FdFlags);
+        fd_fdstat_set_rights(fd: u32, rights: Rights, inheriting: Rights);
+        fd_filestat_get(fd: u32, out: Out<FileStat>);
+        fd_filestat_set_size(fd: u32, size: u64);
+        fd_filestat_set_times(fd: u32, accessed: u64, modified: u64, which: TimeFlags);
+        fd_pread(fd: u32, iovecs: u32, count: u32, offset: u64, out: Out<u32>);
+        fd_prestat_dir_name(fd: u32, buffer: u32, len: u32);
+        fd_prestat_get(fd: u32, out: Out<Prestat>);
+        fd_pwrite(fd: u32, iovecs: u32, count: u32, offset: u64, out: Out<u32>);
+        fd_read(fd: u32, iovecs: u32, count: u32, out: Out<u32>);
+        fd_readdir(fd: u32, buffer: u32, len: u32, cookie: u64, out: Out<u32>);
+        fd_renumber(from: u32, to: u32);
+        fd_seek(fd: u32, offset: i64, whence: u32, out: Out<u64>);
+        fd_sync(fd: u32);
+        fd_tell(fd: u32, out: Out<u64>);
+        fd_write(fd: u32, iovecs: u32, count: u32, out: Out<u32>);
+        path_create_directory(fd: u32, path: u32, len: u32);
+        path_filestat_get(fd: u32, lookup: LookupFlags, path: u32, len: u32, out: Out<FileStat>);
+        path_filestat_set_times(
+            fd: u32, lookup: LookupFlags, path: u32, len: u32,
+            accessed: u64, modified: u64, which: TimeFlags
+        );
+        path_link(
+            old_fd: u32, lookup: LookupFlags, old: u32, old_len: u32,
+            new_fd: u32, new: u32, new_len: u32
+        );
+        path_open(
+            fd: u32, lookup: LookupFlags, path: u32, len: u32, open: OpenFlags,
+            rights: Rights, inheriting: Rights, flags: FdFlags, out: Out<u32>
+        );
+        path_readlink(fd: u32, path: u32, len: u32, buffer: u32, buffer_len: u32, out: Out<u32>);
+        path_remove_directory(fd: u32, path: u32, len: u32);
+        path_rename(old_fd: u32, old: u32, old_len: u32, new_fd: u32, new: u32, new_len: u32);
+        path_symlink(target: u32, target_len: u32, fd: u32, path: u32, len: u32);
+        path_unlink_file(fd: u32, path: u32, len: u32);
+        poll_oneoff(subscriptions: u32, events: u32, count: u32, out: Out<u32>);
+        proc_raise(signal: u32);
+        random_get(buffer: u32, len: u32);
+        sched_yield();
+        sock_accept(fd: u32, flags: u32, out: u32);
+        sock_recv(fd: u32, iovecs: u32, count: u32, flags: u32, out: u32, out_flags: u32);
+        sock_send(fd: u32, iovecs: u32, count: u32, flags: u32, out: u32);
+        sock_shutdown(fd: u32, how: u32);
+    }
+    linker.func_wrap(MODULE, "proc_exit", |status: i32| -> Result<()> {
+        Err(Error::new(I32Exit(status)))
+    })?;
+    Ok(())
+}
+
+/// Runs `body` on the caller's context and memory, and returns its errno.
+fn enter<T: 'static>(
+    caller: &mut Caller<'_, T>,
+    get: impl Fn(&mut T) -> &mut WasiCtx,
+    name: &str,
+    body: &dyn Fn(&mut Call) -> errno::Result,
+) -> Result<u32> {
+    let Some(Extern::Memory(memory)) = caller.get_export("memory") else {
+        return Err(Error::msg(format!(
+            "WASI's `{name}` needs its caller to export a memory named `memory`"
+        )));
+    };
+    let (bytes, data) = memory.data_and_store_mut(caller);
+    let result = body(&mut Call { wasi: get(data), memory: GuestMemory(bytes) });
+    Ok(result.map_or_else(|errno| errno.0.into(), |()| 0))
+}

@@ -1,0 +1,95 @@
+//! The standard streams: the process's own, or the embedder's.
+
+use std::io::{self, IoSlice, IsTerminal, Read, Write};
+use std::os::fd::BorrowedFd;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::errno::{Errno, Result, retry};
+
+pub(crate) enum Stream {
+    /// One of the process's streams. It is used unbuffered, so that polling it tells the truth.
+    Host(BorrowedFd<'static>),
+    Reader(Box<dyn Read + Send>),
+    Writer(Box<dyn Write + Send>),
+}
+
+impl Stream {
+    pub fn is_terminal(&self) -> bool {
+        matches!(self, Stream::Host(fd) if fd.is_terminal())
+    }
+
+    pub fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        match self {
+            Stream::Host(fd) => retry(|| rustix::io::read(*fd, &mut *buffer)),
+            Stream::Reader(reader) => retry(|| reader.read(buffer)),
+            Stream::Writer(_) => Err(Errno::BADF),
+        }
+    }
+
+    pub fn write(&mut self, buffers: &[IoSlice]) -> Result<usize> {
+        match self {
+            Stream::Host(fd) => retry(|| rustix::io::writev(*fd, buffers)),
+            Stream::Reader(_) => Err(Errno::BADF),
+            Stream::Writer(writer) => write_and_flush(writer, buffers),
+        }
+    }
+}
+
+/// Like `writev`, this reports an error only if nothing was written. A writer's own
+/// `write_vectored` may stop after one buffer, which simple guests do not expect.
+fn write_and_flush(writer: &mut impl Write, buffers: &[IoSlice]) -> Result<usize> {
+    let mut total = 0;
+    for buffer in buffers {
+        let written = match retry(|| writer.write(buffer)) {
+            Ok(0) if total == 0 => return Err(Errno::NOSPC),
+            Err(errno) if total == 0 => return Err(errno),
+            result => result.unwrap_or(0),
+        };
+        total += written;
+        if written < buffer.len() {
+            break;
+        }
+    }
+    retry(|| writer.flush())?;
+    Ok(total)
+}
+
+/// An output stream kept in memory. Clones share the same bytes: give one to the
+/// [builder](crate::WasiCtxBuilder::stdout) and keep another to read.
+#[derive(Debug, Clone)]
+pub struct CapturedOutput {
+    bytes: Arc<Mutex<Vec<u8>>>,
+    limit: usize,
+}
+
+impl CapturedOutput {
+    /// Keeps up to `limit` bytes. After that the guest's writes fail with `ENOSPC`.
+    pub fn new(limit: usize) -> Self {
+        CapturedOutput { bytes: Arc::default(), limit }
+    }
+
+    /// A copy of what has been written so far.
+    pub fn contents(&self) -> Vec<u8> {
+        self.lock().clone()
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Vec<u8>> {
+        self.bytes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Write for CapturedOutput {
+    fn write(&mut self, buffer: &[u8]) -> io::Result<usize> {
+        let mut bytes = self.lock();
+        let len = buffer.len().min(self.limit - bytes.len());
+        if len == 0 && !buffer.is_empty() {
+            return Err(io::ErrorKind::StorageFull.into());
+        }
+        bytes.extend_from_slice(&buffer[..len]);
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,12 @@
+//! Each test plays the guest: it lays out memory and calls WASI through a module of thin wrappers.
+
+mod abi;
+mod descriptors;
+mod directories;
+mod files;
+mod guest;
+mod pointers;
+mod poll;
+mod process;
+mod sandbox;
+mod streams;
