@@ -1,0 +1,219 @@
+//! The state of one script, and the meaning of each directive.
+
+use std::collections::HashMap;
+
+use anyhow::{Context, Result, anyhow, bail};
+use lowbeam::{Engine, ErrorKind, Instance, Linker, Module, Store, Trap, Val};
+use wast::token::Id;
+use wast::{QuoteWat, WastDirective, WastExecute, WastInvoke};
+
+use crate::{errors, host, values};
+
+/// What the engine made of an action. A fault in the script is an error around it instead, so that
+/// it can never be taken for the failure that an assertion wants.
+type Outcome<T = Vec<Val>> = lowbeam::Result<T>;
+
+/// Modules or instances by their `$name`, and the latest, which a script need not name.
+struct Scope<T> {
+    what: &'static str,
+    named: HashMap<String, T>,
+    latest: Option<T>,
+}
+
+impl<T: Clone> Scope<T> {
+    fn new(what: &'static str) -> Self {
+        Scope { what, named: HashMap::new(), latest: None }
+    }
+
+    /// Called before a definition, so that if it fails later directives do not test an older one.
+    fn forget(&mut self, id: Option<Id>) {
+        self.latest = None;
+        if let Some(id) = id {
+            self.named.remove(id.name());
+        }
+    }
+
+    fn define(&mut self, id: Option<Id>, item: T) {
+        if let Some(id) = id {
+            self.named.insert(id.name().to_owned(), item.clone());
+        }
+        self.latest = Some(item);
+    }
+
+    fn get(&self, id: Option<Id>) -> Result<T> {
+        let what = self.what;
+        match id.map(|id| id.name()) {
+            Some(name) => self.named.get(name).with_context(|| format!("no {what} named ${name}")),
+            None => self.latest.as_ref().with_context(|| format!("no current {what}")),
+        }
+        .cloned()
+    }
+}
+
+pub(crate) struct Runner {
+    engine: Engine,
+    store: Store<()>,
+    linker: Linker<()>,
+    modules: Scope<Module>,
+    instances: Scope<Instance>,
+}
+
+impl Runner {
+    pub fn new(engine: &Engine) -> Result<Runner> {
+        let mut store = Store::new(engine, ());
+        let mut linker = Linker::new(engine);
+        linker.allow_shadowing(true);
+        host::define_spectest(&mut linker, &mut store)?;
+        let (modules, instances) = (Scope::new("module"), Scope::new("instance"));
+        Ok(Runner { engine: engine.clone(), store, linker, modules, instances })
+    }
+
+    pub fn run(&mut self, directive: WastDirective) -> Result<()> {
+        use WastDirective::*;
+        match directive {
+            Module(source) => {
+                let id = source.name();
+                self.instances.forget(id);
+                self.define_module(source)?;
+                self.define_instance(id, None)
+            }
+            ModuleDefinition(source) => self.define_module(source),
+            ModuleInstance { instance, module, .. } => self.define_instance(instance, module),
+            Register { name, module, .. } => {
+                let instance = self.instances.get(module)?;
+                self.linker.instance(&mut self.store, name, instance)?;
+                Ok(())
+            }
+            Invoke(call) => {
+                let outcome = self.invoke(&call)?;
+                self.expect(outcome.is_ok(), || "a return".to_owned(), &outcome)
+            }
+            AssertReturn { exec, results, .. } => {
+                let outcome = self.execute(exec)?;
+                let holds = matches!(&outcome, Ok(actual) if values::all_match(&self.store, &results, actual));
+                self.expect(holds, || values::show_patterns(&results), &outcome)
+            }
+            AssertTrap { exec, message, .. } => {
+                let outcome = self.execute(exec)?;
+                let holds = trap_of(&outcome).is_some_and(|trap| errors::names_trap(message, trap));
+                self.expect(holds, || format!("trap {message:?}"), &outcome)
+            }
+            AssertExhaustion { call, .. } => {
+                let outcome = self.invoke(&call)?;
+                let holds = trap_of(&outcome) == Some(Trap::StackOverflow);
+                self.expect(holds, || "stack exhaustion".to_owned(), &outcome)
+            }
+            AssertUnlinkable { module, message, .. } => {
+                match self.instantiate(QuoteWat::Wat(module))? {
+                    Err(error) if error.kind() == ErrorKind::Link => Ok(()),
+                    Err(error) => bail!("expected link error {message:?}, got {}", summary(&error)),
+                    Ok(_) => bail!("expected link error {message:?}, got an instance"),
+                }
+            }
+            AssertMalformed { mut module, message, .. }
+            | AssertMalformedCustom { mut module, message, .. } => match module.encode() {
+                Ok(binary) => self.expect_refusal(&binary, "a malformed", message),
+                Err(_) => Ok(()),
+            },
+            AssertInvalid { mut module, message, .. }
+            | AssertInvalidCustom { mut module, message, .. } => {
+                self.expect_refusal(&encode(&mut module)?, "an invalid", message)
+            }
+            // No outcome of Lowbeam's can satisfy these two, but the action still has its effects.
+            AssertException { exec, .. } => {
+                let outcome = self.execute(exec)?;
+                self.expect(false, || "an exception (not supported)".to_owned(), &outcome)
+            }
+            AssertSuspension { exec, .. } => {
+                let outcome = self.execute(exec)?;
+                self.expect(false, || "a suspension (not supported)".to_owned(), &outcome)
+            }
+            Thread(_) | Wait { .. } => bail!("threads are not supported"),
+        }
+    }
+
+    fn compile(&self, mut source: QuoteWat) -> Result<Module> {
+        Module::from_binary(&self.engine, &encode(&mut source)?)
+            .map_err(|error| anyhow!("expected a module that compiles, got {}", summary(&error)))
+    }
+
+    fn define_module(&mut self, source: QuoteWat) -> Result<()> {
+        let id = source.name();
+        self.modules.forget(id);
+        let module = self.compile(source)?;
+        self.modules.define(id, module);
+        Ok(())
+    }
+
+    fn define_instance(&mut self, id: Option<Id>, module: Option<Id>) -> Result<()> {
+        self.instances.forget(id);
+        match self.linker.instantiate(&mut self.store, &self.modules.get(module)?) {
+            Ok(instance) => self.instances.define(id, instance),
+            Err(error) => bail!("expected an instance, got {}", summary(&error)),
+        }
+        Ok(())
+    }
+
+    fn instantiate(&mut self, source: QuoteWat) -> Result<Outcome<Instance>> {
+        let module = self.compile(source)?;
+        Ok(self.linker.instantiate(&mut self.store, &module))
+    }
+
+    fn execute(&mut self, action: WastExecute) -> Result<Outcome> {
+        match action {
+            WastExecute::Invoke(call) => self.invoke(&call),
+            WastExecute::Wat(module) => {
+                Ok(self.instantiate(QuoteWat::Wat(module))?.map(|_| Vec::new()))
+            }
+            WastExecute::Get { module, global: name, .. } => {
+                let global = self.instances.get(module)?.get_global(&mut self.store, name);
+                let global = global.with_context(|| format!("no exported global {name:?}"))?;
+                Ok(Ok(vec![global.get(&mut self.store)]))
+            }
+        }
+    }
+
+    fn invoke(&mut self, call: &WastInvoke) -> Result<Outcome> {
+        let func = self.instances.get(call.module)?.get_func(&mut self.store, call.name);
+        let func = func.with_context(|| format!("no exported function {:?}", call.name))?;
+        let args = call.args.iter().map(|arg| values::argument(&mut self.store, arg));
+        let args = args.collect::<Result<Vec<_>>>()?;
+        let mut results = vec![Val::I32(0); func.ty(&self.store).results().len()];
+        Ok(func.call(&mut self.store, &args, &mut results).map(|()| results))
+    }
+
+    fn expect(&self, holds: bool, wanted: impl Fn() -> String, outcome: &Outcome) -> Result<()> {
+        let actual = match outcome {
+            _ if holds => return Ok(()),
+            Ok(results) => values::show_values(&self.store, results),
+            Err(error) => summary(error),
+        };
+        bail!("expected {}, got {actual}", wanted())
+    }
+
+    /// The wording is not compared, as the specification leaves it to each engine.
+    fn expect_refusal(&self, binary: &[u8], what: &str, message: &str) -> Result<()> {
+        let actual = match Module::from_binary(&self.engine, binary) {
+            Err(error) if errors::proves_invalid(&error, binary) => return Ok(()),
+            Err(error) => summary(&error),
+            Ok(_) => "one that compiles".to_owned(),
+        };
+        bail!("expected {what} module ({message:?}), got {actual}")
+    }
+}
+
+fn encode(source: &mut QuoteWat) -> Result<Vec<u8>> {
+    source.encode().map_err(|error| anyhow!("the module's text is malformed: {}", error.message()))
+}
+
+fn trap_of(outcome: &Outcome) -> Option<Trap> {
+    outcome.as_ref().err()?.trap()
+}
+
+/// An error without its backtrace.
+fn summary(error: &lowbeam::Error) -> String {
+    match error.trap() {
+        Some(trap) => trap.to_string(),
+        None => format!("error: {error}"),
+    }
+}
