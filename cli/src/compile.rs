@@ -1,0 +1,53 @@
+//! `lowbeam compile`.
+
+use std::io::{self, Write};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Args;
+use lowbeam::Engine;
+
+use crate::codegen::Codegen;
+use crate::input;
+
+/// Compile every function of a module, without running it or needing its imports
+#[derive(Args)]
+pub struct Compile {
+    /// The module, as .wasm or .wat
+    file: PathBuf,
+
+    /// How many threads compile [default: one per core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+
+    /// Print the compile time and the code sizes as a line of JSON
+    #[arg(long)]
+    stats: bool,
+
+    #[command(flatten)]
+    codegen: Codegen,
+}
+
+impl Compile {
+    pub fn execute(self) -> Result<ExitCode> {
+        let mut config = self.codegen.config();
+        if let Some(threads) = self.threads {
+            config.compile_threads(threads.get());
+        }
+        let (module, time) = input::compile(&Engine::new(&config)?, &self.file)?;
+        if self.stats {
+            writeln!(
+                io::stdout(),
+                r#"{{"compile_seconds": {:.9}, "wasm_code_bytes": {}, "machine_code_bytes": {}}}"#,
+                time.as_secs_f64(),
+                module.wasm_code_bytes(),
+                module.machine_code_bytes(),
+            )?;
+        }
+        // The process is about to end, which frees it faster.
+        std::mem::forget(module);
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,48 @@
+//! The `lowbeam` command.
+
+mod codegen;
+mod compile;
+mod input;
+mod invoke;
+mod run;
+mod wast;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// A one-pass WebAssembly compiler and runtime.
+#[derive(Parser)]
+#[command(name = "lowbeam", version)]
+enum Command {
+    Run(run::Run),
+    Compile(compile::Compile),
+    Wast(wast::Wast),
+}
+
+fn main() -> ExitCode {
+    let result = match Command::try_parse() {
+        Ok(Command::Run(command)) => command.execute(),
+        Ok(Command::Compile(command)) => command.execute(),
+        Ok(Command::Wast(command)) => command.execute(),
+        // Clap's own exit would give a usage error the status 2.
+        Err(usage) => {
+            let status = if usage.use_stderr() { ExitCode::FAILURE } else { ExitCode::SUCCESS };
+            usage.print().map(|()| status).map_err(Into::into)
+        }
+    };
+    result.unwrap_or_else(|error| {
+        print_error(&error);
+        ExitCode::FAILURE
+    })
+}
+
+fn print_error(error: &anyhow::Error) {
+    print_diagnostic(format_args!("error: {error:#}"));
+}
+
+/// Unlike `eprintln!`, this does not panic if standard error is closed.
+fn print_diagnostic(line: impl std::fmt::Display) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}

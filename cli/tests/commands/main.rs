@@ -1,0 +1,7 @@
+//! Tests of the `lowbeam` binary, each in a scratch directory of its own.
+
+mod bad_input;
+mod compile;
+mod run;
+mod shell;
+mod wast;
