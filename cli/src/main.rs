@@ -3,6 +3,7 @@
 mod codegen;
 mod compile;
 mod input;
+mod inspect;
 mod invoke;
 mod run;
 mod wast;
@@ -19,6 +20,7 @@ enum Command {
     Run(run::Run),
     Compile(compile::Compile),
     Wast(wast::Wast),
+    Inspect(inspect::Inspect),
 }
 
 fn main() -> ExitCode {
@@ -26,6 +28,7 @@ fn main() -> ExitCode {
         Ok(Command::Run(command)) => command.execute(),
         Ok(Command::Compile(command)) => command.execute(),
         Ok(Command::Wast(command)) => command.execute(),
+        Ok(Command::Inspect(command)) => command.execute(),
         // Clap's own exit would give a usage error the status 2.
         Err(usage) => {
             let status = if usage.use_stderr() { ExitCode::FAILURE } else { ExitCode::SUCCESS };

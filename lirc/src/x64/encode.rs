@@ -250,7 +250,7 @@ macro_rules! alu {
         $(pub(super) const $name: &Alu = &Alu {
             to_reg: op!($mnemonic eax, [rax]),
             to_mem: op!($mnemonic [rax], eax),
-            imm: [op!($mnemonic DWORD [rax], BYTE 0), op!($mnemonic DWORD [rax], DWORD 0)],
+            imm: [op!($mnemonic eax, BYTE 0), op!($mnemonic DWORD [rax], DWORD 0)],
         };)*
     };
 }

@@ -1,0 +1,51 @@
+//! Machine code as text.
+
+use std::collections::{BTreeMap, HashMap};
+
+use iced_x86::{Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter, OpKind};
+use lowbeam::inspect::Listing;
+
+/// Each instruction or label of a function, after the position that it was emitted for.
+pub fn disassemble(listing: &Listing) -> Vec<(Option<u32>, String)> {
+    let (code, spans) = (listing.object.code(), listing.object.spans());
+    let end = spans.last().map_or(0, |span| span.code.end);
+    let instructions: Vec<Instruction> = Decoder::new(64, &code[..end], DecoderOptions::NONE).into_iter().collect();
+    let calls: HashMap<usize, u32> = listing.object.calls().collect();
+    let callee = |instruction: &Instruction| calls.get(&(instruction.next_ip() as usize));
+
+    let targets = instructions.iter().filter(|i| callee(i).is_none()).filter_map(jump_target);
+    let mut labels: BTreeMap<u64, usize> = targets.map(|target| (target, 0)).collect();
+    labels.values_mut().zip(1..).for_each(|(label, number)| *label = number);
+
+    let mut formatter = IntelFormatter::new();
+    let options = formatter.options_mut();
+    options.set_space_after_operand_separator(true);
+    options.set_hex_prefix("0x");
+    options.set_hex_suffix("");
+    options.set_uppercase_hex(false);
+    options.set_signed_immediate_operands(true);
+    options.set_rip_relative_addresses(true);
+
+    let mut lines = Vec::new();
+    for instruction in &instructions {
+        let offset = instruction.ip();
+        let span = &spans[spans.partition_point(|span| span.code.end <= offset as usize)];
+        lines.extend(labels.get(&offset).map(|label| (span.position, format!("l{label}:"))));
+        let mut text = String::new();
+        if let Some(function) = callee(instruction) {
+            formatter.format_mnemonic(instruction, &mut text);
+            text += &format!(" func {function}");
+        } else if let Some(target) = jump_target(instruction) {
+            formatter.format_mnemonic(instruction, &mut text);
+            text += &format!(" l{}", labels[&target]);
+        } else {
+            formatter.format(instruction, &mut text);
+        }
+        lines.push((span.position, format!("  {text}")));
+    }
+    lines
+}
+
+fn jump_target(instruction: &Instruction) -> Option<u64> {
+    (instruction.op0_kind() == OpKind::NearBranch64).then(|| instruction.near_branch_target())
+}
