@@ -245,12 +245,13 @@ pub(super) struct Alu {
     imm: [Opcode; 2],
 }
 
+// The sample for a byte has `ecx`, since `eax` and memory would each get a longer form.
 macro_rules! alu {
     ($($name:ident = $mnemonic:ident),*) => {
         $(pub(super) const $name: &Alu = &Alu {
             to_reg: op!($mnemonic eax, [rax]),
             to_mem: op!($mnemonic [rax], eax),
-            imm: [op!($mnemonic eax, BYTE 0), op!($mnemonic DWORD [rax], DWORD 0)],
+            imm: [op!($mnemonic ecx, BYTE 0), op!($mnemonic DWORD [rax], DWORD 0)],
         };)*
     };
 }
