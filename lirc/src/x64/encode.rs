@@ -211,19 +211,19 @@ impl Assembler {
         self.put(bits, count);
     }
 
-    /// An instruction that has a form for a sign-extended byte and one for 32 bits.
+    /// An instruction with a 32-bit immediate, which bit 1 of the opcode makes a sign-extended byte.
     #[inline]
     pub(super) fn rm_imm(
         &mut self,
-        [short, long]: [Opcode; 2],
+        mut opcode: Opcode,
         ty: Type,
         reg: Reg,
         rm: impl Into<Rm>,
         bits: u64,
     ) {
         let is_short = i8::try_from(bits as i32).is_ok();
-        let (opcode, count) = if is_short { (short, 1) } else { (long, 4) };
-        self.rm(opcode.of(ty), reg, rm).imm(bits, count);
+        opcode.bytes[0] |= u8::from(is_short) << 1;
+        self.rm(opcode.of(ty), reg, rm).imm(bits, if is_short { 1 } else { 4 });
     }
 
     /// One of the [`Alu`] instructions, with an immediate.
@@ -242,16 +242,15 @@ impl Assembler {
 pub(super) struct Alu {
     pub to_reg: Opcode,
     pub to_mem: Opcode,
-    imm: [Opcode; 2],
+    imm: Opcode,
 }
 
-// The sample for a byte has `ecx`, since `eax` and memory would each get a longer form.
 macro_rules! alu {
     ($($name:ident = $mnemonic:ident),*) => {
         $(pub(super) const $name: &Alu = &Alu {
             to_reg: op!($mnemonic eax, [rax]),
             to_mem: op!($mnemonic [rax], eax),
-            imm: [op!($mnemonic ecx, BYTE 0), op!($mnemonic DWORD [rax], DWORD 0)],
+            imm: op!($mnemonic DWORD [rax], DWORD 0),
         };)*
     };
 }

@@ -72,7 +72,7 @@ rows! {
         lea_multiple: (a: InReg(t), k: ImmIf(|k| matches!(k, 3 | 5 | 9))) with(d: New(t)) -> d
             { asm.lea(t, d, Mem::indexed(a, a, k.ilog2().into(), 0)) }
         imul_imm: (a: RegOrMem(t), k: imm32(t)) with(d: New(t)) -> d
-            { asm.rm_imm([op!(imul eax, [rax], BYTE 0), op!(imul eax, [rax], DWORD 0)], t, d, a, k) }
+            { asm.rm_imm(op!(imul eax, [rax], DWORD 0), t, d, a, k) }
         imul: (a: Tied(t), b: RegOrMem(t)) -> a { asm.rm(op!(imul eax, [rax]).of(t), a, b) }
     }
 
