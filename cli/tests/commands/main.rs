@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod compile;
+mod inspect;
 mod run;
 mod shell;
 mod wast;

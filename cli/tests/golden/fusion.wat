@@ -1,0 +1,12 @@
+;; inspect --emit asm
+(module
+  (memory 1)
+  (func $update (param i32)
+    (i32.store offset=8 (local.get 0) (i32.add (i32.load offset=8 (local.get 0)) (i32.const 1))))
+  (func $scaled (param i32 i32) (result i32)
+    (i32.add (local.get 0) (i32.shl (local.get 1) (i32.const 2))))
+  (func $flag (param i32 i32 i32) (result i32)
+    (select (local.get 1) (local.get 2) (i32.eqz (i32.and (i32.load8_u (local.get 0)) (i32.const 4)))))
+  (func $tenth (param i32) (result i32) (i32.div_u (local.get 0) (i32.const 10)))
+  (func $axpy (param i32 f64 f64) (result f64)
+    (f64.add (f64.mul (f64.load (local.get 0)) (local.get 1)) (local.get 2))))

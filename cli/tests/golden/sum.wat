@@ -1,0 +1,8 @@
+;; inspect
+(module
+  (memory 1)
+  (func $sum (param $p i32) (param $end i32) (result i32) (local $total i32)
+    (loop $next
+      (local.set $total (i32.add (local.get $total) (i32.load (local.get $p))))
+      (br_if $next (i32.ne (local.tee $p (i32.add (local.get $p) (i32.const 4))) (local.get $end))))
+    (local.get $total)))
