@@ -1,0 +1,122 @@
+//! What the runtime takes from the process, and gives back. There is one test, because the
+//! counts are the whole process's.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use lowbeam::{Caller, Config, Engine, ErrorKind, Instance, Linker, Module, Store};
+
+static ALLOCATIONS: AtomicUsize = AtomicUsize::new(0);
+static LIVE_BYTES: AtomicUsize = AtomicUsize::new(0);
+
+struct Counting;
+
+// SAFETY: every request goes unchanged to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.fetch_add(1, Relaxed);
+        LIVE_BYTES.fetch_add(layout.size(), Relaxed);
+        // SAFETY: as above.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        LIVE_BYTES.fetch_sub(layout.size(), Relaxed);
+        // SAFETY: as above.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Each `variant` has a function type that no other has.
+fn module(engine: &Engine, variant: u32) -> Module {
+    let params: String =
+        (0..12).map(|bit| if variant >> bit & 1 == 0 { "i32 " } else { "f64 " }).collect();
+    let text = format!(
+        r#"(module (type (func (param {params})))
+          (import "" "double" (func $double (param i32) (result i32)))
+          (memory (export "memory") 1) (table 10 funcref)
+          (func (export "swap") (param i32) (result i32)
+            (i32.load (i32.const 0)) (i32.store (i32.const 0) (call $double (local.get 0))))
+          (func (export "trap") unreachable))"#
+    );
+    Module::new(engine, text).unwrap()
+}
+
+fn swap(store: &mut Store<()>, instance: Instance, value: i32) -> i32 {
+    instance.get_typed_func(&*store, "swap").unwrap().call(store, value).unwrap()
+}
+
+/// The size of the address space, in pages.
+fn mapped_pages() -> u64 {
+    let text = std::fs::read_to_string("/proc/self/statm").unwrap();
+    text.split(' ').next().unwrap().parse().unwrap()
+}
+
+fn calls_allocate_nothing(linker: &Linker<()>) {
+    let mut store = Store::new(linker.engine(), ());
+    let instance = linker.instantiate(&mut store, &module(linker.engine(), 0)).unwrap();
+    let swap = instance.get_typed_func::<i32, i32>(&store, "swap").unwrap();
+    swap.call(&mut store, 0).unwrap();
+    let before = ALLOCATIONS.load(Relaxed);
+    for n in 0..100 {
+        assert_eq!(swap.call(&mut store, n + 1).unwrap(), 2 * n);
+    }
+    assert_eq!(ALLOCATIONS.load(Relaxed), before);
+}
+
+fn dropping_gives_everything_back(linker: &Linker<()>) {
+    let round = |variant| {
+        let mut store = Store::new(linker.engine(), ());
+        let instance = linker.instantiate(&mut store, &module(linker.engine(), variant)).unwrap();
+        assert_eq!(swap(&mut store, instance, 1), 0);
+        let trap = instance.get_typed_func::<(), ()>(&store, "trap").unwrap();
+        trap.call(&mut store, ()).unwrap_err();
+    };
+    (0..100).for_each(round);
+    let (bytes, pages) = (LIVE_BYTES.load(Relaxed), mapped_pages());
+    (100..2100).for_each(round);
+    // A leak of one byte, or of one page, in each round would exceed these bounds.
+    assert!(LIVE_BYTES.load(Relaxed) < bytes + 2000);
+    assert!(mapped_pages() < pages + 2000);
+}
+
+fn ten_thousand_instances_live_at_once(linker: &Linker<()>) {
+    let prepared = linker.instantiate_pre(&module(linker.engine(), 0)).unwrap();
+    let mut store = Store::new(linker.engine(), ());
+    let instances: Vec<_> =
+        (0..10_000).map(|_| prepared.instantiate(&mut store).unwrap()).collect();
+    for (n, &instance) in (0..).zip(&instances) {
+        assert_eq!(swap(&mut store, instance, n), 0);
+    }
+    for (n, &instance) in (0..).zip(&instances) {
+        assert_eq!(swap(&mut store, instance, 0), 2 * n);
+    }
+}
+
+/// Lowers the limit on address space for good, so it comes last.
+fn a_refused_mapping_is_an_error(linker: &Linker<()>) {
+    let module = module(linker.engine(), 0);
+    let bytes = mapped_pages() * 4096 + (1 << 30);
+    // SAFETY: the pointer is to a valid limit.
+    unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: bytes, rlim_max: bytes }) };
+    let error = linker.instantiate(Store::new(linker.engine(), ()), &module).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Limit);
+    assert!(error.to_string().starts_with("cannot allocate a memory"), "{error}");
+}
+
+#[test]
+fn resources() {
+    let mut linker = Linker::new(&Engine::new(Config::new().compile_threads(1)).unwrap());
+    let double = |mut caller: Caller<'_, ()>, x: i32| {
+        assert!(caller.get_export("memory").is_some());
+        2 * x
+    };
+    linker.func_wrap("", "double", double).unwrap();
+    dropping_gives_everything_back(&linker);
+    calls_allocate_nothing(&linker);
+    ten_thousand_instances_live_at_once(&linker);
+    a_refused_mapping_is_an_error(&linker);
+}
