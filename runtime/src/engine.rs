@@ -15,10 +15,11 @@ pub struct Config {
 
 impl Default for Config {
     fn default() -> Self {
-        let mut compiler = Settings::default();
-        compiler.lookahead = true;
-        compiler.check_low_ir = cfg!(debug_assertions);
-        Config { compiler, parallel_compilation: true, max_wasm_stack: 1 << 20 }
+        Config {
+            compiler: Settings::default(),
+            parallel_compilation: true,
+            max_wasm_stack: 1 << 20,
+        }
     }
 }
 

@@ -112,3 +112,21 @@ fn threads_share_a_module_and_trap_at_once() {
         }
     });
 }
+
+#[test]
+fn a_frame_larger_than_the_whole_stack_traps() {
+    const LIVE: usize = 40_000;
+    let text = format!(
+        r#"(module (func $one (result i64) (i64.const 1))
+          (func (export "f") (result i64) {} {}))"#,
+        "call $one ".repeat(LIVE),
+        "i64.add ".repeat(LIVE - 1),
+    );
+    let mut store = Store::<()>::default();
+    let instance = crate::instantiate(&mut store, &text, &[]);
+    let mut run_on = |size| on_stack_of(size, || call::<(), u64>(&mut store, instance, "f", ()));
+    // The C library may reuse a somewhat larger stack, so only a much smaller one is sure to fail.
+    let error = run_on(64 << 10).unwrap_err();
+    assert_eq!((error.trap(), frame_names(&error).len()), (Some(Trap::StackOverflow), 1));
+    assert_eq!(run_on(2 << 20).unwrap(), LIVE as u64);
+}
