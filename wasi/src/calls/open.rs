@@ -33,8 +33,11 @@ impl Call<'_> {
         let dir = parent.dir(needed)?;
         let path = self.memory.path(path, len)?;
 
-        let writes = requested.contains(Rights::FD_WRITE);
-        let reads = requested.contains(Rights::FD_READ) || !writes;
+        // Asking for neither direction gives reading, and writing too if the call changes the file.
+        let neither = !requested.intersects(Rights::FD_READ | Rights::FD_WRITE);
+        let reads = requested.contains(Rights::FD_READ) || neither;
+        let writes = requested.contains(Rights::FD_WRITE)
+            || neither && open.intersects(OpenFlags::CREAT | OpenFlags::TRUNC);
         if !parent.inheriting.contains(requested & (Rights::FD_READ | Rights::FD_WRITE)) {
             return Err(Errno::NOTCAPABLE);
         }

@@ -75,6 +75,10 @@ fn a_file_is_open_only_in_the_directions_asked_for() {
     assert_eq!(g.rights(reader).0 & (READ | WRITE), READ);
     assert_eq!(g.rights(writer).0 & (READ | WRITE), WRITE);
     assert_eq!((g.write(reader, &["x"]), g.read(writer, 1)), (Err(BADF), Err(BADF)));
+    for (open, directions) in [(0, READ), (CREAT, READ | WRITE)] {
+        let unspecified = g.open("file", open, 0).unwrap();
+        assert_eq!(g.rights(unspecified).0 & (READ | WRITE), directions);
+    }
 }
 
 #[test]
