@@ -1,0 +1,150 @@
+"""How each engine is made to compile and run the workloads, and how that is timed."""
+
+import json
+import mmap
+import subprocess
+import time
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+INPUTS = HERE / "inputs"
+MANIFEST = tomllib.loads((HERE / "workloads.toml").read_text())
+V8_FLAGS = ["--no-warnings", "--liftoff", "--no-wasm-tier-up", "--no-wasm-dynamic-tiering",
+            "--no-wasm-lazy-compilation", "--single-threaded"]
+
+
+class Failed(Exception):
+    """A workload did not give a figure."""
+
+
+def scalar(mode: str) -> list[str]:
+    """The workloads of `compile` or `run` that need only scalar WebAssembly 2.0."""
+    return [name for name, workload in MANIFEST[mode].items() if "needs" not in workload]
+
+
+def call(*argv: object, stdin: bytes = b"") -> tuple[float, bytes, bytes]:
+    """The seconds that a whole process took, and its standard output and error."""
+    start = time.perf_counter()
+    try:
+        done = subprocess.run([str(arg) for arg in argv], input=stdin, capture_output=True)
+    except OSError as error:
+        raise Failed(f"cannot run {argv[0]}: {error.strerror}") from None
+    if done.returncode:
+        raise Failed(f"{Path(str(argv[0])).name} exited {done.returncode}: {done.stderr[-200:]!r}")
+    return time.perf_counter() - start, done.stdout, done.stderr
+
+
+def find_module(folder: Path, name: str) -> Path:
+    module = folder / f"{name}.wasm"
+    if not module.exists():
+        raise Failed(f"{module} is missing: run `bench/prepare {folder}`")
+    return module
+
+
+def code_section_size(module: Path) -> int:
+    with module.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as data:
+        at = 8
+        while True:
+            section, size, shift = data[at], 0, 0
+            while True:
+                at += 1
+                size |= (data[at] & 127) << shift
+                shift += 7
+                if data[at] < 128:
+                    break
+            if section == 10:
+                return size
+            at += 1 + size
+
+
+@dataclass
+class Lowbeam:
+    binary: Path
+    flags: list[str]
+
+    def compile_stats(self, module: Path, threads: int = 1) -> dict:
+        return json.loads(call(self.binary, "compile", *self.flags, "--threads", threads, "--stats", module)[1])
+
+    def compile(self, module: Path) -> float:
+        return self.compile_stats(module)["compile_seconds"]
+
+    def run(self, module: Path, workload: dict, stdin: bytes) -> tuple[float, bytes]:
+        _, out, err = call(self.binary, "run", *self.flags, "--stats", "--dir", f"{INPUTS}::/in", module,
+                           *workload.get("args", []), stdin=stdin)
+        return json.loads(err.splitlines()[-1])["run_seconds"], out
+
+
+@dataclass
+class Liftoff:
+    node: Path
+
+    def compile(self, module: Path) -> float:
+        return float(call(self.node, *V8_FLAGS, HERE / "liftoff.mjs", "compile", module)[1])
+
+    def run(self, module: Path, workload: dict, stdin: bytes) -> tuple[float, bytes]:
+        _, out, err = call(self.node, *V8_FLAGS, HERE / "liftoff.mjs", "run", module, INPUTS,
+                           *workload.get("args", []), stdin=stdin)
+        return float(err.split()[-1]), out
+
+
+@dataclass
+class Wasmtime:
+    """Timed as a whole process, which adds a few milliseconds to each figure."""
+
+    binary: Path
+    compiler: str
+
+    def flags(self, workload: dict) -> list[str]:
+        return ["-C", f"compiler={self.compiler}"] + ["-W", "exceptions"] * (workload.get("needs") == "exceptions")
+
+    def precompiled(self, module: Path, workload: dict) -> Path:
+        compiled = module.with_suffix(f".{self.compiler}.cwasm")
+        if not compiled.exists() or compiled.stat().st_mtime < module.stat().st_mtime:
+            call(self.binary, "compile", *self.flags(workload), "-o", compiled, module)
+        return compiled
+
+    def compile(self, module: Path) -> float:
+        return call(self.binary, "compile", "-C", f"compiler={self.compiler},parallel-compilation=n",
+                    "-o", "/dev/null", module)[0]
+
+    def run(self, module: Path, workload: dict, stdin: bytes) -> tuple[float, bytes]:
+        return call(self.binary, "run", "--allow-precompiled", *self.flags(workload), "--dir", f"{INPUTS}::/in",
+                    self.precompiled(module, workload), *workload.get("args", []), stdin=stdin)[:2]
+
+
+@dataclass
+class Validator:
+    """Validation alone, which no engine that validates with wasmparser can beat."""
+
+    binary: Path
+
+    def compile(self, module: Path) -> float:
+        return float(call(self.binary, module)[1])
+
+
+def peers(folder: Path) -> dict:
+    wasmtime = folder / "wasmtime"
+    return {"cranelift": Wasmtime(wasmtime, "cranelift"), "winch": Wasmtime(wasmtime, "winch"),
+            "liftoff": Liftoff(folder / "node")}
+
+
+def compile_speeds(folder: Path, name: str, engines: list, rounds: int) -> list[float]:
+    """Each engine's MB of code section per second on one thread. They take turns; the best round counts."""
+    module = find_module(folder, name)
+    turns = [[engine.compile(module) for engine in engines] for _ in range(rounds)]
+    return [code_section_size(module) / min(times) / 1e6 for times in zip(*turns)]
+
+
+def run_ratios(folder: Path, name: str, engines: list, rounds: int) -> list[float]:
+    """Each engine's run time over Cranelift's. They take turns; the best round counts."""
+    workload = MANIFEST["run"][name]
+    module = find_module(folder, workload["module"])
+    stdin = (INPUTS / workload["stdin"]).read_bytes() if "stdin" in workload else b""
+    engines = [peers(folder)["cranelift"], *engines]
+    turns = [[engine.run(module, workload, stdin) for engine in engines] for _ in range(rounds)]
+    if len({out for turn in turns for _, out in turn}) != 1:
+        raise Failed(f"the engines' outputs for {name} differ")
+    reference, *best = [min(seconds for seconds, _ in runs) for runs in zip(*turns)]
+    return [seconds / reference for seconds in best]
