@@ -23,7 +23,7 @@ fn run_all(lookahead: bool, scripts: impl Iterator<Item = (String, String)>) -> 
 
 fn wasm_v2(lookahead: bool) {
     let scripts = spec(SpecVersion::V2).map(|file| (file.name().into(), file.raw().into()));
-    assert_eq!(run_all(lookahead, scripts), 0, "the pinned suite has this many directives");
+    assert_eq!(run_all(lookahead, scripts), 28_012, "the pinned suite has this many directives");
 }
 
 fn cases(lookahead: bool) {

@@ -155,9 +155,9 @@ fn stats_are_the_last_line_however_the_guest_ends() {
 }
 
 #[test]
-fn a_closed_output_is_no_panic() {
-    let (_, writer) = std::io::pipe().unwrap();
+fn an_unwritable_output_is_no_panic() {
+    let writer = File::options().write(true).open("/dev/full").unwrap();
     let shell = shell();
     let output = Output::of(shell.command("run --invoke ready math.wat").stdout(writer));
-    output.assert_fails(1, &["Broken pipe"]);
+    output.assert_fails(1, &["No space left"]);
 }

@@ -35,8 +35,9 @@ impl Call<'_> {
         out: Out<FileStat>,
     ) -> Result {
         let (dir, path) = self.at(fd, Rights::PATH_FILESTAT_GET, path, len)?;
-        // A trailing slash names what a link points to; `cap-std` would drop it.
-        let follows = lookup.contains(LookupFlags::SYMLINK_FOLLOW) || path.ends_with('/');
+        // `link/` and `link/.` name what the link points to; `cap-std` would drop the suffix.
+        let has_suffix = path.ends_with('/') || path.ends_with("/.");
+        let follows = lookup.contains(LookupFlags::SYMLINK_FOLLOW) || has_suffix;
         let metadata = if follows { dir.metadata(path) } else { dir.symlink_metadata(path) };
         self.memory.write(out, file_stat(&metadata?));
         Ok(())
