@@ -90,7 +90,9 @@ impl Runner {
             }
             AssertReturn { exec, results, .. } => {
                 let outcome = self.execute(exec)?;
-                let holds = matches!(&outcome, Ok(actual) if values::all_match(&self.store, &results, actual));
+                let is_expected =
+                    |actual: &Vec<_>| values::all_match(&self.store, &results, actual);
+                let holds = outcome.as_ref().is_ok_and(is_expected);
                 self.expect(holds, || values::show_patterns(&results), &outcome)
             }
             AssertTrap { exec, message, .. } => {

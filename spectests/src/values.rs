@@ -38,10 +38,11 @@ fn extern_id(store: &Store<()>, reference: &ExternRef) -> Option<u32> {
 }
 
 pub(crate) fn all_match(store: &Store<()>, expected: &[WastRet], actual: &[Val]) -> bool {
-    expected.len() == actual.len()
-        && expected.iter().zip(actual).all(
-            |(expected, actual)| matches!(expected, WastRet::Core(core) if is_match(store, core, actual)),
-        )
+    let agree = |(expected, actual): (&WastRet, &Val)| match expected {
+        WastRet::Core(core) => is_match(store, core, actual),
+        _ => false,
+    };
+    expected.len() == actual.len() && expected.iter().zip(actual).all(agree)
 }
 
 fn is_match(store: &Store<()>, expected: &WastRetCore, actual: &Val) -> bool {
