@@ -1,0 +1,107 @@
+//! What all shapes share.
+
+use wasm_encoder::{
+    BlockType, CodeSection, ExportKind, ExportSection, Function, FunctionSection, InstructionSink,
+    Module, TypeSection, ValType,
+};
+
+/// The type `[i32] -> [i32]`.
+pub const UNARY: u32 = 0;
+/// The local that holds the argument of `run`.
+pub const ARGUMENT: u32 = 0;
+pub const EMPTY: BlockType = BlockType::Empty;
+
+/// A module in which every value is an `i32`.
+pub struct Builder {
+    types: TypeSection,
+    functions: FunctionSection,
+    code: CodeSection,
+}
+
+impl Builder {
+    pub fn new() -> Self {
+        let (types, functions) = (TypeSection::new(), FunctionSection::new());
+        let mut builder = Self { types, functions, code: CodeSection::new() };
+        builder.ty(1, 1);
+        builder
+    }
+
+    pub fn ty(&mut self, params: u32, results: u32) -> u32 {
+        let list = |count| vec![ValType::I32; count as usize];
+        self.types.ty().function(list(params), list(results));
+        self.types.len() - 1
+    }
+
+    pub fn function(
+        &mut self,
+        ty: u32,
+        locals: u32,
+        write: impl FnOnce(&mut InstructionSink),
+    ) -> u32 {
+        let mut function = Function::new([(locals, ValType::I32)]);
+        write(&mut function.instructions());
+        function.instructions().end();
+        self.code.function(&function);
+        self.functions.function(ty).len() - 1
+    }
+
+    /// A function that adds 1.
+    pub fn successor(&mut self) -> u32 {
+        self.function(UNARY, 0, |code| _ = add(code.local_get(0), 1))
+    }
+
+    /// Adds `run`, and ends the module.
+    pub fn finish(mut self, locals: u32, write: impl FnOnce(&mut InstructionSink)) -> Vec<u8> {
+        let run = self.function(UNARY, locals, write);
+        let mut exports = ExportSection::new();
+        exports.export("run", ExportKind::Func, run);
+        let mut module = Module::new();
+        module.section(&self.types).section(&self.functions).section(&exports).section(&self.code);
+        module.finish()
+    }
+}
+
+pub fn add<'a, 'b>(code: &'a mut InstructionSink<'b>, amount: u32) -> &'a mut InstructionSink<'b> {
+    code.i32_const(amount as i32).i32_add()
+}
+
+/// Adds to a local.
+pub fn bump(code: &mut InstructionSink, local: u32, amount: u32) {
+    add(code.local_get(local), amount).local_set(local);
+}
+
+/// Pushes whether the argument is `value`.
+pub fn argument_is<'a, 'b>(
+    code: &'a mut InstructionSink<'b>,
+    value: u32,
+) -> &'a mut InstructionSink<'b> {
+    code.local_get(ARGUMENT).i32_const(value as i32).i32_eq()
+}
+
+/// A number below 61. Constants and instructions must not get longer as a shape grows.
+pub fn small(index: u32) -> u32 {
+    index % 61
+}
+
+/// Pushes `operands(count, argument)`.
+pub fn push_operands(code: &mut InstructionSink, count: u32) {
+    for index in 0..count {
+        add(code.local_get(ARGUMENT), small(index));
+    }
+}
+
+pub fn operands(count: u32, argument: u32) -> Vec<u32> {
+    (0..count).map(|index| argument.wrapping_add(small(index))).collect()
+}
+
+/// Replaces `count` operands with their `digest`.
+pub fn fold(code: &mut InstructionSink, count: u32) {
+    for _ in 1..count {
+        code.i32_const(3).i32_mul().i32_add();
+    }
+}
+
+/// A sum in which order matters.
+pub fn digest(values: &[u32]) -> u32 {
+    values.iter().rev().fold(0, |digest: u32, &value| digest.wrapping_mul(3).wrapping_add(value))
+}
