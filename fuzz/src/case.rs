@@ -1,0 +1,89 @@
+//! One experiment: a module, what to call, and how Lowbeam compiles it.
+
+use crate::generate::Random;
+use crate::value::Value;
+use lowbeam::Optimization;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// Everything needed to repeat a comparison.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Case {
+    /// A module that has been through `module::expose`.
+    pub(crate) wasm: Vec<u8>,
+    pub(crate) calls: Vec<Call>,
+    pub(crate) settings: Settings,
+    /// Imported functions are host closures, rather than functions of another instance.
+    pub(crate) host_imports: bool,
+    /// The module recurses only a few frames deep, so running out of stack is a fault.
+    pub(crate) shallow: bool,
+    /// The fuel for each call, if the module is not known to terminate and to hide NaN bits.
+    pub(crate) vetting_fuel: Option<u64>,
+}
+
+impl Case {
+    /// The module, in the binary format.
+    pub fn wasm(&self) -> &[u8] {
+        &self.wasm
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Call {
+    pub export: String,
+    pub arguments: Vec<Value>,
+}
+
+/// Lowbeam's code generation settings.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Settings {
+    pub(crate) lookahead: bool,
+    pub(crate) threads: usize,
+    pub(crate) check_low_ir: bool,
+    /// The names of the optimisations that are off.
+    pub(crate) disabled: Vec<String>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { lookahead: true, threads: 1, check_low_ir: true, disabled: Vec::new() }
+    }
+}
+
+impl Settings {
+    /// Any settings, but most often those that users get.
+    pub fn random(random: &mut Random) -> Self {
+        let all = Optimization::ALL.iter().map(Optimization::to_string);
+        let disabled = match random.below(100) {
+            0..70 => Vec::new(),
+            70..85 => random.pick_any(all).into_iter().collect(),
+            85..97 => all.filter(|_| random.percent(50)).collect(),
+            _ => all.collect(),
+        };
+        Self {
+            lookahead: random.percent(70),
+            threads: random.weighted(&[(17, 1), (2, 2), (1, 4)]),
+            check_low_ir: random.percent(75),
+            disabled,
+        }
+    }
+
+    /// An engine with these settings.
+    pub fn engine(&self) -> lowbeam::Result<lowbeam::Engine> {
+        let mut config = lowbeam::Config::new();
+        config.lookahead(self.lookahead).compile_threads(self.threads);
+        config.check_low_ir(self.check_low_ir);
+        for &optimization in Optimization::ALL {
+            config.optimization(optimization, !self.disabled.contains(&optimization.to_string()));
+        }
+        lowbeam::Engine::new(&config)
+    }
+}
+
+/// The flags of `lowbeam wast` for those settings that it has.
+impl fmt::Display for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "--lookahead {}", if self.lookahead { "on" } else { "off" })?;
+        self.disabled.iter().try_for_each(|name| write!(f, " --disable {name}"))
+    }
+}

@@ -1,0 +1,49 @@
+//! Both engines behind one interface.
+
+pub(crate) mod reference;
+pub(crate) mod subject;
+
+use crate::case::Call;
+use crate::value::Value;
+use std::fmt;
+
+/// Why a call or an instantiation did not return.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Stop {
+    /// The name of the kind, which the engines share, and the words that a script expects.
+    Trap { kind: String, message: String },
+    /// Any other error.
+    Error(String),
+}
+
+impl Stop {
+    fn trap(trap: impl fmt::Debug + fmt::Display) -> Self {
+        let message = trap.to_string().replace("wasm trap: ", "");
+        Self::Trap { kind: format!("{trap:?}"), message }
+    }
+
+    pub fn is_trap(&self, wanted: &str) -> bool {
+        matches!(self, Self::Trap { kind, .. } if kind == wanted)
+    }
+}
+
+impl fmt::Display for Stop {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Trap { kind, .. } => write!(f, "trap {kind}"),
+            Self::Error(message) => write!(f, "error: {message}"),
+        }
+    }
+}
+
+pub(crate) type Outcome = Result<Vec<Value>, Stop>;
+
+/// A live instance. Indices are positions in the lists of its `Outline`.
+pub(crate) trait Session {
+    fn call(&mut self, call: &Call) -> Outcome;
+    fn global(&mut self, index: usize) -> Value;
+    fn table(&mut self, index: usize) -> Vec<Value>;
+    fn memory(&self, index: usize) -> &[u8];
+    /// The hash of all calls to imported functions.
+    fn trace(&mut self) -> u64;
+}

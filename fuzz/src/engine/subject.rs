@@ -1,0 +1,39 @@
+//! Lowbeam, the engine under test.
+
+#[expect(clippy::duplicate_mod, reason = "one driver serves both engines")]
+#[path = "session.rs"]
+mod session;
+
+use super::Stop;
+use crate::case::Case;
+use crate::module::Outline;
+use lowbeam::{self as api, ExternRef, Func, Val};
+pub(crate) use session::Live;
+use session::Store;
+
+pub(crate) fn instantiate(case: &Case, outline: &Outline) -> Result<Live, Stop> {
+    Live::new(&case.settings.engine().map_err(stop)?, None, case, outline)
+}
+
+/// Lowbeam runs only the calls that Wasmtime has finished, so it needs no fuel.
+fn refuel(_: &mut Store, _: Option<u64>) {}
+
+fn stop(error: api::Error) -> Stop {
+    error.trap().map_or_else(|| Stop::Error(error.to_string()), Stop::trap)
+}
+
+type Identity = String;
+
+/// `Func` has no equality, as in Wasmtime, but it prints as the address of its record.
+fn function_identity(_: &mut Store, function: &Func) -> Identity {
+    format!("{function:?}")
+}
+
+fn wrap_extern(store: &mut Store, number: u32) -> Val {
+    Val::ExternRef(Some(ExternRef::new(store, number).expect("the heap has room")))
+}
+
+fn unwrap_extern(store: &Store, val: &Val) -> u32 {
+    let data = val.unwrap_externref().and_then(|target| target.data(store).ok()?);
+    *data.and_then(|data| data.downcast_ref()).expect("the host wraps only numbers")
+}

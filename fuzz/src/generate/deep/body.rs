@@ -1,0 +1,252 @@
+//! One function: its locals, and the statements that are not control flow.
+
+use super::control::Label;
+use super::program::Program;
+use super::style::Statement;
+use super::{Random, Type, patterns};
+use crate::value::{Kind, names};
+
+/// How deep statements nest, in blocks and in operands together.
+const MOST_NESTING: usize = 9;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Data,
+    /// Always below 256, and so a safe address.
+    Pointer,
+    /// Written only by its loop.
+    Counter,
+}
+
+pub(super) struct Body<'a> {
+    pub program: &'a mut Program,
+    pub random: &'a mut Random,
+    pub locals: Vec<(Type, Role)>,
+    /// The innermost is last.
+    pub labels: Vec<Label>,
+    /// The number of instructions after which only what is needed is written.
+    pub size: usize,
+    pub written: usize,
+    /// A bound on how often the current place runs in one call.
+    pub repetitions: usize,
+    pub cost: usize,
+    pub nesting: usize,
+    /// Most uses of locals are near this index, which drifts.
+    focus: usize,
+    text: String,
+}
+
+impl<'a> Body<'a> {
+    /// The locals and code of the program's last function.
+    pub fn write(program: &'a mut Program, random: &'a mut Random, size: usize) -> String {
+        let index = program.functions.len() - 1;
+        let params = program.functions[index].params.clone();
+        let results = program.functions[index].results.clone();
+        let most = program.style.most_locals.min(size / 2);
+        let count =
+            if random.percent(60) { random.between(most / 2, most) } else { random.few(most) };
+        let declared = program.style.types(random, count, 60);
+        let mut locals: Vec<_> =
+            params.iter().chain(&declared).map(|&ty| (ty, Role::Data)).collect();
+        locals.extend(vec![(Type::I32, Role::Pointer); random.between(1, 3)]);
+        let mut body = Body {
+            program,
+            random,
+            locals,
+            labels: vec![Label::forward(&results)],
+            size: 0,
+            written: 0,
+            repetitions: 1,
+            cost: 0,
+            nesting: 0,
+            focus: 0,
+            text: String::new(),
+        };
+        body.fill_locals(params.len());
+        body.size = body.written + size;
+        while body.has_room() {
+            body.statement();
+        }
+        body.observe_locals();
+        body.size = body.written + 10;
+        body.values(&results);
+
+        body.program.functions[index].cost = body.cost;
+        let declared = names(body.locals[params.len()..].iter().map(|(ty, _)| ty.kind));
+        format!("(local {declared}) (local $f32 f32) (local $f64 f64)\n{}", body.text)
+    }
+
+    pub fn push(&mut self, instructions: &str) {
+        self.text += instructions;
+        self.text.push('\n');
+        self.written += 1;
+        self.cost += self.repetitions;
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.written < self.size && self.nesting < MOST_NESTING
+    }
+
+    /// Whether to leave out a guard against a trap. Rare guards take a greater `weight`.
+    pub fn risk(&mut self, weight: usize) -> bool {
+        self.random.below(1000) < self.program.style.risk * weight
+    }
+
+    pub fn kind(&mut self) -> Kind {
+        self.program.style.kind(self.random)
+    }
+
+    pub fn types(&mut self, count: usize) -> Vec<Type> {
+        self.program.style.types(self.random, count, 60)
+    }
+
+    pub fn local(&mut self, suits: impl Fn(Type, Role) -> bool) -> Option<usize> {
+        let count = self.locals.len();
+        if self.random.percent(3) {
+            self.focus = self.random.below(count);
+        }
+        let reach = self.random.pick(&[4, 12, count]);
+        let start = self.focus + self.random.below(reach);
+        let mut indices = (start..start + count).map(|index| index % count);
+        indices.find(|&index| suits(self.locals[index].0, self.locals[index].1))
+    }
+
+    pub fn readable_local(&mut self, wanted: Type) -> Option<usize> {
+        let any_role = self.random.percent(25);
+        self.local(|ty, role| wanted.accepts(ty) && (any_role || role == Role::Data))
+    }
+
+    pub fn writable_local(&mut self, value: Type) -> Option<usize> {
+        self.local(|ty, role| role == Role::Data && ty.accepts(value))
+    }
+
+    pub fn pointer_local(&mut self) -> usize {
+        self.local(|_, role| role == Role::Pointer).expect("every function has a pointer")
+    }
+
+    /// Some locals are left at zero, and some hold a constant.
+    fn fill_locals(&mut self, first: usize) {
+        let chance = self.random.pick(&[30, 85, 100]);
+        for index in first..self.locals.len() {
+            if self.random.percent(chance) {
+                match self.locals[index] {
+                    (_, Role::Pointer) => self.expand("i32 i32.const 0xf8 i32.and", Type::I32, 0),
+                    (ty, _) if ty.kind.is_reference() => self.leaf(ty),
+                    (ty, _) => self.apply(patterns::INITIAL_VALUES, ty, 0),
+                }
+                emit!(self, "local.set {index}");
+            }
+        }
+    }
+
+    /// Those that are left out die at their last use.
+    fn observe_locals(&mut self) {
+        let chance = self.random.pick(&[30, 70, 100, 100]);
+        self.push("global.get $checksum");
+        for index in 0..self.locals.len() {
+            if self.random.percent(chance) {
+                emit!(self, "local.get {index}");
+                self.bits(self.locals[index].0);
+                self.push(if index % 2 == 0 { "i64.add" } else { "i64.xor" });
+                if index % 4 == 0 {
+                    self.push("i64.const 7 i64.rotl");
+                }
+            }
+        }
+        self.push("global.set $checksum");
+    }
+
+    /// Leaves the operand stack as it was.
+    pub fn statement(&mut self) {
+        self.nesting += 1;
+        let depth = self.program.style.expression_depth;
+        match self.random.weighted(&self.program.style.statements) {
+            Statement::Assign => self.assign(depth),
+            Statement::Shuffle => self.shuffle(),
+            Statement::Store => {
+                let kind = self.kind();
+                self.apply(patterns::stores(kind), Type::exact(kind), depth);
+            }
+            Statement::Bulk => self.apply(patterns::BULK, Type::I32, 1),
+            Statement::Table => {
+                let kind = self.random.pick(&[Kind::FuncRef, Kind::ExternRef]);
+                self.apply(patterns::TABLES, Type::exact(kind), 1);
+            }
+            Statement::Observe => {
+                let ty = Type::loose(self.kind());
+                self.expression(ty, depth);
+                self.observe(ty);
+            }
+            Statement::Hold => self.hold(),
+            Statement::Call => {
+                let results = self.call();
+                self.consume(&results);
+            }
+            Statement::Branch => self.conditional_branch(),
+            construct
+            @ (Statement::Block | Statement::If | Statement::Loop | Statement::Switch) => {
+                let results = self.block_types();
+                self.construct(construct, &results);
+                self.consume(&results);
+            }
+        }
+        self.nesting -= 1;
+    }
+
+    pub fn statements(&mut self, most: usize) {
+        for _ in 0..self.random.between(most / 3, most) {
+            if self.has_room() {
+                self.statement();
+            }
+        }
+    }
+
+    fn assign(&mut self, depth: usize) {
+        if self.random.percent(8) {
+            let pointer = self.pointer_local();
+            self.apply(patterns::POINTERS, Type::I32, depth.min(2));
+            return emit!(self, "local.set {pointer}");
+        }
+        let Some(local) = self.local(|_, role| role == Role::Data) else { return self.push("nop") };
+        let ty = self.locals[local].0;
+        // Keeping the old value in play lets an earlier fault reach the end of the function.
+        if !ty.kind.is_reference() && self.random.percent(45) {
+            emit!(self, "local.get {local}");
+            let update = if ty.kind.is_float() { "x T.{add,sub,mul}" } else { "x T.{add,sub,xor}" };
+            self.expand(update, Type::loose(ty.kind), depth - 1);
+            self.convert(Type::loose(ty.kind), ty);
+        } else {
+            let depth = self.random.between(0, depth);
+            self.expression(ty, depth);
+        }
+        emit!(self, "local.set {local}");
+    }
+
+    /// Rotates some locals through the stack, which makes cycles of moves at the next edge.
+    fn shuffle(&mut self) {
+        let Some(first) = self.local(|_, role| role == Role::Data) else { return self.push("nop") };
+        let like_first = self.locals[first];
+        let mut ring = vec![first];
+        for _ in 0..=self.random.few(14) {
+            let local = self.local(|ty, role| (ty, role) == like_first);
+            ring.extend(local.filter(|local| !ring.contains(local)));
+        }
+        for local in &ring {
+            emit!(self, "local.get {local}");
+        }
+        ring.rotate_left(1);
+        for local in ring.iter().rev() {
+            emit!(self, "local.set {local}");
+        }
+    }
+
+    /// Keeps many operands on the stack while other things happen.
+    fn hold(&mut self) {
+        let count = 1 + self.random.few(self.program.style.most_locals.min(60));
+        let types = self.types(count);
+        self.values(&types);
+        self.size += count;
+        self.statements(4);
+        self.consume(&types);
+    }
+}

@@ -1,0 +1,268 @@
+//! Blocks, loops and branches.
+
+use super::body::{Body, Role};
+use super::style::Statement;
+use super::{Type, patterns, type_text};
+
+/// The most times that one place runs in one call.
+const MOST_REPETITIONS: usize = 200;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Entry {
+    /// Any branch may go there: it leads forward, or to a loop that counts at its top.
+    Free,
+    /// A branch must count down this local, and be taken only while it is positive.
+    Counted(usize),
+    /// Only the loop's own last branch goes there.
+    Closed,
+}
+
+#[derive(Clone)]
+pub(super) struct Label {
+    types: Vec<Type>,
+    entry: Entry,
+}
+
+impl Label {
+    pub fn forward(types: &[Type]) -> Self {
+        Self { types: types.to_vec(), entry: Entry::Free }
+    }
+}
+
+impl Body<'_> {
+    pub fn open(&mut self, instruction: &str, params: &[Type], results: &[Type]) {
+        emit!(self, "{instruction} {}", type_text(params, results));
+        self.labels.push(Label::forward(results));
+    }
+
+    pub fn close(&mut self) {
+        self.push("end");
+        self.labels.pop();
+    }
+
+    /// Often those of an enclosing label, so that one `br_table` can reach both.
+    pub fn block_types(&mut self) -> Vec<Type> {
+        match self.random.below(20) {
+            0..11 => Vec::new(),
+            11..14 => self.types(1),
+            14..18 => self.labels[self.random.below(self.labels.len())].types.clone(),
+            _ => {
+                let count = 2 + self.random.few(16);
+                self.types(count)
+            }
+        }
+    }
+
+    /// Leaves `results` on the stack.
+    pub fn construct(&mut self, construct: Statement, results: &[Type]) {
+        if let Statement::Switch = construct {
+            return self.switch(results);
+        }
+        let params = match self.random.below(10) {
+            0 | 1 => results.to_vec(),
+            2 => self.block_types(),
+            _ => Vec::new(),
+        };
+        self.values(&params);
+        match construct {
+            Statement::If => self.conditional(&params, results),
+            Statement::Loop => self.repeat(&params, results),
+            _ => {
+                self.open("block", &params, results);
+                self.statements(2);
+                if self.has_room() {
+                    self.conditional_branch();
+                }
+                self.arm(&params, results, 8);
+                self.close();
+            }
+        }
+    }
+
+    /// The rest of a block, which ends in a jump with the chance `jumps`.
+    fn arm(&mut self, params: &[Type], results: &[Type], jumps: usize) {
+        let early = self.random.percent(50);
+        if early {
+            self.adapt(params, results);
+        }
+        self.statements(3);
+        if self.random.percent(jumps) {
+            self.jump();
+            self.dead_code(results);
+        } else if !early {
+            self.adapt(params, results);
+        }
+    }
+
+    fn conditional(&mut self, params: &[Type], results: &[Type]) {
+        self.condition(self.program.style.expression_depth);
+        self.open("if", params, results);
+        self.arm(params, results, 20);
+        if params != results || self.random.percent(40) {
+            self.push("else");
+            self.arm(params, results, 8);
+        }
+        self.close();
+    }
+
+    fn repeat(&mut self, params: &[Type], results: &[Type]) {
+        let count = self.random.between(2, 6).min(MOST_REPETITIONS / self.repetitions).max(1);
+        let counter = self.locals.len();
+        self.locals.push((Type::I32, Role::Counter));
+        let style = self.random.below(4);
+        emit!(self, "i32.const {} local.set {counter}", if style == 3 { 0 } else { count });
+        let step = format!("local.get {counter} i32.const -1 i32.add local.tee {counter}");
+        let outside = self.repetitions;
+        self.repetitions *= count;
+
+        let entry = [Entry::Free, Entry::Counted(counter), Entry::Closed, Entry::Closed][style];
+        if entry == Entry::Free {
+            self.open("block", params, results);
+        }
+        emit!(self, "loop {}", type_text(params, results));
+        self.labels.push(Label { types: params.to_vec(), entry });
+        if entry == Entry::Free {
+            self.leave_when(&format!("{step} i32.const 0 i32.lt_s"), params, results);
+        }
+        self.statements(3);
+        self.adapt(params, params);
+        self.statements(3);
+        match style {
+            0 => self.push("br 0"),
+            1 => emit!(self, "{step} i32.const 0 i32.gt_s br_if 0"),
+            2 => emit!(self, "{step} br_if 0"),
+            _ => {
+                let test = self.random.pick(&["ne", "lt_u", "lt_s"]);
+                emit!(self, "local.get {counter} i32.const 1 i32.add local.tee {counter}");
+                emit!(self, "i32.const {count} i32.{test} br_if 0");
+            }
+        }
+        if entry == Entry::Free {
+            self.close();
+        } else {
+            self.adapt(params, results);
+        }
+        self.close();
+        self.repetitions = outside;
+    }
+
+    /// The exit at the top of a loop. Nothing between the test and the exit may branch back.
+    fn leave_when(&mut self, test: &str, params: &[Type], results: &[Type]) {
+        self.push(test);
+        if params.ends_with(results) {
+            return self.push("br_if 1");
+        }
+        self.push("if");
+        let size = std::mem::take(&mut self.size);
+        self.values(results);
+        self.size = size;
+        self.push("br 2 end");
+    }
+
+    /// Nested blocks, some over operands of their own, around a `br_table`.
+    fn switch(&mut self, types: &[Type]) {
+        let mut beneath = Vec::new();
+        self.open("block", &[], types);
+        for _ in 0..=self.random.few(8) {
+            let count = self.random.pick(&[0, 0, 0, 1, 3]);
+            let operands = self.types(count);
+            self.values(&operands);
+            beneath.push(operands);
+            self.open("block", &[], types);
+        }
+        self.branch_table(0);
+        while let Some(operands) = beneath.pop() {
+            self.close();
+            self.statements(2);
+            if self.random.percent(40) {
+                self.adapt(types, types);
+                emit!(self, "br {}", beneath.len());
+            } else {
+                self.adapt(&[&operands, types].concat(), types);
+            }
+        }
+        self.close();
+    }
+
+    fn label(&self, depth: usize) -> &Label {
+        &self.labels[self.labels.len() - 1 - depth]
+    }
+
+    /// Near labels are likelier, and the function's own is rare: it skips the most code.
+    fn target(&mut self, allows: impl Fn(Entry) -> bool) -> Option<usize> {
+        let reach = self.labels.len() - usize::from(!self.random.percent(10));
+        let depths: Vec<usize> =
+            (0..reach).filter(|&depth| allows(self.label(depth).entry)).collect();
+        let last = depths.len().checked_sub(1)?;
+        Some(
+            depths[if self.random.percent(60) {
+                self.random.few(last)
+            } else {
+                self.random.between(0, last)
+            }],
+        )
+    }
+
+    pub fn conditional_branch(&mut self) {
+        if self.risk(20) {
+            return self.apply(patterns::TRAPS, Type::I32, 1);
+        }
+        let Some(depth) = self.target(|entry| entry != Entry::Closed) else {
+            return self.push("nop");
+        };
+        let Label { types, entry } = self.label(depth).clone();
+        self.values(&types);
+        self.condition(self.program.style.expression_depth);
+        if let Entry::Counted(counter) = entry {
+            emit!(self, "i32.eqz local.get {counter} i32.const 1 i32.sub local.tee {counter}");
+            self.push("i32.const 0 i32.gt_s i32.and");
+        }
+        emit!(self, "br_if {depth}");
+        self.consume(&types);
+    }
+
+    /// Leaves the current block, which is not a loop, for good.
+    fn jump(&mut self) {
+        let depth = self.target(|entry| entry == Entry::Free).unwrap_or(0);
+        if self.random.percent(25) {
+            return self.branch_table(depth);
+        }
+        self.values(&self.label(depth).types.clone());
+        if depth == self.labels.len() - 1 && self.random.percent(70) {
+            self.push("return");
+        } else {
+            emit!(self, "br {depth}");
+        }
+    }
+
+    /// Branches to the label at `depth` and to others of its type.
+    fn branch_table(&mut self, depth: usize) {
+        let types = self.label(depth).types.clone();
+        let reach = self.labels.len() - usize::from(!self.random.percent(15));
+        let alike = |label: &Label| label.entry == Entry::Free && label.types == types;
+        let mut depths: Vec<usize> = (0..reach).filter(|&depth| alike(self.label(depth))).collect();
+        depths.push(depth);
+        let length =
+            self.random.weighted(&[(1, 0), (2, 1), (3, 2), (6, 4), (6, 7), (2, 16), (1, 40)]);
+        let targets: String =
+            (0..=length).map(|_| format!(" {}", self.random.pick(&depths))).collect();
+        self.values(&types);
+        self.expression(Type::I32, 1);
+        match self.random.below(8) {
+            0 => {}
+            1 => emit!(self, "i32.const {} i32.rem_u", length + 1),
+            2 => self.push("i32.const 7 i32.and i32.const 2 i32.sub"),
+            _ => emit!(self, "i32.const {} i32.and", (length + 1usize).next_power_of_two() - 1),
+        }
+        emit!(self, "br_table{targets}");
+    }
+
+    fn dead_code(&mut self, results: &[Type]) {
+        if self.random.percent(30) {
+            self.apply(patterns::DEAD_CODE, Type::I32, 1);
+            self.statements(2);
+            let missing = self.random.between(0, results.len());
+            self.values(&results[missing..]);
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! What one program is mostly made of.
+//!
+//! Each program leaves some things out and overdoes others: an even mix would never build up
+//! pressure on one register class, nor leave a loop free of calls.
+
+use super::{Random, Type};
+use crate::value::Kind;
+
+#[derive(Clone, Copy)]
+pub(super) enum Statement {
+    Assign,
+    Shuffle,
+    Store,
+    Bulk,
+    Table,
+    Observe,
+    Hold,
+    Call,
+    Block,
+    If,
+    Loop,
+    Switch,
+    Branch,
+}
+
+pub(super) struct Style {
+    /// About how many instructions the program has, apart from filling and observing locals.
+    pub size: usize,
+    pub most_locals: usize,
+    pub expression_depth: usize,
+    /// The chance in a thousand that an address goes unguarded.
+    pub risk: usize,
+    /// The chance in a hundred that an operand holds statements, control flow or a call.
+    pub interruptions: usize,
+    pub constants: usize,
+    pub loads: usize,
+    pub kinds: Vec<(usize, Kind)>,
+    pub statements: Vec<(usize, Statement)>,
+}
+
+impl Style {
+    pub fn new(random: &mut Random) -> Self {
+        let (size, most_locals) = random.weighted(&[
+            (500, (100, 20)),
+            (380, (250, 40)),
+            (110, (800, 100)),
+            (10, (3000, 400)),
+        ]);
+        let mut vary = |weight: usize| weight * random.pick(&[0, 1, 1, 1, 4]);
+        let kinds = vec![
+            (1 + vary(10), Kind::I32),
+            (vary(10), Kind::I64),
+            (vary(5), Kind::F32),
+            (vary(6), Kind::F64),
+            (vary(1) / 2, Kind::FuncRef),
+            (vary(1) / 2, Kind::ExternRef),
+        ];
+        let statements = vec![
+            (10 + vary(20), Statement::Assign),
+            (vary(5), Statement::Shuffle),
+            (vary(12), Statement::Store),
+            (vary(2), Statement::Bulk),
+            (vary(1) / 2, Statement::Table),
+            (2 + vary(4), Statement::Observe),
+            (vary(3), Statement::Hold),
+            (vary(6), Statement::Call),
+            (vary(4), Statement::Block),
+            (vary(6), Statement::If),
+            (vary(6), Statement::Loop),
+            (vary(2), Statement::Switch),
+            (vary(7), Statement::Branch),
+        ];
+        Self {
+            size: random.between(size / 2, size * 2),
+            most_locals,
+            expression_depth: random.pick(&[1, 2, 2, 3, 3, 4, 6]),
+            risk: random.weighted(&[(16, 0), (3, 5), (1, 20)]),
+            interruptions: random.pick(&[0, 2, 5, 15]),
+            constants: random.pick(&[1, 3, 3, 12]),
+            loads: random.pick(&[0, 2, 4, 12]),
+            kinds,
+            statements,
+        }
+    }
+
+    pub fn kind(&self, random: &mut Random) -> Kind {
+        random.weighted(&self.kinds)
+    }
+
+    /// Types of which floats are loose with the chance `looseness`.
+    pub fn types(&self, random: &mut Random, count: usize, looseness: usize) -> Vec<Type> {
+        let ty = |_| {
+            let kind = self.kind(random);
+            if random.percent(looseness) { Type::loose(kind) } else { Type::exact(kind) }
+        };
+        (0..count).map(ty).collect()
+    }
+}

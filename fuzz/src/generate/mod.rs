@@ -1,0 +1,151 @@
+//! Where cases come from.
+
+mod constants;
+mod deep;
+mod random;
+mod smith;
+
+pub use random::Random;
+
+use crate::case::{Call, Case, Settings};
+use crate::module::{self, Outline, Signature};
+use anyhow::{Context, Result};
+
+/// A source of programs that terminate and keep the bits of computed NaNs to themselves.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+pub enum Generator {
+    /// Long programs that seldom trap and that fill the registers.
+    Deep,
+    /// `wasm-smith`, for the breadth of the module format.
+    Smith,
+}
+
+impl Generator {
+    /// Two seeds in three go to the deep generator.
+    pub fn for_seed(seed: u64) -> Self {
+        if seed % 3 == 2 { Self::Smith } else { Self::Deep }
+    }
+
+    /// The name that the command line uses.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Deep => "deep",
+            Self::Smith => "smith",
+        }
+    }
+
+    /// Makes a case. An error is a fault in the generator.
+    pub fn generate(self, random: &mut Random) -> Result<Case> {
+        let (wasm, calls) = match self {
+            Self::Deep => deep::generate(random)?,
+            Self::Smith => smith::generate(random)?,
+        };
+        Ok(Case {
+            wasm: module::expose(&wasm)?,
+            calls,
+            host_imports: random.percent(75),
+            shallow: self == Self::Deep,
+            vetting_fuel: None,
+            settings: Settings::random(random),
+        })
+    }
+}
+
+/// Calls to a module's exports, in any order and with any arguments.
+pub fn case_for_module(wasm: &[u8], fuel: u64, random: &mut Random) -> Result<Case> {
+    module::validator()
+        .validate_all(wasm)
+        .context("the module is invalid, or uses a feature that is not compared")?;
+    let functions = Outline::of(wasm)?.functions;
+    let count = if functions.is_empty() { 0 } else { (3 * functions.len()).min(60) };
+    let calls = (0..count).map(|_| {
+        let (name, signature) = &functions[random.below(functions.len())];
+        call(random, name, signature)
+    });
+    Ok(Case {
+        calls: calls.collect(),
+        wasm: module::expose(wasm)?,
+        host_imports: true,
+        shallow: false,
+        vetting_fuel: Some(fuel),
+        settings: Settings::random(random),
+    })
+}
+
+fn call(random: &mut Random, export: &str, signature: &Signature) -> Call {
+    let arguments = signature.params.iter().map(|&kind| constants::argument(random, kind));
+    Call { export: export.to_owned(), arguments: arguments.collect() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::{Session, reference};
+    use std::collections::BTreeSet;
+    use wasmparser::{Parser, Payload};
+
+    fn cases(generator: Generator, count: u64) -> impl Iterator<Item = Case> {
+        (0..count).map(move |seed| generator.generate(&mut Random::new(seed)).unwrap())
+    }
+
+    /// Runs each case with NaNs canonicalised and not, and with either kind of imports.
+    fn share_of_calls_that_return(generator: Generator) -> f64 {
+        let (mut calls, mut returned) = (0, 0);
+        for case in cases(generator, 200) {
+            module::validator().validate_all(&case.wasm).unwrap();
+            let outline = Outline::of(&case.wasm).unwrap();
+            let Ok(mut plain) = reference::instantiate(&case, &outline) else { continue };
+            let other = Case { host_imports: !case.host_imports, ..case.clone() };
+            let mut vetting = reference::instantiate_vetting(&other, &outline, 50_000_000).unwrap();
+            for call in case.calls.iter() {
+                let outcome = vetting.call(call);
+                assert_eq!(outcome, plain.call(call));
+                assert_eq!(crate::compare::same_state(&outline, &mut plain, &mut vetting), Ok(()));
+                if !call.export.starts_with(module::ADDED) {
+                    calls += 1;
+                    returned += u32::from(outcome.is_ok());
+                }
+            }
+        }
+        f64::from(returned) / f64::from(calls)
+    }
+
+    #[test]
+    fn programs_are_valid_and_deterministic_and_mostly_return() {
+        assert!(share_of_calls_that_return(Generator::Deep) > 0.85);
+        assert!(share_of_calls_that_return(Generator::Smith) > 0.4);
+    }
+
+    #[test]
+    fn a_seed_fixes_the_case() {
+        for generator in [Generator::Deep, Generator::Smith] {
+            assert!(cases(generator, 20).eq(cases(generator, 20)));
+        }
+    }
+
+    #[test]
+    fn the_deep_generator_uses_every_operator() {
+        macro_rules! operators {
+            ($(@$proposal:ident $name:ident $({ $($field:tt)* })? => $visit:ident ($($arity:tt)*))*) => {
+                [$((stringify!($proposal), stringify!($name))),*]
+            };
+        }
+        let proposals = "mvp sign_extension saturating_float_to_int bulk_memory reference_types";
+        let mut unused: BTreeSet<&str> = wasmparser::for_each_operator!(operators)
+            .into_iter()
+            .filter(|(proposal, _)| proposals.split(' ').any(|compared| compared == *proposal))
+            .map(|(_, name)| name)
+            .collect();
+        assert!(unused.len() > 190);
+        for case in cases(Generator::Deep, 1000) {
+            for payload in Parser::new(0).parse_all(&case.wasm) {
+                let Ok(Payload::CodeSectionEntry(body)) = payload else { continue };
+                for operator in body.get_operators_reader().unwrap() {
+                    unused.remove(format!("{:?}", operator.unwrap()).split(' ').next().unwrap());
+                }
+            }
+        }
+        // The binary format can express this one, but no module with it is valid.
+        assert_eq!(unused, BTreeSet::from(["TypedSelectMulti"]));
+    }
+}

@@ -1,0 +1,110 @@
+//! The command that compares Lowbeam with Wasmtime.
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use lowbeam_fuzz::{Campaign, Generator, Random, Source};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+use std::time::Duration;
+
+/// Compares Lowbeam with Wasmtime, on generated programs or on a module of your own.
+#[derive(Parser)]
+struct Arguments {
+    /// A .wasm or .wat file whose exports are called, in place of generated programs
+    #[arg(conflicts_with_all = ["generator", "print"])]
+    file: Option<PathBuf>,
+    /// The first seed; each program takes the next
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// How many programs to run [default: 1000, 10 with a file, no limit with --seconds]
+    #[arg(long)]
+    count: Option<u64>,
+    /// Begin no program after this time
+    #[arg(long)]
+    seconds: Option<u64>,
+    /// Worker processes [default: one for each core]
+    #[arg(long, short)]
+    jobs: Option<NonZeroUsize>,
+    /// Use this generator alone
+    #[arg(long)]
+    generator: Option<Generator>,
+    /// Seconds after which a program counts as hung [default: 20, 600 with a file]
+    #[arg(long)]
+    timeout: Option<u64>,
+    /// Seconds to spend shrinking each finding
+    #[arg(long, default_value_t = 60)]
+    shrink_seconds: u64,
+    /// Stop after this many findings
+    #[arg(long, default_value = "5")]
+    max_findings: NonZeroUsize,
+    /// The directory for findings
+    #[arg(long, default_value = "findings")]
+    output: PathBuf,
+    /// Fail if some row of the machine description was never chosen
+    #[arg(long)]
+    require_all_rows: bool,
+    /// Print the seed's module instead of running it
+    #[arg(long)]
+    print: bool,
+    #[arg(long, hide = true)]
+    worker: bool,
+}
+
+fn main() -> Result<ExitCode> {
+    let arguments = Arguments::parse();
+    if arguments.worker {
+        return lowbeam_fuzz::serve().map(|()| ExitCode::SUCCESS);
+    }
+    if arguments.print {
+        let generator = arguments.generator.unwrap_or(Generator::for_seed(arguments.seed));
+        let case = generator.generate(&mut Random::new(arguments.seed))?;
+        print!("{}", wasmprinter::print_bytes(case.wasm())?);
+        return Ok(ExitCode::SUCCESS);
+    }
+
+    let summary = campaign(&arguments)?.run()?;
+    let unchosen = summary.unchosen_rows();
+    if arguments.file.is_none() && !unchosen.is_empty() {
+        println!("rows never chosen: {}", unchosen.join("; "));
+    }
+    println!("{summary}");
+    let failed = summary.findings() > 0
+        || summary.reference_failures() > 0
+        || (arguments.require_all_rows && !unchosen.is_empty());
+    Ok(if failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}
+
+fn campaign(arguments: &Arguments) -> Result<Campaign> {
+    let (source, count, timeout) = match &arguments.file {
+        Some(path) => {
+            let wasm = read(path).with_context(|| format!("cannot read {}", path.display()))?;
+            (Source::Module(wasm), 10, 600)
+        }
+        None => (arguments.generator.map_or(Source::Mixed, Source::Only), 1000, 20),
+    };
+    let count =
+        arguments.count.unwrap_or(if arguments.seconds.is_some() { u64::MAX } else { count });
+    Ok(Campaign {
+        source,
+        seeds: arguments.seed..arguments.seed.saturating_add(count),
+        time: arguments.seconds.map(Duration::from_secs),
+        jobs: arguments.jobs.map_or_else(std::thread::available_parallelism, Ok)?.get(),
+        worker,
+        timeout: Duration::from_secs(arguments.timeout.unwrap_or(timeout)),
+        shrink_time: Duration::from_secs(arguments.shrink_seconds),
+        most_findings: arguments.max_findings.get(),
+        output: arguments.output.clone(),
+    })
+}
+
+fn read(path: &Path) -> Result<Vec<u8>> {
+    Ok(lowbeam::to_binary(&std::fs::read(path)?)?.into_owned())
+}
+
+fn worker() -> Command {
+    // This is the running program even after a rebuild has replaced its file.
+    let mut command = Command::new("/proc/self/exe");
+    command.arg("--worker");
+    command
+}

@@ -1,0 +1,101 @@
+//! What a campaign has seen.
+
+use crate::compare::{Excuse, Report, Verdict};
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Instant;
+
+#[derive(Default)]
+struct Tally {
+    programs: u64,
+    bytes: u64,
+    calls: u64,
+    returned: u64,
+}
+
+/// Counts of programs, calls, excuses and findings, and the rows that were chosen.
+pub struct Summary {
+    started: Instant,
+    sources: BTreeMap<&'static str, Tally>,
+    /// How often each happened, and the first seed.
+    excuses: BTreeMap<Excuse, (u64, u64)>,
+    failing_seeds: Vec<u64>,
+    rows: Vec<(&'static str, bool)>,
+}
+
+impl Summary {
+    pub(crate) fn new() -> Self {
+        Self {
+            started: Instant::now(),
+            sources: BTreeMap::new(),
+            excuses: BTreeMap::new(),
+            failing_seeds: Vec::new(),
+            rows: lirc::x64::row_counts().into_iter().map(|(name, _)| (name, false)).collect(),
+        }
+    }
+
+    pub(crate) fn add(&mut self, source: &'static str, seed: u64, bytes: usize, report: &Report) {
+        let tally = self.sources.entry(source).or_default();
+        tally.programs += 1;
+        tally.bytes += bytes as u64;
+        tally.calls += report.calls;
+        tally.returned += report.returned;
+        match &report.verdict {
+            Verdict::Agreed => {}
+            Verdict::Excused(excuse) => {
+                self.excuses.entry(excuse.clone()).or_insert((0, seed)).0 += 1
+            }
+            Verdict::Found(..) => self.failing_seeds.push(seed),
+        }
+    }
+
+    pub(crate) fn add_rows(&mut self, chosen: &[usize]) {
+        chosen.iter().for_each(|&position| self.rows[position].1 = true);
+    }
+
+    /// How many programs showed a fault.
+    pub fn findings(&self) -> usize {
+        self.failing_seeds.len()
+    }
+
+    /// How many programs Wasmtime itself failed on, so that nothing was learnt.
+    pub fn reference_failures(&self) -> u64 {
+        let failures =
+            self.excuses.iter().filter(|(excuse, _)| matches!(excuse, Excuse::Reference(_)));
+        failures.map(|(_, (count, _))| count).sum()
+    }
+
+    /// The rows of the machine description that no program chose.
+    pub fn unchosen_rows(&self) -> Vec<&'static str> {
+        self.rows.iter().filter(|(_, chosen)| !chosen).map(|&(name, _)| name).collect()
+    }
+
+    pub(crate) fn progress(&self) -> String {
+        let programs: u64 = self.sources.values().map(|tally| tally.programs).sum();
+        let seconds = self.started.elapsed().as_secs_f64();
+        format!(
+            "{programs} programs in {seconds:.0} s ({:.0}/s), {} of {} rows chosen, {} findings",
+            programs as f64 / seconds,
+            self.rows.len() - self.unchosen_rows().len(),
+            self.rows.len(),
+            self.findings(),
+        )
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        for (source, Tally { programs, bytes, calls, returned }) in &self.sources {
+            let share = 100.0 * *returned as f64 / (*calls).max(1) as f64;
+            write!(f, "{source}: {programs} programs of {} bytes on average, ", bytes / programs)?;
+            writeln!(f, "{calls} calls, {share:.1}% ran to their end")?;
+        }
+        for (excuse, (count, seed)) in &self.excuses {
+            writeln!(f, "cut short: {count} (first at seed {seed}): {excuse}")?;
+        }
+        if !self.failing_seeds.is_empty() {
+            writeln!(f, "failing seeds: {:?}", self.failing_seeds)?;
+        }
+        f.write_str(&self.progress())
+    }
+}

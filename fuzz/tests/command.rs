@@ -1,0 +1,56 @@
+//! The command, as a user runs it.
+
+use std::path::Path;
+use std::process::Command;
+
+/// Whether it succeeded, and all that it printed.
+fn fuzz(arguments: &[&str]) -> (bool, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_lowbeam-fuzz"));
+    let output = command.current_dir(env!("CARGO_TARGET_TMPDIR")).args(arguments).output().unwrap();
+    (output.status.success(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+}
+
+fn fuzz_file(name: &str, text: &str) -> (bool, String) {
+    std::fs::write(Path::new(env!("CARGO_TARGET_TMPDIR")).join(name), text).unwrap();
+    fuzz(&[name, "--count", "1"])
+}
+
+#[test]
+fn the_number_of_jobs_does_not_change_what_runs() {
+    let tallies = |jobs| {
+        let (passed, output) = fuzz(&["--seed", "7", "--count", "30", "--jobs", jobs]);
+        assert!(passed, "{output}");
+        output.lines().filter(|line| line.contains(" calls, ")).collect::<Vec<_>>().join("\n")
+    };
+    let alone = tallies("1");
+    assert!(alone.contains("deep: 20 programs") && alone.contains("smith: 10 programs"), "{alone}");
+    assert_eq!(alone, tallies("3"));
+}
+
+#[test]
+fn a_module_of_the_users_is_compared_despite_imports_nans_and_endless_loops() {
+    let (passed, output) = fuzz_file(
+        "awkward.wat",
+        r#"(module
+             (import "a" "f" (func $f (param i64) (result f32)))
+             (import "a" "m" (memory 1))
+             (func (export "spin") (loop (br 0)))
+             (func (export "nan") (param i64) (result i32)
+               (f32.store (i32.const 0) (call $f (local.get 0)))
+               (i32.reinterpret_f32 (f32.sqrt (f32.const -1)))))"#,
+    );
+    assert!(passed, "{output}");
+    assert!(output.contains(r#"leaving out calls to "spin""#), "{output}");
+    assert!(
+        output.contains("100.0% ran to their end") && !output.contains("cut short"),
+        "{output}"
+    );
+}
+
+#[test]
+fn a_bad_file_is_named() {
+    let (passed, output) = fuzz(&["absent.wasm"]);
+    assert!(!passed && output.contains("cannot read absent.wasm"), "{output}");
+    let (passed, output) = fuzz_file("invalid.wat", "(module (func (result i32)))");
+    assert!(!passed && output.contains("type mismatch"), "{output}");
+}
