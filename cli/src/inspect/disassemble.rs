@@ -9,7 +9,8 @@ use lowbeam::inspect::Listing;
 pub fn disassemble(listing: &Listing) -> Vec<(Option<u32>, String)> {
     let (code, spans) = (listing.object.code(), listing.object.spans());
     let end = spans.last().map_or(0, |span| span.code.end);
-    let instructions: Vec<Instruction> = Decoder::new(64, &code[..end], DecoderOptions::NONE).into_iter().collect();
+    let instructions: Vec<Instruction> =
+        Decoder::new(64, &code[..end], DecoderOptions::NONE).into_iter().collect();
     let calls: HashMap<usize, u32> = listing.object.calls().collect();
     let callee = |instruction: &Instruction| calls.get(&(instruction.next_ip() as usize));
 

@@ -48,14 +48,17 @@ impl Inspect {
         let mut listings = Vec::new();
         let wanted = |index: u32, names: &[&str]| {
             self.func.as_deref().is_none_or(|func| {
-                func.parse() == Ok(index) || names.contains(&func) || func.strip_prefix('$').is_some_and(|func| names.contains(&func))
+                func.parse() == Ok(index)
+                    || names.contains(&func)
+                    || func.strip_prefix('$').is_some_and(|func| names.contains(&func))
             })
         };
         inspect(&engine, &binary, wanted, |listing| listings.push(listing)).with_context(place)?;
         if let (Some(func), []) = (&self.func, &listings[..]) {
             bail!("{}: the module defines no function `{func}`", place());
         }
-        let wasm = if self.emit.is_none() { wasm_text(&binary, &listings)? } else { WasmText::new() };
+        let wasm =
+            if self.emit.is_none() { wasm_text(&binary, &listings)? } else { WasmText::new() };
         match self.print(&listings, &wasm) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
             _ => Ok(ExitCode::SUCCESS),
@@ -68,9 +71,15 @@ impl Inspect {
             let name = listing.name.as_ref().map_or(String::new(), |name| format!(" {name:?}"));
             writeln!(out, "{}func {}{name}", if number > 0 { "\n" } else { "" }, listing.index)?;
             let lines = match self.emit {
-                Some(Stage::Microwasm) => listing.microwasm.iter().map(|(_, text)| indent(text)).collect(),
-                Some(Stage::Lowir) => listing.low_ir.iter().map(|line| indent(&line.text)).collect(),
-                Some(Stage::Asm) => disassemble(listing).into_iter().map(|(_, text)| text).collect(),
+                Some(Stage::Microwasm) => {
+                    listing.microwasm.iter().map(|(_, text)| indent(text)).collect()
+                }
+                Some(Stage::Lowir) => {
+                    listing.low_ir.iter().map(|line| indent(&line.text)).collect()
+                }
+                Some(Stage::Asm) => {
+                    disassemble(listing).into_iter().map(|(_, text)| text).collect()
+                }
                 None => side_by_side(listing, wasm),
             };
             lines.iter().try_for_each(|line: &String| writeln!(out, "{line}"))?;
@@ -92,9 +101,11 @@ fn wasm_text(binary: &[u8], listings: &[Listing]) -> Result<WasmText> {
     let mut config = wasmprinter::Config::new();
     let lines = config.indent_text("").offsets_and_lines(binary, &mut storage)?;
     let shown = lines.filter_map(|(offset, line)| {
-        let (offset, line) = (offset.filter(|&offset| is_shown(offset))?, line.split(";;").next()?.trim());
+        let (offset, line) =
+            (offset.filter(|&offset| is_shown(offset))?, line.split(";;").next()?.trim());
         // Declarations are in parentheses, and the last `end` is printed as one.
-        (!line.starts_with('(')).then(|| (offset, if line == ")" { "end" } else { line }.to_owned()))
+        (!line.starts_with('('))
+            .then(|| (offset, if line == ")" { "end" } else { line }.to_owned()))
     });
     Ok(shown.collect())
 }
@@ -103,7 +114,8 @@ fn wasm_text(binary: &[u8], listings: &[Listing]) -> Result<WasmText> {
 fn side_by_side(listing: &Listing, wasm: &WasmText) -> Vec<String> {
     const AFTER_THE_BODY: u32 = u32::MAX;
     let mut groups: BTreeMap<u32, [Vec<String>; 3]> = BTreeMap::new();
-    let mut add = |position, column: usize, text| groups.entry(position).or_default()[column].push(text);
+    let mut add =
+        |position, column: usize, text| groups.entry(position).or_default()[column].push(text);
     for (offset, text) in wasm.range(listing.body.clone()) {
         add((offset - listing.body.start) as u32, 0, text.clone());
     }
@@ -120,12 +132,20 @@ fn side_by_side(listing: &Listing, wasm: &WasmText) -> Vec<String> {
     }
 
     // One long line should not push a whole column off the screen.
-    let width = |column: usize| groups.values().flat_map(|group| &group[column]).map(String::len).filter(|&length| length <= 48).max();
+    let width = |column: usize| {
+        groups
+            .values()
+            .flat_map(|group| &group[column])
+            .map(String::len)
+            .filter(|&length| length <= 48)
+            .max()
+    };
     let (left, middle) = (width(0).unwrap_or(0), width(1).unwrap_or(0));
     let mut lines = Vec::new();
     for group in groups.values() {
         for row in 0..group.iter().map(Vec::len).max().unwrap_or(0) {
-            let [wasm, low_ir, asm] = group.each_ref().map(|column| column.get(row).map_or("", String::as_str));
+            let [wasm, low_ir, asm] =
+                group.each_ref().map(|column| column.get(row).map_or("", String::as_str));
             lines.push(format!("  {wasm:left$} | {low_ir:middle$} | {asm}").trim_end().to_owned());
         }
     }

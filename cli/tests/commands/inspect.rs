@@ -18,8 +18,10 @@ fn golden_files_match() {
         let text = fs::read_to_string(&path).unwrap();
         let module = text.split(MARKER).next().unwrap();
         let flags = module.lines().next().unwrap().strip_prefix(";; inspect").unwrap();
-        let output = Shell::with(&[("m.wat", module)]).lowbeam(&format!("inspect {flags} m.wat")).success();
-        let comments: String = output.lines().map(|line| format!(";; {line}").trim_end().to_owned() + "\n").collect();
+        let output =
+            Shell::with(&[("m.wat", module)]).lowbeam(&format!("inspect {flags} m.wat")).success();
+        let comments: String =
+            output.lines().map(|line| format!(";; {line}").trim_end().to_owned() + "\n").collect();
         let actual = format!("{module}{MARKER}{comments}");
         checked += 1;
         if bless {
@@ -29,7 +31,11 @@ fn golden_files_match() {
         }
     }
     assert!(checked > 0);
-    assert!(stale.is_empty(), "{}\nIf that is right, run the test with LOWBEAM_BLESS=1.", stale.join("\n"));
+    assert!(
+        stale.is_empty(),
+        "{}\nIf that is right, run the test with LOWBEAM_BLESS=1.",
+        stale.join("\n")
+    );
 }
 
 #[test]
@@ -42,6 +48,9 @@ fn a_function_is_chosen_by_name_export_or_index() {
     }
     for func in ["third", "0"] {
         let output = shell.lowbeam(&format!("inspect --func {func} m.wat"));
-        assert_eq!((output.status, output.stderr), (1, format!("error: m.wat: the module defines no function `{func}`\n")));
+        assert_eq!(
+            (output.status, output.stderr),
+            (1, format!("error: m.wat: the module defines no function `{func}`\n"))
+        );
     }
 }

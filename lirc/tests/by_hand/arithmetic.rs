@@ -10,7 +10,11 @@ use crate::harness::{Ctx, Program, int, int_imm};
 
 /// Numbers at and beside the powers of two and of ten, of both signs.
 fn edges(ty: Type) -> Vec<u64> {
-    let powers = (0..64).map(|n| 1u64 << n).chain((1..20).map(|n| 10u64.pow(n))).chain([6, 641, 1_000_000_008]);
+    let powers = (0..64).map(|n| 1u64 << n).chain((1..20).map(|n| 10u64.pow(n))).chain([
+        6,
+        641,
+        1_000_000_008,
+    ]);
     let near = powers.flat_map(|n| [n - 1, n, n + 1]).flat_map(|n| [n, n.wrapping_neg()]);
     let mut edges: Vec<u64> = near.map(|n| ty.size().truncate(n)).collect();
     edges.sort_unstable();
@@ -61,7 +65,10 @@ fn at_width(ctx: &mut Ctx, op: IntOp, ty: Type, args: [Value; 2]) -> Value {
 
 #[test]
 fn integer_operations_agree_with_rust_whichever_operands_are_constant() {
-    let ops = [Add, Sub, And, Or, Xor, Mul, Shl, ShrU, ShrS, Rotl, Rotr, DivU, DivS, RemU, RemS, MulHighU, MulHighS];
+    let ops = [
+        Add, Sub, And, Or, Xor, Mul, Shl, ShrU, ShrS, Rotl, Rotr, DivU, DivS, RemU, RemS, MulHighU,
+        MulHighS,
+    ];
     for (op, ty) in ops.into_iter().flat_map(|op| [(op, I32), (op, I64)]) {
         let dirt = if ty == I32 { 0xdead_beef << 32 } else { 0 };
         let edges = edges(ty);
@@ -73,8 +80,16 @@ fn integer_operations_agree_with_rust_whichever_operands_are_constant() {
             });
             for &a in &edges {
                 let Some(expected) = expected(op, ty, a, b) else { continue };
-                assert_eq!(general.run(&[a | dirt, b | dirt]), expected, "{op:?} {ty} {a:#x} {b:#x}");
-                assert_eq!(by_constant.run(&[a | dirt]), expected, "{op:?} {ty} {a:#x} by constant {b:#x}");
+                assert_eq!(
+                    general.run(&[a | dirt, b | dirt]),
+                    expected,
+                    "{op:?} {ty} {a:#x} {b:#x}"
+                );
+                assert_eq!(
+                    by_constant.run(&[a | dirt]),
+                    expected,
+                    "{op:?} {ty} {a:#x} by constant {b:#x}"
+                );
             }
             let a = edges[b as usize % edges.len()];
             let folded = Program::expression(|ctx, []| {
@@ -101,7 +116,8 @@ fn more_values_than_registers_are_spilled() {
             int(ctx, Sub, sum, term)
         })
     });
-    let expected = (100..160).fold(77u64, |sum, factor| sum.rotate_left(3).wrapping_sub(77 * factor));
+    let expected =
+        (100..160).fold(77u64, |sum, factor| sum.rotate_left(3).wrapping_sub(77 * factor));
     assert_eq!(program.run(&[77]), expected);
 }
 

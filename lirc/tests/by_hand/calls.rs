@@ -20,7 +20,8 @@ fn write_digits(ctx: &mut Ctx) {
 
 #[test]
 fn arguments_are_permuted_through_registers_and_the_stack() {
-    let callees: [fn(&mut Ctx) -> Value; 2] = [|ctx| ctx.symbol(1), |ctx| ctx.imm(digits as *const () as u64)];
+    let callees: [fn(&mut Ctx) -> Value; 2] =
+        [|ctx| ctx.symbol(1), |ctx| ctx.imm(digits as *const () as u64)];
     for callee in callees {
         let caller = |ctx: &mut Ctx| {
             let params = enter::<_, 8>(ctx);
@@ -66,7 +67,8 @@ fn code_is_executable_and_not_writable() {
     let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
     let permissions = maps.lines().find_map(|line| {
         let mut fields = line.split([' ', '-']);
-        let [start, end] = [(); 2].map(|()| u64::from_str_radix(fields.next().unwrap(), 16).unwrap());
+        let [start, end] =
+            [(); 2].map(|()| u64::from_str_radix(fields.next().unwrap(), 16).unwrap());
         (start..end).contains(&address).then(|| line.split(' ').nth(1))?
     });
     assert_eq!(permissions, Some("r-xp"));

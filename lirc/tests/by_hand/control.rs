@@ -4,7 +4,9 @@ use lowir::Action::{Br, BrIf, Cmp, Convert};
 use lowir::IntOp::{Add, Mul, Sub};
 use lowir::Type::{I32, I64};
 use lowir::x64::{R9, RBX, RCX};
-use lowir::{CCLoc, Cond, Context, Conversion, Initial, NextUse, Param, RegSet, StackDepth, Target, Value};
+use lowir::{
+    CCLoc, Cond, Context, Conversion, Initial, NextUse, Param, RegSet, StackDepth, Target, Value,
+};
 
 use crate::harness::{Ctx, Program, apply, enter, int, int_imm, leave};
 
@@ -40,7 +42,11 @@ fn edges_conform_to_generic_specific_and_stack_locations() {
     let [x, y, z] = [RCX, RBX, R9].map(|reg| Param::in_reg(I64, reg));
     for params in [[any; 4], [any, x, y, z], [in_frame; 4], [z, in_frame, any, x]] {
         let program = rotation(params);
-        assert_eq!([0, 1, 2, 30].map(|n| program.run(&[n, 1, 2, 3])), [123, 231, 312, 123], "{params:?}");
+        assert_eq!(
+            [0, 1, 2, 30].map(|n| program.run(&[n, 1, 2, 3])),
+            [123, 231, 312, 123],
+            "{params:?}"
+        );
     }
 }
 
@@ -87,9 +93,13 @@ fn a_switch_reaches_near_and_far_targets_with_its_argument() {
     let program = Program::of(&[&|ctx| {
         let [index, x] = enter(ctx);
         let index = ctx.action(Convert(Conversion::Wrap, I64, I32), [index]);
-        let mut target = |_| Target { label: ctx.unknown(), cc: ctx.new_cc(StackDepth::Any, RegSet::EMPTY, [Param::any(I64)]) };
+        let mut target = |_| Target {
+            label: ctx.unknown(),
+            cc: ctx.new_cc(StackDepth::Any, RegSet::EMPTY, [Param::any(I64)]),
+        };
         let targets: Vec<Target> = (0..TARGETS).map(&mut target).collect();
-        let copies: Vec<Target> = targets.iter().map(|t| Target { label: ctx.copy(&t.label), cc: t.cc }).collect();
+        let copies: Vec<Target> =
+            targets.iter().map(|t| Target { label: ctx.copy(&t.label), cc: t.cc }).collect();
         ctx.pass_cc(targets[0].cc, [x]);
         ctx.switch(index, &(0..TARGETS).rev().collect::<Vec<_>>(), copies);
         for (number, Target { label, cc }) in (0..).zip(targets) {
@@ -106,7 +116,8 @@ fn a_switch_reaches_near_and_far_targets_with_its_argument() {
 fn jumps_are_right_on_both_sides_of_the_short_range() {
     for length in 25..40 {
         let program = Program::expression(|ctx, [skip, mut x]| {
-            let (cc, end) = (ctx.new_cc(StackDepth::Any, RegSet::EMPTY, [Param::any(I64)]), ctx.unknown());
+            let (cc, end) =
+                (ctx.new_cc(StackDepth::Any, RegSet::EMPTY, [Param::any(I64)]), ctx.unknown());
             let [skipping, falling, end] = ctx.clone(end);
             let (skips, early) = (is_nonzero(ctx, &skip), ctx.copy(&x));
             ctx.discard(skip);

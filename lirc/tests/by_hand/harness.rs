@@ -3,7 +3,9 @@
 use lirc::{Abi, Executable, Image, Lirc, Object};
 use lowir::Type::I64;
 use lowir::x64::{R8, R9, RAX, RCX, RDI, RDX, RSI};
-use lowir::{Action, CCLoc, CallConv, Checker, Context, IntOp, Location, Param, RegSet, StackDepth, Value};
+use lowir::{
+    Action, CCLoc, CallConv, Checker, Context, IntOp, Location, Param, RegSet, StackDepth, Value,
+};
 
 pub type Ctx<'a> = Checker<'a, Lirc>;
 

@@ -38,7 +38,8 @@ fn branch_to_nowhere<C: Context>(ctx: &mut C) {
 fn apply_too_soon<C: Context>(ctx: &mut C) {
     let [x] = enter(ctx);
     leave(ctx, x);
-    let (cc, label) = (ctx.new_cc(StackDepth::Any, RegSet::EMPTY, [Param::any(I64)]), ctx.unknown());
+    let (cc, label) =
+        (ctx.new_cc(StackDepth::Any, RegSet::EMPTY, [Param::any(I64)]), ctx.unknown());
     ctx.define_label(label);
     let [x] = apply(ctx, cc);
     leave(ctx, x);
