@@ -12,7 +12,7 @@ use crate::{Action, Lirc, target};
 impl Context for Lirc {
     type Native = target::Native;
 
-    #[inline]
+    #[inline(always)]
     fn imm(&mut self, bits: u64) -> Value {
         self.new_imm(bits).into_value()
     }
@@ -20,15 +20,15 @@ impl Context for Lirc {
     #[inline]
     fn unknown(&mut self) -> Value {
         let Label(label) = self.asm.new_label();
-        self.values.insert(Entry::new(Kind::Label, Type::I64, label.into())).into_value()
+        self.values.insert(Entry::new(Kind::Label, Type::I64, label)).into_value()
     }
 
     #[inline]
     fn symbol(&mut self, symbol: u32) -> Value {
-        self.values.insert(Entry::new(Kind::Symbol, Type::I64, symbol.into())).into_value()
+        self.values.insert(Entry::new(Kind::Symbol, Type::I64, symbol)).into_value()
     }
 
-    #[inline]
+    #[inline(always)]
     fn pinned(&mut self, reg: Reg) -> Value {
         if !self.abi.pinned.contains(reg) {
             self.misuse("`pinned` names a register that is not pinned");
@@ -63,9 +63,9 @@ impl Context for Lirc {
     fn action_discard<const N: usize>(&mut self, action: Action, args: [Value; N]) {
         match (action, ids(&args)) {
             (Action::Store(access), [base, value, _]) if N == 2 => {
-                self.store(access, [base, Id::NONE, value]);
+                self.store(access, base, Id::NONE, value);
             }
-            (Action::Store(access), args) => self.store(access, args),
+            (Action::Store(access), [base, index, value]) => self.store(access, base, index, value),
             (Action::Br, [label, ..]) => self.branch(label),
             (Action::BrIf, [condition, label, _]) => self.branch_if(condition, label),
             (Action::BrLink, [callee, ..]) => self.call(callee),
@@ -91,7 +91,7 @@ impl Context for Lirc {
     fn pass_cc(&mut self, cc: CallConv, args: impl IntoIterator<Item = Value>) {
         self.transfer.cc = cc;
         self.transfer.args.clear();
-        self.transfer.args.extend(args.into_iter().map(|arg| Id::of(&arg)));
+        args.into_iter().for_each(|arg| self.transfer.args.push(Id::of(&arg)));
     }
 
     #[inline]
@@ -102,7 +102,7 @@ impl Context for Lirc {
         } else {
             self.arrive(cc);
         }
-        self.transfer.args.drain(..).for_each(|id| receive(id.into_value()));
+        self.transfer.args.iter().for_each(|id| receive(id.into_value()));
     }
 
     #[inline]
@@ -125,7 +125,7 @@ impl Context for Lirc {
         self.variables.declare(ty, initial)
     }
 
-    #[inline]
+    #[inline(always)]
     fn get(&mut self, var: Var, next: NextUse) -> Value {
         self.get_variable(var, next).into_value()
     }
@@ -135,7 +135,7 @@ impl Context for Lirc {
         self.set_variable(var, Id::of(&value), next);
     }
 
-    #[inline]
+    #[inline(always)]
     fn set_position(&mut self, position: u32) {
         self.asm.set_position(position);
     }
@@ -149,7 +149,8 @@ impl Context for Lirc {
 
     #[inline]
     fn foresee(&mut self, cc: CallConv, outlook: &Outlook) {
-        self.conventions[cc].outlook = *outlook;
+        let state = self.conventions.state_of(cc);
+        self.conventions[state].outlook = *outlook;
     }
 
     fn foresee_loop(&mut self, cc: CallConv, outlook: Option<&LoopOutlook>) {

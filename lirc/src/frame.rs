@@ -1,6 +1,6 @@
 //! The stack frame, and what a function owes its caller.
 
-use lowir::{Reg, RegSet, TrapCode};
+use lowir::{Initial, Reg, RegSet, TrapCode};
 
 use crate::target;
 
@@ -82,7 +82,16 @@ impl Frame {
         (self.incoming, self.touched) = (RegSet::EMPTY, RegSet::EMPTY);
     }
 
-    pub fn fresh_slot(&mut self) -> Slot {
+    /// A slot that nothing else has had or will have.
+    pub fn home_slot(&mut self, initial: Initial) -> Slot {
+        let slot = self.fresh_slot();
+        if initial == Initial::Zero {
+            self.zeroed.push(slot);
+        }
+        slot
+    }
+
+    fn fresh_slot(&mut self) -> Slot {
         self.slot_bytes += SLOT_SIZE;
         (self.slot_bytes - SLOT_SIZE) as Slot
     }
@@ -91,6 +100,7 @@ impl Frame {
         self.spare.pop().unwrap_or_else(|| self.fresh_slot())
     }
 
+    #[inline(never)]
     pub fn give_back(&mut self, slot: Slot) {
         self.spare.push(slot);
     }

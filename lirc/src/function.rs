@@ -7,7 +7,7 @@ use crate::control::{Conventions, Transfer};
 use crate::frame::{Abi, Frame, SMALL_FRAME};
 use crate::query::Queue;
 use crate::registers::Registers;
-use crate::values::{Entry, Kind, Values};
+use crate::values::{Entry, Kind, NO_VAR, Values};
 use crate::variables::Variables;
 use crate::{Error, Optimizations};
 
@@ -96,8 +96,8 @@ impl Lirc {
         (self.registers.used, self.registers.reserved) = (RegSet::EMPTY, RegSet::EMPTY);
         (self.outlook, self.error) = (Outlook::default(), None);
         for reg in self.abi.pinned.iter() {
-            let placed = Entry::new(Kind::Placed, Type::I64, 0);
-            let pinned = Entry { refs: 0, reg: Some(reg), held: true, ..placed };
+            let placed = Entry::new(Kind::Placed, Type::I64, NO_VAR.0);
+            let pinned = Entry { refs: 0, reg, held: true, ..placed };
             self.registers.holder[reg.index()] = self.values.insert(pinned);
         }
     }

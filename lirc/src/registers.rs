@@ -1,40 +1,76 @@
 //! Choosing registers, and spilling when there is none.
 
-use lowir::{Reg, RegSet, Type};
+use lowir::{Reg, RegSet, Type, Var};
 
 use crate::control::Source;
-use crate::frame::NO_SLOT;
-use crate::values::{Entry, Id, Kind, NO_VAR};
+use crate::frame::{NO_SLOT, Slot};
+use crate::values::{Entry, Id, Kind, NO_REG, NO_VAR};
 use crate::{Lirc, target};
 
+/// A variable for each register.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Assignment([Var; target::REGISTER_COUNT]);
+
+impl Default for Assignment {
+    fn default() -> Self {
+        Assignment([NO_VAR; target::REGISTER_COUNT])
+    }
+}
+
+impl std::ops::Index<Reg> for Assignment {
+    type Output = Var;
+    #[inline]
+    fn index(&self, reg: Reg) -> &Var {
+        &self.0[reg.index() % target::REGISTER_COUNT]
+    }
+}
+
+impl std::ops::IndexMut<Reg> for Assignment {
+    #[inline]
+    fn index_mut(&mut self, reg: Reg) -> &mut Var {
+        &mut self.0[reg.index() % target::REGISTER_COUNT]
+    }
+}
+
+/// What is in the registers. `holder`, `vars`, `held` and `dirty` mean something only within `used`.
+/// They repeat what the entries say, in a form that an edge can compare and copy at once.
 #[derive(Debug)]
 pub(crate) struct Registers {
-    /// The value in each register of `used`, and in each pinned one.
-    pub holder: [Id; Reg::COUNT],
-    ints: RegSet,
-    floats: RegSet,
     pub used: RegSet,
+    /// The value in each register, pinned ones too.
+    pub holder: [Id; Reg::COUNT],
+    /// The owner of each value.
+    pub vars: Assignment,
+    /// Those whose owner still needs the value.
+    pub held: RegSet,
+    /// Those whose value memory has no copy of.
+    pub dirty: RegSet,
     /// What the instruction being selected has claimed.
     pub locked: RegSet,
     /// The locked registers that it reads for the last time, and so may overwrite.
     pub dying: RegSet,
     /// The registers that the current loop has given to variables.
     pub reserved: RegSet,
-    /// Counts the times that a value has changed its register.
+    /// Counts the times that a value has lost its register.
     pub changes: u32,
+    ints: RegSet,
+    floats: RegSet,
 }
 
 impl Registers {
     pub fn new(pinned: RegSet) -> Self {
         Registers {
-            holder: [Id::NONE; Reg::COUNT],
-            ints: target::INT_REGISTERS - pinned,
-            floats: target::FLOAT_REGISTERS - pinned,
             used: RegSet::EMPTY,
+            holder: [Id::NONE; Reg::COUNT],
+            vars: Assignment::default(),
+            held: RegSet::EMPTY,
+            dirty: RegSet::EMPTY,
             locked: RegSet::EMPTY,
             dying: RegSet::EMPTY,
             reserved: RegSet::EMPTY,
             changes: 0,
+            ints: target::INT_REGISTERS - pinned,
+            floats: target::FLOAT_REGISTERS - pinned,
         }
     }
 
@@ -46,7 +82,25 @@ impl Registers {
 
     #[inline]
     pub fn free(&self, ty: Type) -> RegSet {
-        self.class(ty) - self.used - self.locked
+        self.class(ty) - (self.used | self.locked)
+    }
+
+    /// The registers that have a variable's value.
+    #[inline]
+    pub fn of_variables(&self) -> RegSet {
+        self.used & self.held
+    }
+
+    /// Those of `regs` that have the variable which `vars` gives them.
+    #[inline]
+    pub fn matching(&self, regs: RegSet, vars: &Assignment) -> RegSet {
+        let mut matching = regs & self.of_variables();
+        for reg in matching.iter() {
+            if self.vars[reg] != vars[reg] {
+                matching -= reg;
+            }
+        }
+        matching
     }
 
     /// Ends an instruction.
@@ -66,10 +120,11 @@ impl Lirc {
     /// The cheapest of `candidates`, within `want` if possible.
     #[inline]
     pub(crate) fn choose(&self, candidates: RegSet, want: RegSet) -> Option<Reg> {
-        let plain = candidates.prefer(want) - self.registers.reserved - self.abi.callee_saved;
-        plain.first().or_else(|| {
-            candidates.prefer(want).avoid(self.registers.reserved).avoid(self.unsaved()).first()
-        })
+        let candidates = candidates.prefer(want);
+        let plain = candidates - (self.registers.reserved | self.abi.callee_saved);
+        plain
+            .first()
+            .or_else(|| candidates.avoid(self.registers.reserved).avoid(self.unsaved()).first())
     }
 
     /// Locks a register that holds nothing, spilling if need be.
@@ -81,10 +136,11 @@ impl Lirc {
     /// Locks a register for the result of an instruction that reads all its operands first.
     #[inline]
     pub(crate) fn allocate_result(&mut self, ty: Type, want: RegSet) -> Reg {
-        let reusable = self.registers.dying & self.registers.class(ty);
-        self.allocate_among(self.registers.free(ty) | reusable, ty, want)
+        let taken = (self.registers.used | self.registers.locked) - self.registers.dying;
+        self.allocate_among(self.registers.class(ty) - taken, ty, want)
     }
 
+    #[inline]
     fn allocate_among(&mut self, candidates: RegSet, ty: Type, want: RegSet) -> Reg {
         let reg = self.choose(candidates, want).unwrap_or_else(|| self.evict_one(ty));
         self.registers.locked |= reg;
@@ -103,39 +159,61 @@ impl Lirc {
 
     /// Higher for a value that is needed later. A temporary is needed soonest.
     fn dispensability(&self, reg: Reg) -> u64 {
-        let entry = &self.values[self.registers.holder[reg.index()]];
-        if entry.refs > 0 {
+        if self.value_in(reg).refs > 0 {
             return 0;
         }
-        let distance = u64::from(self.distance_to_use(entry.owner, reg)) + 1;
+        let distance = u64::from(self.distance_to_use(self.registers.vars[reg], reg)) + 1;
         // A clean value leaves without a store.
-        if entry.is_dirty() { distance } else { 2 * distance }
+        if self.registers.dirty.contains(reg) { distance } else { 2 * distance }
     }
 
-    /// Records that a value is now in a register, which held nothing.
     #[inline]
-    pub(crate) fn occupy(&mut self, reg: Reg, id: Id) {
-        self.values[id].reg = Some(reg);
-        self.registers.holder[reg.index()] = id;
-        self.registers.used |= reg;
+    pub(crate) fn value_in(&self, reg: Reg) -> &Entry {
+        &self.values[self.registers.holder[reg.index()]]
+    }
+
+    /// Records that a placed value is now in a register, which held nothing.
+    #[inline(always)]
+    pub(crate) fn occupy(&mut self, reg: Reg, id: Id, dirty: bool) {
+        let (entry, registers) = (&mut self.values[id], &mut self.registers);
+        entry.reg = reg;
+        registers.holder[reg.index()] = id;
+        registers.vars[reg] = entry.owner();
+        registers.used |= reg;
+        registers.held = registers.held.with(reg, entry.held);
+        registers.dirty = registers.dirty.with(reg, dirty);
     }
 
     /// A new temporary that is in a register already.
     #[inline]
     pub(crate) fn new_in(&mut self, reg: Reg, ty: Type) -> Id {
-        let id = self.values.insert(Entry::new(Kind::Placed, ty, 0));
-        self.occupy(reg, id);
+        let id = self.values.insert(Entry::new(Kind::Placed, ty, NO_VAR.0));
+        self.occupy(reg, id, true);
         id
     }
 
+    /// Where in memory a placed value is, or would be spilled.
+    #[inline]
+    pub(crate) fn slot_of(&mut self, id: Id) -> Slot {
+        let entry = &mut self.values[id];
+        if entry.owner() != NO_VAR {
+            let owner = entry.owner();
+            return self.home(owner);
+        }
+        if entry.slot == NO_SLOT {
+            entry.slot = self.frame.temporary_slot();
+        }
+        entry.slot
+    }
+
     /// Makes sure that memory has a copy of the value in `reg`.
+    #[inline]
     pub(crate) fn write_back(&mut self, reg: Reg) {
-        let id = self.registers.holder[reg.index()];
-        let Entry { slot, owner, ty, .. } = self.values[id];
-        if slot == NO_SLOT {
-            let slot = if owner == NO_VAR { self.frame.temporary_slot() } else { self.home(owner) };
-            self.asm.store_slot(ty, slot, reg);
-            self.values[id].slot = slot;
+        if self.registers.dirty.contains(reg) {
+            let id = self.registers.holder[reg.index()];
+            let slot = self.slot_of(id);
+            self.asm.store_slot(self.values[id].ty, slot, reg);
+            self.registers.dirty -= reg;
         }
     }
 
@@ -146,13 +224,16 @@ impl Lirc {
     }
 
     /// Notes that `reg` no longer holds its value.
+    #[inline]
     pub(crate) fn forget(&mut self, reg: Reg) {
         let id = self.registers.holder[reg.index()];
         self.registers.used -= reg;
         self.registers.changes += 1;
-        self.values[id].reg = None;
-        if self.values[id].refs == 0 {
-            self.free(id);
+        let entry = &mut self.values[id];
+        entry.reg = NO_REG;
+        if entry.refs == 0 {
+            self.variables.unlink(entry.owner());
+            self.values.remove(id);
         }
     }
 
@@ -163,7 +244,7 @@ impl Lirc {
         self.registers.used -= from;
         self.registers.changes += 1;
         self.frame.touched |= to;
-        self.occupy(to, id);
+        self.occupy(to, id, self.registers.dirty.contains(from));
     }
 
     /// Empties and locks registers that an instruction needs for itself.
@@ -171,8 +252,7 @@ impl Lirc {
         self.registers.locked |= regs;
         self.frame.touched |= regs;
         for reg in (regs & self.registers.used).iter() {
-            let ty = self.values[self.registers.holder[reg.index()]].ty;
-            match self.choose(self.registers.free(ty), RegSet::EMPTY) {
+            match self.choose(self.registers.free(self.value_in(reg).ty), RegSet::EMPTY) {
                 Some(other) => self.relocate(reg, other),
                 None => self.evict(reg),
             }
@@ -180,26 +260,24 @@ impl Lirc {
     }
 
     /// Locks the register of a value that is not waiting, loading it first if it has none.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock_in_register(&mut self, id: Id, ty: Type) -> Reg {
         let entry = &self.values[id];
-        let dying = entry.is_dying();
-        let Some(reg) = entry.reg else { return self.lock_in_new_register(id, ty) };
+        let Some(reg) = entry.register() else { return self.lock_in_new_register(id, ty) };
         self.registers.locked |= reg;
-        if dying {
-            self.registers.dying |= reg;
-        }
+        self.registers.dying |= RegSet::EMPTY.with(reg, entry.is_dying());
         reg
     }
 
+    #[inline(never)]
     fn lock_in_new_register(&mut self, id: Id, ty: Type) -> Reg {
         let entry = self.values[id];
-        let want = if entry.held { self.wanted_by(entry.owner) } else { RegSet::EMPTY };
+        let want = if entry.held { self.wanted_by(entry.owner()) } else { RegSet::EMPTY };
         let reg = self.allocate(ty, want);
         self.copy_into(reg, id, ty);
         // An immediate may cross a label, so it only ever borrows a register.
         if entry.kind == Kind::Placed {
-            self.occupy(reg, id);
+            self.occupy(reg, id, false);
         }
         if entry.kind != Kind::Placed || entry.is_dying() {
             self.registers.dying |= reg;
@@ -208,18 +286,20 @@ impl Lirc {
     }
 
     /// Puts a copy of a value that is not waiting in `reg`, and records nothing.
+    #[inline]
     pub(crate) fn copy_into(&mut self, reg: Reg, id: Id, ty: Type) {
         let source = self.source(id);
         self.asm.load(ty, reg, source);
     }
 
     /// The best place to read a value that is not waiting from.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn source(&mut self, id: Id) -> Source {
-        match self.values[id] {
-            Entry { reg: Some(reg), .. } => Source::Reg(reg),
-            Entry { kind: Kind::Placed, slot, .. } => Source::Slot(slot),
-            Entry { kind: Kind::Imm, data, .. } => Source::Imm(data),
+        let entry = &self.values[id];
+        match (entry.register(), entry.kind) {
+            (Some(reg), _) => Source::Reg(reg),
+            (None, Kind::Imm) => Source::Imm(entry.bits()),
+            (None, Kind::Placed) => Source::Slot(self.slot_of(id)),
             _ => {
                 self.misuse("a label or symbol is used as data");
                 Source::Imm(0)

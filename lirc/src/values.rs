@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use lowir::{Reg, Type, Value, Var};
+use lowir::{Reg, RegSet, Type, Value, Var};
 
 use crate::Lirc;
 use crate::frame::{NO_SLOT, Slot};
@@ -12,7 +12,7 @@ use crate::frame::{NO_SLOT, Slot};
 pub(crate) struct Id(u32);
 
 impl Id {
-    /// Stands where there is no value. Its entry is never freed.
+    /// Stands where there is no value. Its entry is always vacant.
     pub const NONE: Id = Id(0);
 
     #[inline]
@@ -28,88 +28,114 @@ impl Id {
 
 pub(crate) const NO_VAR: Var = Var(u32::MAX);
 
+/// A register that no target has. It may be added to any set to no effect, which saves a test.
+pub(crate) const NO_REG: Reg = Reg::new(Reg::COUNT as u8 - 1);
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// In a register, a slot or both.
+    /// In a register, in memory or both.
     Placed,
-    /// The immediate `data`.
     Imm,
-    /// The result of the waiting action number `data`. It has exactly one reference.
+    /// The result of an action in the queue. It has exactly one reference.
     Waiting,
     /// A comparison that has been made, for the instruction being selected.
     Flags,
-    /// The label `data`.
     Label,
-    /// The symbol `data`.
     Symbol,
     /// No value.
     Vacant,
 }
 
+/// One value. Several are made and freed for each operator, so it is kept to two words.
 #[derive(Debug, Clone, Copy)]
+#[repr(C)]
 pub(crate) struct Entry {
-    pub data: u64,
     /// The references that the frontend and the waiting actions have.
     pub refs: u32,
-    /// The variable whose home serves as this value's slot. It points back here.
-    pub owner: Var,
-    /// Where memory has a copy. Without one the value is *dirty*.
-    pub slot: Slot,
     pub kind: Kind,
     pub ty: Type,
-    pub reg: Option<Reg>,
+    /// [`NO_REG`] if it has none.
+    pub reg: Reg,
     /// Whether the value outlives its references: its owner still needs it, or it is pinned.
     pub held: bool,
+    /// The owner, the low half of the immediate, or the number of the node, label or symbol.
+    pub number: u32,
+    /// The slot of a temporary that has been spilled, or the high half of the immediate.
+    pub slot: Slot,
 }
 
 impl Entry {
     /// A value with one reference and no location yet.
     #[inline]
-    pub fn new(kind: Kind, ty: Type, data: u64) -> Self {
-        Entry { data, refs: 1, owner: NO_VAR, slot: NO_SLOT, kind, ty, reg: None, held: false }
+    pub fn new(kind: Kind, ty: Type, number: u32) -> Self {
+        Entry { refs: 1, kind, ty, reg: NO_REG, held: false, number, slot: NO_SLOT }
+    }
+
+    #[inline]
+    pub fn register(&self) -> Option<Reg> {
+        (self.reg != NO_REG).then_some(self.reg)
+    }
+
+    /// For a placed value: the variable whose home is its slot, and which points back here.
+    #[inline]
+    pub fn owner(&self) -> Var {
+        Var(self.number)
+    }
+
+    /// For an immediate: its bits.
+    #[inline]
+    pub fn bits(&self) -> u64 {
+        u64::from(self.slot as u32) << 32 | u64::from(self.number)
     }
 
     /// Whether its next use is its last.
     #[inline]
     pub fn is_dying(&self) -> bool {
-        self.refs == 1 && !self.held
-    }
-
-    #[inline]
-    pub fn is_dirty(&self) -> bool {
-        self.slot == NO_SLOT
+        (self.refs == 1) & !self.held
     }
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Values {
     entries: Vec<Entry>,
-    /// The head of a list of vacant entries, linked through `data`.
+    /// The head of a list of vacant entries, linked through `number`.
     vacant: u32,
 }
+
+const END_OF_LIST: u32 = u32::MAX;
 
 impl Values {
     pub fn reset(&mut self) {
         self.entries.clear();
-        self.entries.push(Entry::new(Kind::Vacant, Type::I64, 0));
-        self.vacant = 0;
+        self.entries.push(Entry::new(Kind::Vacant, Type::I64, NO_VAR.0));
+        self.vacant = END_OF_LIST;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, entry: Entry) -> Id {
-        let index = self.vacant;
-        if index == 0 {
-            self.entries.push(entry);
-            return Id(self.entries.len() as u32 - 1);
+        loop {
+            let index = self.vacant;
+            match self.entries.get_mut(index as usize) {
+                Some(vacant) => {
+                    self.vacant = vacant.number;
+                    *vacant = entry;
+                    return Id(index);
+                }
+                None => self.grow(),
+            }
         }
-        self.vacant = std::mem::replace(&mut self.entries[index as usize], entry).data as u32;
-        Id(index)
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.vacant = self.entries.len() as u32;
+        self.entries.push(Entry::new(Kind::Vacant, Type::I64, END_OF_LIST));
     }
 
     #[inline]
     pub fn remove(&mut self, id: Id) {
         let entry = &mut self.entries[id.0 as usize];
-        (entry.kind, entry.data) = (Kind::Vacant, self.vacant.into());
+        (entry.kind, entry.number) = (Kind::Vacant, self.vacant);
         self.vacant = id.0;
     }
 
@@ -138,50 +164,50 @@ impl IndexMut<Id> for Values {
 }
 
 impl Lirc {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new_imm(&mut self, bits: u64) -> Id {
-        self.values.insert(Entry::new(Kind::Imm, Type::I64, bits))
+        let entry = Entry::new(Kind::Imm, Type::I64, bits as u32);
+        self.values.insert(Entry { slot: (bits >> 32) as Slot, ..entry })
     }
 
     #[inline]
     pub(crate) fn imm_of(&self, id: Id) -> Option<u64> {
         let entry = &self.values[id];
-        (entry.kind == Kind::Imm).then_some(entry.data)
+        (entry.kind == Kind::Imm).then(|| entry.bits())
     }
 
     /// Adds a reference. A waiting action is done first, so that it is not done twice.
     #[inline]
     pub(crate) fn retain(&mut self, id: Id) -> Id {
-        self.force(id, lowir::RegSet::EMPTY);
+        self.force(id, RegSet::EMPTY);
         self.values[id].refs += 1;
         id
     }
 
     /// Drops a reference. With its last, a waiting action vanishes undone.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn release(&mut self, id: Id) {
         let entry = &mut self.values[id];
         entry.refs -= 1;
         // A variable that is only in its home needs no entry.
-        if entry.refs == 0 && !(entry.held && entry.reg.is_some()) {
+        if entry.refs == 0 && !(entry.held && entry.reg != NO_REG) {
             self.free(id);
         }
     }
 
+    #[inline(always)]
     pub(crate) fn free(&mut self, id: Id) {
-        let Entry { kind, data, reg, owner, slot, .. } = self.values[id];
+        let Entry { kind, number, reg, slot, .. } = self.values[id];
         self.values.remove(id);
-        match kind {
-            Kind::Placed => {
-                self.registers.used -= reg;
-                if owner != NO_VAR {
-                    self.variables.unlink(owner);
-                } else if slot != NO_SLOT {
-                    self.frame.give_back(slot);
-                }
+        if kind == Kind::Placed {
+            self.registers.used -= reg;
+            if Var(number) != NO_VAR {
+                self.variables.unlink(Var(number));
+            } else if slot != NO_SLOT {
+                self.frame.give_back(slot);
             }
-            Kind::Waiting => self.retire(data as usize),
-            _ => {}
+        } else if kind == Kind::Waiting {
+            self.retire_inner(number);
         }
     }
 }

@@ -4,36 +4,34 @@
 
 use std::ops::{Index, IndexMut};
 
-use lowir::{CallConv, Initial, NextUse, Reg, RegSet, Type, Var, VarSet};
+use lowir::{Initial, NextUse, Reg, RegSet, Type, Var, VarSet};
 
-use crate::control::Source;
+use crate::control::{Source, StateId};
 use crate::frame::{NO_SLOT, Slot};
-use crate::values::{Entry, Id, Kind, NO_VAR};
+use crate::values::{Entry, Id, Kind, NO_REG, NO_VAR};
 use crate::{Lirc, Optimization};
 
 /// Every edge looks at the variables that are constants, so there may be only a few.
-pub(crate) const MAX_CONSTANTS: usize = 8;
+const MAX_CONSTANTS: usize = 8;
 
 /// A use within this many positions is worth a load into a spare register.
 const NEAR: u32 = 256;
 
 #[derive(Debug)]
 pub(crate) struct Variable {
+    /// The value that uses its home. With neither this nor a constant, the home has its value.
+    pub value: Id,
+    next: NextUse,
+    last_access: u32,
+    home: Slot,
+    /// The latest label to give it a register, and that register.
+    pub expected: (StateId, Reg),
     pub ty: Type,
     initial: Initial,
     /// Whether it is in [`Variables::constants`].
     pub is_constant: bool,
-    /// The register that the current loop gives it.
-    pub reserved: Option<Reg>,
-    /// The register that the latest label to mention it expects it in.
-    pub expected: Option<(Reg, CallConv)>,
-    /// The value that uses its home. With neither this nor a constant, the home has its value.
-    pub value: Id,
-    home: Slot,
-    next: NextUse,
-    last_access: u32,
-    /// The set of just this variable, or the empty set if outlooks do not cover it.
-    pub bit: VarSet,
+    /// The register that the current loop gives it, or [`NO_REG`].
+    pub reserved: Reg,
 }
 
 #[derive(Debug, Default)]
@@ -54,20 +52,18 @@ impl Variables {
 
     #[inline]
     pub fn declare(&mut self, ty: Type, initial: Initial) -> Var {
-        let var = Var(self.all.len() as u32);
         self.all.push(Variable {
+            value: Id::NONE,
+            next: NextUse::UNKNOWN,
+            last_access: 0,
+            home: NO_SLOT,
+            expected: (StateId::NONE, NO_REG),
             ty,
             initial,
             is_constant: false,
-            reserved: None,
-            expected: None,
-            value: Id::NONE,
-            home: NO_SLOT,
-            next: NextUse::Unknown,
-            last_access: 0,
-            bit: VarSet::of(var),
+            reserved: NO_REG,
         });
-        var
+        Var(self.all.len() as u32 - 1)
     }
 
     #[inline]
@@ -81,7 +77,7 @@ impl Variables {
 
     pub fn take_constant(&mut self, var: Var) -> Option<u64> {
         self[var].is_constant = false;
-        self.constant_index(var).map(|index| self.constants.remove(index).1)
+        self.constant_index(var).map(|index| self.constants.swap_remove(index).1)
     }
 }
 
@@ -106,10 +102,7 @@ impl Lirc {
     pub(crate) fn home(&mut self, var: Var) -> Slot {
         let variable = &mut self.variables[var];
         if variable.home == NO_SLOT {
-            variable.home = self.frame.fresh_slot();
-            if variable.initial == Initial::Zero {
-                self.frame.zeroed.push(variable.home);
-            }
+            variable.home = self.frame.home_slot(variable.initial);
         }
         variable.home
     }
@@ -118,20 +111,21 @@ impl Lirc {
     #[inline]
     pub(crate) fn register_of(&self, var: Var) -> Option<Reg> {
         let entry = &self.values[self.variables[var].value];
-        entry.reg.filter(|_| entry.held)
+        entry.register().filter(|_| entry.held)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get_variable(&mut self, var: Var, next: NextUse) -> Id {
         let variable = &mut self.variables[var];
         (variable.next, variable.last_access) = (next, self.asm.position);
-        let (id, needed) = (variable.value, next != NextUse::Never);
+        let (id, needed) = (variable.value, next != NextUse::NEVER);
         if id == Id::NONE {
             return self.get_unplaced(var, needed);
         }
         let entry = &mut self.values[id];
         entry.refs += 1;
-        entry.held = needed;
+        entry.held &= needed;
+        self.registers.held -= RegSet::EMPTY.with(entry.reg, !needed);
         id
     }
 
@@ -145,10 +139,10 @@ impl Lirc {
             }
             return self.new_imm(bits);
         }
-        let slot = self.home(var);
         let variable = &mut self.variables[var];
-        let placed = Entry::new(Kind::Placed, variable.ty, 0);
-        let id = self.values.insert(Entry { owner: var, slot, held: needed, ..placed });
+        let id = self
+            .values
+            .insert(Entry { held: needed, ..Entry::new(Kind::Placed, variable.ty, var.0) });
         variable.value = id;
         self.variables.cached |= VarSet::of(var);
         id
@@ -157,17 +151,42 @@ impl Lirc {
     pub(crate) fn set_variable(&mut self, var: Var, id: Id, next: NextUse) {
         // First, so that the new value can take the register of the old one.
         self.kill(var);
-        if next == NextUse::Never {
+        if next == NextUse::NEVER {
             return self.discard_value(id);
         }
         let want = self.wanted_by(var);
         self.force(id, want);
+        self.variables.cached |= VarSet::of(var);
         let variable = &mut self.variables[var];
         (variable.next, variable.last_access) = (next, self.asm.position);
-        let old = variable.value;
-        self.variables.cached |= VarSet::of(var);
+        let entry = &mut self.values[id];
+        let is_in_place = want.contains(entry.reg)
+            || want.is_empty()
+                && entry.reg != NO_REG
+                && !self.registers.reserved.contains(entry.reg);
+        // The usual case: a temporary that has just been computed where it is wanted.
+        if variable.value == Id::NONE
+            && is_in_place
+            && entry.owner() == NO_VAR
+            && entry.slot == NO_SLOT
+            && !entry.held
+        {
+            (entry.number, entry.held, variable.value) = (var.0, true, id);
+            entry.refs -= 1;
+            self.registers.vars[entry.reg] = var;
+            self.registers.held |= entry.reg;
+        } else {
+            self.rebind(var, id, want);
+        }
+        self.end_instruction();
+    }
+
+    #[inline(never)]
+    fn rebind(&mut self, var: Var, id: Id, want: RegSet) {
+        let old = self.variables[var].value;
         if old == id {
             self.values[id].held = true;
+            self.registers.held |= self.values[id].reg;
         } else {
             if old != Id::NONE {
                 self.disown(old);
@@ -178,24 +197,28 @@ impl Lirc {
             }
         }
         self.release(id);
-        self.end_instruction();
     }
 
     /// Says that a variable's present value is not needed. References to it stay good.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn kill(&mut self, var: Var) {
-        let Variable { value, is_constant, .. } = self.variables[var];
-        if value != Id::NONE {
-            let entry = &mut self.values[value];
+        let variable = &mut self.variables[var];
+        let id = variable.value;
+        if id != Id::NONE {
+            let entry = &mut self.values[id];
             entry.held = false;
+            self.registers.held -= entry.reg;
             if entry.refs == 0 {
-                self.free(value);
+                self.registers.used -= entry.reg;
+                variable.value = Id::NONE;
+                self.values.remove(id);
             }
-        } else if is_constant {
+        } else if variable.is_constant {
             self.variables.take_constant(var);
         }
     }
 
+    #[inline]
     pub(crate) fn kill_all(&mut self, dead: VarSet) {
         for var in (self.variables.cached & dead).iter() {
             self.kill(var);
@@ -205,13 +228,11 @@ impl Lirc {
 
     /// Makes a value independent of its owner's home, which is about to get other contents.
     fn disown(&mut self, id: Id) {
-        let Entry { ty, owner, reg, .. } = self.values[id];
-        if reg.is_none() {
-            self.lock_in_register(id, ty);
-            self.registers.unlock();
-        }
-        self.variables.unlink(owner);
-        (self.values[id].owner, self.values[id].slot) = (NO_VAR, NO_SLOT);
+        let reg = self.lock_in_register(id, self.values[id].ty);
+        self.registers.unlock();
+        self.variables.unlink(self.values[id].owner());
+        self.values[id].number = NO_VAR.0;
+        self.occupy(reg, id, true);
     }
 
     fn set_constant(&mut self, var: Var, bits: u64) {
@@ -231,20 +252,18 @@ impl Lirc {
     }
 
     /// Binds a variable to a value, or to a copy if another variable holds it.
-    #[inline]
     fn adopt(&mut self, var: Var, id: Id, want: RegSet) {
-        let Entry { held, owner, slot, reg, kind, .. } = self.values[id];
-        let ty = self.variables[var].ty;
-        let Some(mut reg) = reg.filter(|_| !held && kind == Kind::Placed) else {
-            self.registers.locked |= reg;
+        let (entry, ty) = (self.values[id], self.variables[var].ty);
+        let Some(mut reg) = entry.register().filter(|_| !entry.held) else {
+            self.registers.locked |= entry.reg;
             let copy = self.allocate(ty, want);
             self.copy_into(copy, id, ty);
-            return self.bind(var, copy, NO_SLOT);
+            return self.bind(var, copy, true);
         };
-        if owner != NO_VAR {
-            self.variables.unlink(owner);
-        } else if slot != NO_SLOT {
-            self.frame.give_back(slot);
+        if entry.owner() != NO_VAR {
+            self.variables.unlink(entry.owner());
+        } else if entry.slot != NO_SLOT {
+            self.frame.give_back(entry.slot);
         }
         if !want.contains(reg) {
             let free = self.registers.free(ty);
@@ -260,71 +279,68 @@ impl Lirc {
             }
         }
         let entry = &mut self.values[id];
-        (entry.owner, entry.held, entry.slot, entry.reg) = (var, true, NO_SLOT, Some(reg));
+        (entry.number, entry.held, entry.slot) = (var.0, true, NO_SLOT);
         self.variables[var].value = id;
+        self.occupy(reg, id, true);
     }
 
-    /// Records that a free register has the value of a variable that had no entry. `slot` is its
-    /// home if that has the value too.
-    pub(crate) fn bind(&mut self, var: Var, reg: Reg, slot: Slot) {
-        let placed = Entry::new(Kind::Placed, self.variables[var].ty, 0);
-        let id = self.values.insert(Entry { refs: 0, owner: var, slot, held: true, ..placed });
-        self.variables[var].value = id;
+    /// Records that a free register has the value of a variable that had no entry.
+    #[inline]
+    pub(crate) fn bind(&mut self, var: Var, reg: Reg, dirty: bool) {
+        let variable = &mut self.variables[var];
+        let id = self.values.insert(Entry {
+            refs: 0,
+            held: true,
+            ..Entry::new(Kind::Placed, variable.ty, var.0)
+        });
+        variable.value = id;
         self.variables.cached |= VarSet::of(var);
-        self.frame.touched |= reg;
-        self.occupy(reg, id);
+        self.occupy(reg, id, dirty);
     }
 
     /// Where a variable's value had best be. Empty if anywhere will do.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn wanted_by(&self, var: Var) -> RegSet {
-        let variable = &self.variables[var];
+        let Variable { reserved, expected: (label, expected), .. } = self.variables[var];
         if !self.optimizations.has(Optimization::Steer) {
-            return RegSet::EMPTY;
-        }
-        if let Some(reg) = variable.reserved {
-            return reg.into();
-        }
-        if let Some((reg, cc)) = variable.expected
-            && !self.conventions[cc].applied
-            && !self.registers.reserved.contains(reg)
-            && !(self.registers.used.contains(reg)
-                && self.values[self.registers.holder[reg.index()]].held)
+            RegSet::EMPTY
+        } else if reserved != NO_REG {
+            reserved.into()
+        } else if self.conventions.is_awaited(label)
+            && !(self.registers.reserved | self.registers.of_variables()).contains(expected)
         {
-            return reg.into();
+            expected.into()
+        } else if self.outlook.across_calls.contains(var) {
+            self.abi.callee_saved - self.registers.reserved
+        } else {
+            RegSet::EMPTY
         }
-        if self.outlook.across_calls & variable.bit != VarSet::EMPTY {
-            return self.abi.callee_saved - self.registers.reserved;
-        }
-        RegSet::EMPTY
     }
 
     /// Roughly how many positions lie between here and the next use of the variable in `reg`.
     pub(crate) fn distance_to_use(&self, var: Var, reg: Reg) -> u32 {
         let (variable, now) = (&self.variables[var], self.asm.position);
-        let distance = match variable.next {
-            NextUse::At(position) => position.wrapping_sub(now),
-            NextUse::AfterCall if self.abi.callee_saved.contains(reg) => NEAR,
-            NextUse::AfterCall => u32::MAX,
+        let distance = match variable.next.position() {
+            Some(position) => position.wrapping_sub(now),
             // What has been unused for long is likely to stay so.
-            _ => now.wrapping_sub(variable.last_access),
+            None if variable.next == NextUse::UNKNOWN => now.wrapping_sub(variable.last_access),
+            None if self.abi.callee_saved.contains(reg) => NEAR,
+            None => u32::MAX,
         };
         // The loop's back edge needs it, if nothing does sooner.
-        if variable.reserved.is_some() { distance.min(NEAR) } else { distance }
+        if variable.reserved == NO_REG { distance } else { distance.min(NEAR) }
     }
 
     /// Whether a variable that is only in memory should be loaded, rather than read from there.
     pub(crate) fn deserves_register(&self, var: Var) -> bool {
         let variable = &self.variables[var];
         let free = self.registers.free(variable.ty);
-        if let Some(reg) = variable.reserved {
-            return free.contains(reg);
+        if variable.reserved != NO_REG {
+            return free.contains(variable.reserved);
         }
-        let soon = match variable.next {
-            NextUse::At(position) => position.wrapping_sub(self.asm.position) < NEAR,
-            NextUse::AfterCall => false,
-            _ => true,
-        };
-        soon && (free - self.registers.reserved - self.unsaved()).len() > 1
+        let is_near = |position: u32| position.wrapping_sub(self.asm.position) < NEAR;
+        let soon = variable.next.position().map_or(variable.next == NextUse::UNKNOWN, is_near);
+        let spare = free - self.registers.reserved - self.unsaved();
+        soon && spare.first() != spare.last()
     }
 }

@@ -21,8 +21,15 @@ impl Lirc {
 
     fn verify(&mut self) {
         for reg in self.registers.used.iter() {
-            let entry = &self.values[self.registers.holder[reg.index()]];
-            assert_eq!((entry.kind, entry.reg), (Kind::Placed, Some(reg)), "stale {reg:?}");
+            let entry = self.value_in(reg);
+            assert_eq!((entry.kind, entry.reg), (Kind::Placed, reg), "stale {reg:?}");
+            let mirrored = (self.registers.vars[reg], self.registers.held.contains(reg));
+            assert_eq!(mirrored, (entry.owner(), entry.held), "{reg:?} disagrees with its value");
+            let has_slot = entry.owner() != NO_VAR || entry.slot != NO_SLOT;
+            assert!(
+                has_slot || self.registers.dirty.contains(reg),
+                "{entry:?} is clean without a slot"
+            );
             assert!(self.registers.class(entry.ty).contains(reg), "{entry:?} is in a wrong class");
             assert!(entry.refs > 0 || entry.held, "{entry:?} is dead but keeps its register");
             assert!(self.frame.touched.contains(reg), "the frame does not know of {reg:?}");
@@ -34,12 +41,14 @@ impl Lirc {
         }
     }
 
-    /// Each live value has a location, and no two share one.
+    /// Each live value has a location, and no two share one. A home is one variable's alone, so it is
+    /// enough that the variable points to the value.
     fn verify_values(&self) {
         let (mut regs, mut slots) = (RegSet::EMPTY, Vec::new());
         for (id, entry) in self.values.iter().filter(|(_, entry)| entry.kind == Kind::Placed) {
-            assert!(entry.reg.is_some() || entry.slot != NO_SLOT, "{entry:?} has no location");
-            if let Some(reg) = entry.reg {
+            let has_slot = entry.owner() != NO_VAR || entry.slot != NO_SLOT;
+            assert!(entry.register().is_some() || has_slot, "{entry:?} has no location");
+            if let Some(reg) = entry.register() {
                 assert!(!regs.contains(reg), "two values share {reg:?}");
                 assert!((self.registers.used | self.abi.pinned).contains(reg), "{reg:?} is free");
                 regs |= reg;
@@ -47,8 +56,8 @@ impl Lirc {
             if entry.slot != NO_SLOT {
                 slots.push(entry.slot);
             }
-            if entry.owner != NO_VAR {
-                let owner = &self.variables[entry.owner];
+            if entry.owner() != NO_VAR {
+                let owner = &self.variables[entry.owner()];
                 assert!(owner.value == id && !owner.is_constant, "{entry:?} has lost its owner");
             }
         }

@@ -1,6 +1,6 @@
 //! What a frontend that has looked ahead can tell about its variables.
 //!
-//! Only [`NextUse::Never`] and [`Outlook::dead`] are promises. The rest is advice, which changes
+//! Only [`NextUse::NEVER`] and [`Outlook::dead`] are promises. The rest is advice, which changes
 //! the quality of the code and never its behaviour. Each default says nothing.
 
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
@@ -8,18 +8,28 @@ use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use crate::Var;
 
 /// When the value that a variable holds is next read.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum NextUse {
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct NextUse(u32);
+
+impl NextUse {
     /// Not known.
-    #[default]
-    Unknown,
+    pub const UNKNOWN: NextUse = NextUse(u32::MAX);
     /// Not on any path.
-    Never,
-    /// At about this [position](crate::Context::set_position).
-    At(u32),
+    pub const NEVER: NextUse = NextUse(u32::MAX - 1);
     /// Not before a call.
-    AfterCall,
+    pub const AFTER_CALL: NextUse = NextUse(u32::MAX - 2);
+
+    /// At about this [position](crate::Context::set_position), of which 31 bits count.
+    #[inline]
+    pub fn at(position: u32) -> Self {
+        NextUse(position & u32::MAX >> 1)
+    }
+
+    /// The position, unless it is one of the constants.
+    #[inline]
+    pub fn position(self) -> Option<u32> {
+        (self.0 >> 31 == 0).then_some(self.0)
+    }
 }
 
 /// A set of the first [`VarSet::CAPACITY`] variables. Its fixed width keeps compile time linear.

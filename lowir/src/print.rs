@@ -196,7 +196,7 @@ impl<C: Context> Context for Printer<'_, C> {
 
     fn get(&mut self, var: Var, next: NextUse) -> Value {
         let value = self.inner.get(var, next);
-        let last = if next == NextUse::Never { " last" } else { "" };
+        let last = if next == NextUse::NEVER { " last" } else { "" };
         self.define('%', value, format_args!("get ${}{last}", var.0))
     }
 

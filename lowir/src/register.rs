@@ -50,6 +50,12 @@ impl RegSet {
         self.0 >> reg.index() & 1 != 0
     }
 
+    /// The set with `reg` added if `present`, and otherwise removed.
+    #[inline]
+    pub const fn with(self, reg: Reg, present: bool) -> Self {
+        RegSet(self.0 & !(1 << reg.index()) | (present as u64) << reg.index())
+    }
+
     /// Whether the set has no register.
     #[inline]
     pub const fn is_empty(self) -> bool {

@@ -21,10 +21,12 @@ pub(crate) struct Signature {
 }
 
 impl Signature {
+    #[inline]
     pub fn params(&self) -> &[Type] {
         &self.types[..self.params]
     }
 
+    #[inline]
     pub fn results(&self) -> &[Type] {
         &self.types[self.params..]
     }
@@ -40,16 +42,19 @@ impl<'m> Environment<'m> {
         Environment { module, layout: Layout::new(module), signatures: signatures.collect() }
     }
 
+    #[inline]
     pub(crate) fn signature(&self, type_index: u32) -> &Signature {
         &self.signatures[type_index as usize]
     }
 
+    #[inline]
     pub(crate) fn type_of_function(&self, function: u32) -> u32 {
         self.module.functions[function as usize]
     }
 }
 
 /// The Low IR type that holds a value of a validated Wasm type.
+#[inline]
 pub(crate) fn lower_type(ty: ValType) -> Type {
     match ty {
         ValType::I32 => Type::I32,

@@ -6,14 +6,15 @@ use lowir::{Type, Var, VarSet};
 
 use crate::microwasm::NextAccess;
 
-pub(crate) const NO_STEP: u32 = u32::MAX;
+const NO_STEP: u32 = u32::MAX;
+pub(crate) const UNDECLARED: Var = Var(u32::MAX);
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Local {
-    /// `None` until the local is mentioned.
-    pub ty: Option<Type>,
-    /// `None` until the lowering has declared it.
-    pub var: Option<Var>,
+    pub is_mentioned: bool,
+    pub ty: Type,
+    /// [`UNDECLARED`] until the lowering has declared it.
+    pub var: Var,
     /// Its part in the look-ahead's sets, which is empty if they have no room for it.
     pub bit: VarSet,
     /// Whether every path to the operator being decoded sets it.
@@ -27,8 +28,9 @@ pub(crate) struct Local {
 }
 
 const UNMENTIONED: Local = Local {
-    ty: None,
-    var: None,
+    is_mentioned: false,
+    ty: Type::I32,
+    var: UNDECLARED,
     bit: VarSet::EMPTY,
     is_set: false,
     reads_zero: false,
@@ -43,6 +45,8 @@ pub(crate) struct Locals {
     all: Vec<Local>,
     /// The mentioned locals. With look-ahead, in the order of their variables.
     pub mentioned: Vec<u32>,
+    /// Whether the function declares more than the look-ahead's sets have room for.
+    pub are_many: bool,
     /// The locals that are set, with the position where each became so, in order.
     assignments: Vec<(u32, u32)>,
 }
@@ -53,18 +57,24 @@ impl Locals {
             self.all[index as usize] = UNMENTIONED;
         }
         self.assignments.clear();
+        self.are_many = count as usize > VarSet::CAPACITY;
         self.all.resize(self.all.len().max(count as usize), UNMENTIONED);
     }
 
     pub fn mention(&mut self, index: u32, ty: Type) {
         let bit = VarSet::of(Var(self.mentioned.len() as u32));
-        self[index] = Local { ty: Some(ty), bit, ..UNMENTIONED };
+        self[index] = Local { is_mentioned: true, ty, bit, ..UNMENTIONED };
         self.mentioned.push(index);
     }
 
-    #[inline]
-    pub fn note_set(&mut self, index: u32, position: u32) {
-        if !std::mem::replace(&mut self[index].is_set, true) {
+    /// Notes what it takes to choose the locals that the sets cover, and to do without them for the rest.
+    #[inline(never)]
+    pub fn note_among_many(&mut self, index: u32, position: u32, reads: bool, weight: u32) {
+        let local = &mut self.all[index as usize];
+        local.weight = local.weight.saturating_add(weight);
+        if reads {
+            local.reads_zero |= !local.is_set;
+        } else if !std::mem::replace(&mut local.is_set, true) {
             self.assignments.push((index, position));
         }
     }

@@ -43,8 +43,11 @@ pub(crate) enum Op {
     Label(Label),
     /// Branches to a loop's header, and defines it.
     Loop(Label),
-    /// No more branches lead to this header.
-    EndLoop(Label),
+    /// No more branches lead to this header. Says whether control comes here from the loop's body.
+    EndLoop {
+        header: Label,
+        reachable: bool,
+    },
     Br(Label),
     BrIf(Label),
     BrUnless(Label),
@@ -110,14 +113,17 @@ pub(crate) struct NextAccess(u32);
 impl NextAccess {
     pub const NONE: NextAccess = NextAccess(u32::MAX);
 
+    #[inline]
     pub fn new(position: u32, reads: bool) -> Self {
         NextAccess(position << 1 | u32::from(reads))
     }
 
+    #[inline]
     pub fn position(self) -> u32 {
         self.0 >> 1
     }
 
+    #[inline]
     pub fn reads(self) -> bool {
         self.0 & 1 == 1
     }
@@ -133,6 +139,7 @@ pub(crate) enum Carried {
 }
 
 impl Carried {
+    #[inline(always)]
     pub fn types<'a>(&'a self, env: &'a Environment) -> &'a [Type] {
         match self {
             Carried::Nothing => &[],
@@ -177,6 +184,7 @@ impl Function {
         self.tables.clear();
     }
 
+    #[inline]
     pub fn label(&self, label: Label) -> &LabelInfo {
         &self.labels[label.0 as usize]
     }
@@ -216,7 +224,7 @@ impl fmt::Display for Op {
         match *self {
             Op::Label(label) => write!(f, "{label}:"),
             Op::Loop(label) => write!(f, "loop {label}:"),
-            Op::EndLoop(label) => write!(f, "end_loop {label}"),
+            Op::EndLoop { header, .. } => write!(f, "end_loop {header}"),
             Op::Br(label) => write!(f, "br {label}"),
             Op::BrIf(label) => write!(f, "br_if {label}"),
             Op::BrUnless(label) => write!(f, "br_unless {label}"),

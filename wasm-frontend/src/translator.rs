@@ -9,6 +9,10 @@ use crate::lower::{Buffers, Lowering};
 use crate::module::Body;
 use crate::{Architecture, Environment, Error};
 
+/// Without look-ahead, the bytes that go through at a time. Changing between the decoder and the
+/// lowering at every operator would cost more than some operators do.
+const STRETCH: usize = 256;
+
 /// Translates function bodies, one after another. It keeps its buffers between them.
 pub struct Translator {
     decoded: Decoded,
@@ -18,7 +22,7 @@ pub struct Translator {
 
 impl Translator {
     /// With `lookahead`, each function is decoded whole before it is lowered, which tells the context
-    /// when locals die and what loops do. Without it, each operator goes straight through.
+    /// when locals die and what loops do. Without it, operators go straight through.
     pub fn new(lookahead: bool) -> Self {
         let mut decoded = Decoded::default();
         decoded.facts = lookahead.then(Facts::default);
@@ -38,17 +42,18 @@ impl Translator {
     ) -> Result<(), Error> {
         let streams = self.decoded.facts.is_none();
         let (mut decoder, mut reader) = start(&mut self.decoded, &mut self.validation, env, body)?;
-        let mut lowering = Lowering::<A, C>::new(ctx, env, &mut self.buffers, body.validation.ty);
+        let mut lowering =
+            Lowering::<A, C>::new(ctx, env, std::mem::take(&mut self.buffers), body.validation.ty);
         if streams {
             lowering.begin(decoder.out);
             while !reader.eof() {
-                decoder.step(&mut reader)?;
+                decoder.run(&mut reader, STRETCH)?;
                 if !lowering.run(decoder.out) {
                     return Ok(());
                 }
             }
         } else {
-            decoder.run(&mut reader)?;
+            decoder.run(&mut reader, usize::MAX)?;
         }
         self.validation = decoder.finish(&reader)?.into_allocations();
         if let Decoded { function, locals, facts: Some(facts), .. } = &mut self.decoded {
@@ -56,6 +61,7 @@ impl Translator {
             lowering.begin(&mut self.decoded);
             lowering.run(&mut self.decoded);
         }
+        self.buffers = lowering.into_buffers();
         Ok(())
     }
 
@@ -69,7 +75,7 @@ impl Translator {
         body: &Body,
     ) -> Result<Vec<(u32, String)>, Error> {
         let (mut decoder, mut reader) = start(&mut self.decoded, &mut self.validation, env, body)?;
-        decoder.run(&mut reader)?;
+        decoder.run(&mut reader, usize::MAX)?;
         decoder.finish(&reader)?;
         let function = &self.decoded.function;
         Ok(function.steps.iter().map(|step| (step.position, function.describe(step.op))).collect())

@@ -53,7 +53,7 @@ const SLACK: usize = 32;
 #[derive(Debug, Default)]
 pub(crate) struct Assembler {
     pub(super) bytes: Vec<u8>,
-    len: usize,
+    len: u32,
     /// At least how many bytes the stubs and the data will add.
     owed: usize,
     pub(super) inserts: Vec<(u32, Insert)>,
@@ -69,13 +69,15 @@ pub(crate) struct Assembler {
     pub optimizations: Optimizations,
     /// The current source position.
     pub position: u32,
+    /// The source position of the load or store whose operand was bound last.
+    pub access_position: u32,
     /// How far the stack pointer is below its usual place.
     pub stack_bias: i32,
     /// Whether moves must leave the flags alone, because they hold `condition`.
     pub flags_are_live: bool,
     pub condition: Condition,
     /// The zero flag tells about this register, as long as the code has this length.
-    zero_flag: Option<(Reg, Type, usize)>,
+    zero_flag: Option<(Reg, Type, u32)>,
 }
 
 impl Assembler {
@@ -94,12 +96,12 @@ impl Assembler {
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.len
+        self.len as usize
     }
 
     #[inline]
     pub fn is_full(&self) -> bool {
-        self.len + self.owed + self.inserts.len() > FUNCTION_LIMIT / 2
+        self.len() + self.owed + self.inserts.len() > FUNCTION_LIMIT / 2
     }
 
     /// Notes instructions or data words that will be emitted after the body.
@@ -112,21 +114,22 @@ impl Assembler {
     #[inline]
     pub fn put(&mut self, word: u64, count: usize) {
         self.room()[..8].copy_from_slice(&word.to_le_bytes());
-        self.len += count;
+        self.len += count as u32;
     }
 
     /// The unused bytes that come next. [`advance`](Self::advance) keeps those that were written.
     #[inline]
     pub fn room(&mut self) -> &mut [u8; SLACK] {
-        if self.bytes.len() < self.len + SLACK {
+        let range = self.len()..self.len() + SLACK;
+        while self.bytes.len() < range.end {
             self.grow();
         }
-        self.bytes[self.len..].first_chunk_mut().expect("the buffer has just grown")
+        (&mut self.bytes[range]).try_into().expect("the range has that length")
     }
 
     #[inline]
     pub fn advance(&mut self, count: usize) {
-        self.len += count;
+        self.len += count as u32;
     }
 
     #[cold]
@@ -136,14 +139,14 @@ impl Assembler {
 
     /// Emits code that the layout copies to wherever it is needed.
     pub fn piece(&mut self, emit: impl FnOnce(&mut Self)) -> Range<usize> {
-        let start = self.len;
+        let start = self.len();
         emit(self);
-        start..self.len
+        start..self.len()
     }
 
     #[inline]
     pub(super) fn here(&self) -> Mark {
-        Mark { offset: self.len as u32, inserts: self.inserts.len() as u32 }
+        Mark { offset: self.len, inserts: self.inserts.len() as u32 }
     }
 
     #[inline]
@@ -184,7 +187,7 @@ impl Assembler {
 
     /// Removes a jump to the next instruction, and turns a branch around a jump into one branch.
     fn drop_jump_to(&mut self, label: Label) {
-        let (here, count) = (self.len as u32, self.inserts.len());
+        let (here, count) = (self.len, self.inserts.len());
         let [.., (before_at, before), (last_at, last)] = &mut self.inserts[..] else { return };
         match (*before, *last) {
             _ if *last_at != here => return,
@@ -210,7 +213,7 @@ impl Assembler {
 
     #[inline]
     fn insert(&mut self, insert: Insert) {
-        self.inserts.push((self.len as u32, insert));
+        self.inserts.push((self.len, insert));
     }
 
     #[inline]
@@ -234,10 +237,10 @@ impl Assembler {
         self.trap(code, FRAMELESS);
     }
 
-    /// Notes that a fault in the next instruction is a trap.
+    /// Notes that a fault in the instruction that began `size` bytes ago is a trap.
     #[inline]
-    pub fn note_trap(&mut self, code: TrapCode, position: u32) {
-        self.sites.push((self.here(), SiteInfo::new(position, Some(code))));
+    pub fn note_trap(&mut self, size: usize, code: TrapCode, position: u32) {
+        self.sites.push((self.back(size as u32), SiteInfo::new(position, Some(code))));
     }
 
     /// Notes that the last instruction is a call.
@@ -248,7 +251,7 @@ impl Assembler {
 
     #[inline]
     fn back(&self, bytes: u32) -> Mark {
-        Mark { offset: self.len as u32 - bytes, ..self.here() }
+        Mark { offset: self.len - bytes, ..self.here() }
     }
 
     /// Makes the last four bytes hold their distance to a label, plus `addend`.
@@ -293,7 +296,7 @@ impl<'a> Extend<&'a u8> for Assembler {
 
 impl dynasmrt::DynasmApi for Assembler {
     fn offset(&self) -> dynasmrt::AssemblyOffset {
-        dynasmrt::AssemblyOffset(self.len)
+        dynasmrt::AssemblyOffset(self.len())
     }
 
     fn push(&mut self, byte: u8) {

@@ -3,62 +3,65 @@
 use lowir::{CallConv, NextUse, RegSet, TrapCode, Type};
 
 use super::Stub;
-use super::conventions::Role;
+use super::conventions::{Role, StateId};
 use crate::code::Label;
 use crate::target::Condition;
 use crate::values::{Id, Kind};
 use crate::{Lirc, Optimization};
 
 impl Lirc {
+    #[inline]
     pub(crate) fn take_label(&mut self, id: Id) -> Label {
-        let entry = self.values[id];
-        self.discard_value(id);
-        if entry.kind == Kind::Label {
-            return Label(entry.data as u32);
+        let entry = &mut self.values[id];
+        if entry.kind != Kind::Label {
+            self.misuse("a value is used as a label");
+            return self.asm.new_label();
         }
-        self.misuse("a value is used as a label");
-        self.asm.new_label()
+        let label = Label(entry.number);
+        entry.refs -= 1;
+        if entry.refs == 0 {
+            self.values.remove(id);
+        }
+        label
     }
 
     /// Computes everything that is waiting and not set aside, and gives the arguments that were
     /// passed to their carriers.
-    #[inline]
-    fn depart(&mut self) -> CallConv {
-        let cc = self.transfer.cc;
-        for position in 0..self.transfer.args.len() {
-            let carrier = self.carrier(cc, position);
-            // Other labels may have had this carrier since.
-            if self.values[self.transfer.args[position]].kind == Kind::Waiting {
-                let mut bindings = self.conventions[cc]
-                    .bindings
-                    .clone()
-                    .map(|i| self.conventions.bindings[i as usize]);
-                self.variables[carrier].expected =
-                    bindings.find(|b| b.var == carrier).map(|b| (b.reg, cc));
-            }
-            self.set_variable(
-                carrier,
-                self.transfer.args[position],
-                NextUse::At(self.asm.position),
-            );
+    #[inline(always)]
+    fn depart(&mut self) -> (CallConv, StateId) {
+        let (cc, state) = (self.transfer.cc, self.conventions.state_of(self.transfer.cc));
+        if !self.transfer.args.is_empty() {
+            self.load_carriers(cc, state);
         }
         self.flush();
-        cc
+        (cc, state)
+    }
+
+    #[inline(never)]
+    fn load_carriers(&mut self, cc: CallConv, id: StateId) {
+        // Other labels may have had these carriers since.
+        let state = &self.conventions[id];
+        for reg in (state.arguments & state.regs).iter() {
+            self.variables[state.vars[reg]].expected = (id, reg);
+        }
+        self.for_carriers(cc, |c, position, _, carrier| {
+            c.set_variable(carrier, c.transfer.args[position], NextUse::at(c.asm.position));
+        });
     }
 
     pub(crate) fn branch(&mut self, label: Id) {
-        let (label, cc) = (self.take_label(label), self.depart());
-        let first = !self.conventions[cc].concrete;
+        let (label, (cc, state)) = (self.take_label(label), self.depart());
+        let first = !self.conventions[state].concrete;
         if first {
-            self.make_concrete(cc, true);
+            self.make_concrete(cc, state, true);
         }
         let start = self.transfer.moves.len();
-        if self.plan_edge(cc) {
+        if self.plan_edge(state) {
             self.emit_moves(start);
         }
         self.asm.jump(label);
         if first
-            && matches!(self.conventions[cc].role, Role::PlannedLoop { innermost: true, .. })
+            && matches!(self.conventions[state].role, Role::PlannedLoop { innermost: true, .. })
             && self.optimizations.has(Optimization::AlignLoops)
         {
             self.asm.align_next_label();
@@ -69,27 +72,27 @@ impl Lirc {
         let label = self.take_label(label);
         let comparison = self.as_comparison(condition);
         self.set_aside(comparison);
-        let cc = self.depart();
-        let depth = self.conventions[cc].outlook.loop_depth;
+        let (cc, state) = self.depart();
+        let depth = self.conventions[state].outlook.loop_depth;
         // What only the way out of a loop needs must not be done in every iteration.
         let leaves_loop = depth < self.outlook.loop_depth;
-        if !self.conventions[cc].concrete {
-            self.make_concrete(cc, self.outlook.loop_depth == 0);
+        if !self.conventions[state].concrete {
+            self.make_concrete(cc, state, self.outlook.loop_depth == 0);
         }
         let start = self.transfer.moves.len();
-        let mut has_moves = self.plan_edge(cc);
+        let mut has_moves = self.plan_edge(state);
         if has_moves && !leaves_loop {
-            self.approach(cc);
+            self.approach(state);
         }
         let changes = self.registers.changes;
         let condition = self.test(comparison);
         if has_moves || changes != self.registers.changes {
             self.transfer.moves.truncate(start);
-            has_moves = self.plan_edge(cc);
+            has_moves = self.plan_edge(state);
         }
         if !has_moves {
             self.asm.jump_if(condition, label);
-        } else if self.conventions[cc].applied && !leaves_loop {
+        } else if self.conventions[state].applied && !leaves_loop {
             // A back edge is usually taken, so it gets the path with one jump.
             let skip = self.asm.new_label();
             self.asm.jump_if(!condition, skip);
@@ -100,9 +103,8 @@ impl Lirc {
             let stub = self.edge_stub(start, label);
             self.asm.jump_if(condition, stub);
         }
-        for position in 0..self.transfer.args.len() {
-            let carrier = self.carrier(cc, position);
-            self.kill(carrier);
+        if !self.transfer.args.is_empty() {
+            self.for_carriers(cc, |c, _, _, carrier| c.kill(carrier));
         }
         self.end_instruction();
     }
@@ -113,13 +115,14 @@ impl Lirc {
         // Targets that are new here all take the present state, so they need no moves of their own.
         for target in 0..self.transfer.targets.len() {
             let (_, cc) = self.transfer.targets[target];
-            if !self.conventions[cc].concrete {
-                self.make_concrete(cc, false);
+            let state = self.conventions.state_of(cc);
+            if !self.conventions[state].concrete {
+                self.make_concrete(cc, state, false);
                 let start = self.transfer.moves.len();
-                if self.plan_edge(cc)
-                    && self.conventions[cc].outlook.loop_depth == self.outlook.loop_depth
+                if self.plan_edge(state)
+                    && self.conventions[state].outlook.loop_depth == self.outlook.loop_depth
                 {
-                    self.approach(cc);
+                    self.approach(state);
                 }
                 self.transfer.moves.truncate(start);
             }
@@ -127,11 +130,12 @@ impl Lirc {
         let index_reg = self.lock_in_register(index, Type::I32);
         let table = self.allocate(Type::I64, RegSet::EMPTY);
         let entry = self.allocate_result(Type::I64, RegSet::EMPTY);
-        self.release(index);
+        self.discard_value(index);
         for target in 0..self.transfer.targets.len() {
             let (label, cc) = self.transfer.targets[target];
+            let state = self.conventions.state_of(cc);
             let start = self.transfer.moves.len();
-            if self.plan_edge(cc) {
+            if self.plan_edge(state) {
                 self.transfer.targets[target].0 = self.edge_stub(start, label);
             }
         }
@@ -148,7 +152,7 @@ impl Lirc {
 
     pub(crate) fn trap_if(&mut self, condition: Id, code: TrapCode) {
         if self.imm_of(condition) == Some(0) {
-            return self.release(condition);
+            return self.discard_value(condition);
         }
         let comparison = self.as_comparison(condition);
         self.set_aside(comparison);
@@ -161,10 +165,10 @@ impl Lirc {
     }
 
     /// Sets the flags for a jump that follows at once.
+    #[inline]
     fn test(&mut self, comparison: Id) -> Condition {
         let condition = self.compare(comparison);
-        self.asm.flags_are_live = false;
-        self.release(comparison);
+        self.values.remove(comparison);
         condition
     }
 

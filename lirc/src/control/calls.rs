@@ -4,12 +4,13 @@ use lowir::{CCLoc, CallConv, Location, Param, Reg, RegSet, Type};
 
 use super::moves::{Destination, Move, Source};
 use crate::frame::Slot;
-use crate::values::{Id, Kind};
+use crate::values::{Id, Kind, NO_REG};
 use crate::{Lirc, Optimization, target};
 
 impl Lirc {
-    fn location(&mut self, cc: CallConv, position: usize) -> (Type, Location) {
-        match self.conventions.params(cc)[position] {
+    #[inline(always)]
+    fn location(&mut self, param: u32) -> (Type, Location) {
+        match self.conventions.params[param as usize] {
             Param { ty, loc: CCLoc::Specific(location) } => (ty, location),
             Param { ty, .. } => {
                 self.misuse("a convention is applied before it is concrete");
@@ -20,20 +21,23 @@ impl Lirc {
 
     /// Makes values of parameters or results, and leaves them in [`Transfer::args`](super::Transfer::args).
     pub(crate) fn receive(&mut self, cc: CallConv) {
-        let count = self.conventions.params(cc).len();
-        for position in 0..count {
-            let id = match self.location(cc, position) {
+        let (params, mut has_stack) = (self.conventions.get(cc).params, false);
+        for param in params.clone() {
+            let id = match self.location(param) {
                 (ty, Location::Reg(reg)) => {
-                    self.frame.incoming |= (!self.frame.makes_calls).then_some(reg);
+                    self.frame.incoming |= RegSet::EMPTY.with(reg, !self.frame.makes_calls);
                     self.frame.touched |= reg;
                     self.new_in(reg, ty)
                 }
-                (_, Location::Stack(_)) => Id::NONE,
+                (_, Location::Stack(_)) => {
+                    has_stack = true;
+                    Id::NONE
+                }
             };
             self.transfer.args.push(id);
         }
-        for position in 0..count {
-            if let (ty, Location::Stack(offset)) = self.location(cc, position) {
+        for (position, param) in params.enumerate().take_while(|_| has_stack) {
+            if let (ty, Location::Stack(offset)) = self.location(param) {
                 let reg = self.allocate(ty, RegSet::EMPTY);
                 self.asm.load_incoming(ty, reg, offset);
                 self.transfer.args[position] = self.new_in(reg, ty);
@@ -46,15 +50,17 @@ impl Lirc {
     /// Computes the arguments that were passed, each in its own register if it can be, and everything
     /// else that is waiting. Gives the registers and the stack space that they will take.
     fn compute_arguments(&mut self, preserved: Option<RegSet>) -> (RegSet, u32) {
-        for position in 0..self.transfer.args.len() {
-            self.set_aside(self.transfer.args[position]);
+        if self.queue.roots != 0 {
+            for position in 0..self.transfer.args.len() {
+                self.set_aside(self.transfer.args[position]);
+            }
+            self.flush();
         }
-        self.flush();
         let (mut regs, mut stack) = (RegSet::EMPTY, 0);
-        for position in 0..self.transfer.args.len() {
+        for (position, param) in self.conventions.get(self.transfer.cc).params.enumerate() {
             let id = self.transfer.args[position];
             let mut want = RegSet::EMPTY;
-            match self.location(self.transfer.cc, position) {
+            match self.location(param) {
                 (_, Location::Reg(reg)) => {
                     regs |= reg;
                     if self.values[id].kind == Kind::Waiting
@@ -75,7 +81,7 @@ impl Lirc {
     fn clear_for_argument(&mut self, reg: Reg, preserved: Option<RegSet>) {
         if let Some(preserved) = preserved
             && self.registers.used.contains(reg)
-            && self.values[self.registers.holder[reg.index()]].refs == 0
+            && self.value_in(reg).refs == 0
         {
             self.shelter(reg, preserved);
             if self.registers.used.contains(reg) {
@@ -86,14 +92,16 @@ impl Lirc {
 
     /// Appends the moves that put the arguments in place, once `stack` bytes have been pushed.
     fn plan_arguments(&mut self, stack: u32) {
-        for position in 0..self.transfer.args.len() {
-            let (ty, location) = self.location(self.transfer.cc, position);
+        for (position, param) in self.conventions.get(self.transfer.cc).params.enumerate() {
+            let (ty, location) = self.location(param);
             let to = match location {
                 Location::Reg(reg) => Destination::Reg(reg),
                 Location::Stack(offset) => Destination::Slot(Slot::from(offset) - stack as Slot),
             };
             let from = self.source(self.transfer.args[position]);
-            self.transfer.moves.push(Move { ty, to, from });
+            if !matches!((to, from), (Destination::Reg(to), Source::Reg(from)) if to == from) {
+                self.transfer.moves.push(Move { ty, to, from });
+            }
         }
     }
 
@@ -105,12 +113,13 @@ impl Lirc {
 
     /// Copies the value in `reg` to where a call does not harm it.
     fn shelter(&mut self, reg: Reg, preserved: RegSet) {
-        let entry = self.values[self.registers.holder[reg.index()]];
+        let entry = self.value_in(reg);
         let mut safe = self.registers.free(entry.ty) & preserved;
-        let own = entry.held.then(|| self.variables[entry.owner].reserved).flatten();
-        safe = if (safe & own).is_empty() { safe - self.registers.reserved } else { safe & own };
-        let worth_saving =
-            entry.is_dirty() && entry.held && self.covers(self.outlook.across_calls, entry.owner);
+        let own = if entry.held { self.variables[entry.owner()].reserved } else { NO_REG };
+        safe = if safe.contains(own) { own.into() } else { safe - self.registers.reserved };
+        let worth_saving = self.registers.dirty.contains(reg)
+            && entry.held
+            && self.outlook.across_calls.contains(entry.owner());
         if !worth_saving && self.outlook.loop_depth == 0 {
             safe -= self.unsaved();
         }
@@ -121,7 +130,7 @@ impl Lirc {
     }
 
     pub(crate) fn call(&mut self, callee: Id) {
-        let preserved = self.conventions[self.transfer.cc].preserved | self.abi.pinned;
+        let preserved = self.conventions.get(self.transfer.cc).preserved | self.abi.pinned;
         self.set_aside(callee);
         let (argument_regs, stack) = self.compute_arguments(Some(preserved));
         let preserved = preserved - argument_regs;
@@ -146,7 +155,7 @@ impl Lirc {
         self.transfer.args.iter().for_each(|&id| self.values[id].refs -= 1);
         self.registers.locked = argument_regs | address;
         for reg in (self.registers.used - preserved).iter() {
-            let entry = &self.values[self.registers.holder[reg.index()]];
+            let entry = self.value_in(reg);
             if entry.held || entry.refs > 0 {
                 self.shelter(reg, preserved);
             }
@@ -157,7 +166,7 @@ impl Lirc {
         self.emit_moves(start);
         match address {
             Some(reg) => self.asm.call_register(reg),
-            None => self.asm.call_symbol(self.values[callee].data as u32),
+            None => self.asm.call_symbol(self.values[callee].number),
         }
         self.asm.pop_argument_area();
         self.release_arguments();

@@ -1,44 +1,49 @@
 //! Making the present state conform to a label's concrete convention.
 
-use lowir::{CallConv, Reg, RegSet, Var};
+use lowir::{Reg, RegSet, Var};
 
-use super::conventions::{Binding, Convention};
+use super::conventions::{State, StateId};
 use super::moves::{Destination, Move, Source};
 use crate::Lirc;
-use crate::frame::NO_SLOT;
 use crate::values::Id;
 
 impl Lirc {
-    /// Appends the moves that an edge to `cc` needs, and says whether there are any. They change
+    /// Appends the moves that an edge to a label needs, and says whether there are any. They change
     /// nothing here, since they may run only when a branch is taken.
     ///
     /// Until the convention is applied it gives way where that is free: a register becomes dirty
     /// rather than be stored, and a variable that is clean on all edges leaves rather than be loaded.
-    pub(super) fn plan_edge(&mut self, cc: CallConv) -> bool {
+    #[inline]
+    pub(super) fn plan_edge(&mut self, id: StateId) -> bool {
+        let state = &mut self.conventions[id];
+        let in_place = self.registers.matching(state.regs, &state.vars);
+        if !state.applied {
+            state.dirty |= in_place & self.registers.dirty;
+        }
+        let unsaved =
+            (self.registers.of_variables() & self.registers.dirty) - (in_place & state.dirty);
+        let conforms = in_place == state.regs
+            && self.variables.constants.is_empty()
+            && unsaved.iter().all(|reg| state.outlook.dead.contains(self.registers.vars[reg]));
+        !conforms && self.plan_moves(id, in_place, unsaved)
+    }
+
+    /// `unsaved` are the registers that must be stored, unless they are dead or move to a dirty one.
+    #[inline(never)]
+    fn plan_moves(&mut self, id: StateId, in_place: RegSet, mut unsaved: RegSet) -> bool {
         let start = self.transfer.moves.len();
-        let Convention { mut regs, mut dirty, firm, applied, outlook, .. } = self.conventions[cc];
-        // The registers and the constants whose values the label does not need in their homes.
-        let (mut carried, mut carried_constants) = (RegSet::EMPTY, 0u32);
-        for index in self.conventions[cc].bindings.clone() {
-            let Binding { var, reg } = self.conventions.bindings[index as usize];
-            if !regs.contains(reg) {
-                continue;
-            }
-            let variable = &self.variables[var];
-            let entry = &self.values[variable.value];
-            let from = if let Some(now) = entry.reg.filter(|_| entry.held) {
-                if entry.is_dirty() && !applied {
-                    dirty |= reg;
-                }
-                carried |= dirty.contains(reg).then_some(now);
-                if now == reg {
-                    continue;
-                }
+        let State { mut regs, mut dirty, firm, applied, outlook, .. } = self.conventions[id];
+        let mut carried_constants = 0u32;
+        for reg in (regs - in_place).iter() {
+            let var = self.conventions[id].vars[reg];
+            let from = if let Some(now) = self.register_of(var) {
+                dirty |= RegSet::EMPTY.with(reg, !applied && unsaved.contains(now));
+                unsaved -= RegSet::EMPTY.with(now, dirty.contains(reg));
                 Source::Reg(now)
-            } else if variable.is_constant
+            } else if self.variables[var].is_constant
                 && let Some(index) = self.variables.constant_index(var)
             {
-                dirty |= (!applied).then_some(reg);
+                dirty |= RegSet::EMPTY.with(reg, !applied);
                 carried_constants |= u32::from(dirty.contains(reg)) << index;
                 Source::Imm(self.variables.constants[index].1)
             } else if (dirty | firm).contains(reg) || applied {
@@ -47,26 +52,30 @@ impl Lirc {
                 regs -= reg;
                 continue;
             };
-            let ty = self.variables[var].ty;
-            self.transfer.moves.push(Move { ty, to: Destination::Reg(reg), from });
+            self.transfer.moves.push(Move {
+                ty: self.variables[var].ty,
+                to: Destination::Reg(reg),
+                from,
+            });
         }
-        (self.conventions[cc].regs, self.conventions[cc].dirty) = (regs, dirty);
+        let state = &mut self.conventions[id];
+        (state.regs, state.dirty) = (regs, dirty);
 
-        for reg in (self.registers.used - carried).iter() {
-            let entry = &self.values[self.registers.holder[reg.index()]];
-            if entry.held && entry.is_dirty() && !self.covers(outlook.dead, entry.owner) {
-                self.plan_store(entry.owner, Source::Reg(reg));
+        for reg in unsaved.iter() {
+            if !outlook.dead.contains(self.registers.vars[reg]) {
+                self.plan_store(self.registers.vars[reg], Source::Reg(reg));
             }
         }
         for index in 0..self.variables.constants.len() {
             let (var, bits) = self.variables.constants[index];
-            if carried_constants >> index & 1 == 0 && !self.covers(outlook.dead, var) {
+            if carried_constants >> index & 1 == 0 && !outlook.dead.contains(var) {
                 self.plan_store(var, Source::Imm(bits));
             }
         }
         self.transfer.moves.len() > start
     }
 
+    #[inline]
     fn plan_store(&mut self, var: Var, from: Source) {
         let (ty, home) = (self.variables[var].ty, self.home(var));
         self.transfer.moves.push(Move { ty, to: Destination::Slot(home), from });
@@ -74,34 +83,27 @@ impl Lirc {
 
     /// Does, on both paths of a branch, those moves of an edge that harm neither: stores, and moves
     /// into free registers. That saves a stub, and later edges to the label find the work done.
-    pub(super) fn approach(&mut self, cc: CallConv) {
-        let Convention { regs, dirty, outlook, applied, .. } = self.conventions[cc];
-        let (mut carried, mut constants) = (RegSet::EMPTY, 0u32);
-        let bindings = self.conventions[cc].bindings.clone();
-        for index in bindings.clone() {
-            let Binding { var, reg } = self.conventions.bindings[index as usize];
-            if regs.contains(reg) {
-                if !self.registers.used.contains(reg) {
-                    self.bring(var, reg, applied);
-                }
-                carried |= self.register_of(var).filter(|_| dirty.contains(reg));
+    pub(super) fn approach(&mut self, id: StateId) {
+        let State { regs, dirty, outlook, applied, .. } = self.conventions[id];
+        let in_place = self.registers.matching(regs, &self.conventions[id].vars);
+        let mut carried = in_place & dirty;
+        for reg in (regs - in_place).iter() {
+            let var = self.conventions[id].vars[reg];
+            if !self.registers.used.contains(reg) {
+                self.bring(var, reg, applied);
             }
+            carried |= self.register_of(var).filter(|_| dirty.contains(reg));
         }
-        for reg in (self.registers.used - carried).iter() {
-            let entry = &self.values[self.registers.holder[reg.index()]];
-            if entry.held && !self.covers(outlook.dead, entry.owner) {
+        for reg in ((self.registers.of_variables() & self.registers.dirty) - carried).iter() {
+            if !outlook.dead.contains(self.registers.vars[reg]) {
                 self.write_back(reg);
-            }
-        }
-        for index in bindings {
-            let Binding { var, reg } = self.conventions.bindings[index as usize];
-            if regs.contains(reg) && self.variables[var].is_constant {
-                constants |= self.variables.constant_index(var).map_or(0, |index| 1 << index);
             }
         }
         for index in (0..self.variables.constants.len()).rev() {
             let (var, _) = self.variables.constants[index];
-            if constants >> index & 1 == 0 && !self.covers(outlook.dead, var) {
+            if !outlook.dead.contains(var)
+                && regs.iter().all(|reg| self.conventions[id].vars[reg] != var)
+            {
                 self.store_constant(var);
             }
         }
@@ -111,25 +113,23 @@ impl Lirc {
     /// Puts a variable in a free register. Unless the edge is `likely`, a variable that is well
     /// placed for the other path stays.
     fn bring(&mut self, var: Var, reg: Reg, likely: bool) {
-        let (ty, id) = (self.variables[var].ty, self.variables[var].value);
-        let settled = self.abi.callee_saved | self.variables[var].reserved;
+        let (ty, id, own) =
+            (self.variables[var].ty, self.variables[var].value, self.variables[var].reserved);
+        let settled = self.abi.callee_saved | own;
         if let Some(now) = self.register_of(var) {
-            if likely
-                || !settled.contains(now)
-                || settled.contains(reg) && self.variables[var].reserved != Some(now)
-            {
+            if likely || !settled.contains(now) || settled.contains(reg) && now != own {
                 self.relocate(now, reg);
             }
         } else if let Some(bits) = self.variables.take_constant(var) {
             self.asm.load(ty, reg, Source::Imm(bits));
-            self.bind(var, reg, NO_SLOT);
+            self.bind(var, reg, true);
         } else if id == Id::NONE {
             let home = self.home(var);
             self.asm.load(ty, reg, Source::Slot(home));
-            self.bind(var, reg, home);
+            self.bind(var, reg, false);
         } else if self.values[id].held {
             self.copy_into(reg, id, ty);
-            self.occupy(reg, id);
+            self.occupy(reg, id, false);
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use lowir::{CallConv, LoopOutlook, Outlook, RegSet, Type, Var, VarSet};
 
-use super::conventions::{Binding, Role};
+use super::conventions::{Role, StateId};
+use crate::values::NO_REG;
 use crate::{Lirc, Optimization, target};
 
 /// The registers that expressions need beside the loop's short-lived variables.
@@ -15,12 +16,14 @@ const USES_PER_CALL: f32 = 2.0;
 impl Lirc {
     pub(crate) fn plan_loop(&mut self, cc: CallConv, outlook: Option<&LoopOutlook>) {
         let outlook = outlook.filter(|_| self.optimizations.has(Optimization::LoopRegisters));
-        let Some(outlook) = outlook else { return self.conventions[cc].role = Role::Loop };
-        let unwritten = VarSet::first(VarSet::CAPACITY as u32) - outlook.written;
-        self.conventions[cc].role = Role::PlannedLoop { unwritten, innermost: outlook.innermost };
+        let id = self.conventions.state_of(cc);
+        let state = &mut self.conventions[id];
+        let Some(outlook) = outlook else { return state.role = Role::Loop };
+        state.role = Role::PlannedLoop { written: outlook.written, innermost: outlook.innermost };
+        let header = state.outlook;
         self.conventions.plan.clear();
         for ty in [Type::I64, Type::F64] {
-            self.plan_class(ty, &self.conventions[cc].outlook.clone(), outlook);
+            self.plan_class(ty, &header, outlook);
         }
     }
 
@@ -54,12 +57,11 @@ impl Lirc {
 
         // What only passes through the loop stays where it is, if there is room.
         let stable = if outlook.calls > 0.0 { callee_saved } else { class };
-        for reg in (self.registers.used & open & stable).iter() {
-            let entry = &self.values[self.registers.holder[reg.index()]];
-            let var = entry.owner;
-            let is_tracked = entry.held && self.variables[var].bit != VarSet::EMPTY;
+        for reg in (self.registers.of_variables() & open & stable).iter() {
+            let var = self.registers.vars[reg];
+            let is_tracked = VarSet::of(var) != VarSet::EMPTY;
             if budget > 0 && is_tracked && !(preserved | others | header.dead).contains(var) {
-                self.conventions.plan.push(Binding { var, reg });
+                self.conventions.plan.push((var, reg));
                 budget -= 1;
             }
         }
@@ -69,9 +71,11 @@ impl Lirc {
     fn assign(&mut self, vars: VarSet, allowed: RegSet, open: &mut RegSet) {
         let mut unplaced = vars;
         for var in vars.iter() {
-            let usual = self.variables[var].reserved.or(self.register_of(var));
+            let usual = Some(self.variables[var].reserved)
+                .filter(|&reg| reg != NO_REG)
+                .or(self.register_of(var));
             if let Some(reg) = (((allowed & *open) - target::OFTEN_FIXED) & usual).first() {
-                self.conventions.plan.push(Binding { var, reg });
+                self.conventions.plan.push((var, reg));
                 *open -= reg;
                 unplaced = unplaced - VarSet::of(var);
             }
@@ -80,13 +84,13 @@ impl Lirc {
             let candidates = (allowed & *open).avoid(target::OFTEN_FIXED);
             let idle = candidates.avoid(self.registers.reserved).avoid(self.registers.used);
             if let Some(reg) = idle.avoid(self.unsaved()).last() {
-                self.conventions.plan.push(Binding { var, reg });
+                self.conventions.plan.push((var, reg));
                 *open -= reg;
             }
         }
     }
 
-    pub(super) fn enter_loop(&mut self, header: CallConv) {
+    pub(super) fn enter_loop(&mut self, header: StateId) {
         self.leave_loops(self.conventions[header].outlook.loop_depth.saturating_sub(1));
         self.reserve_for_loop(false);
         self.conventions.loops.push(header);
@@ -106,11 +110,12 @@ impl Lirc {
     fn reserve_for_loop(&mut self, reserve: bool) {
         self.registers.reserved = RegSet::EMPTY;
         let Some(&header) = self.conventions.loops.last() else { return };
-        for index in self.conventions[header].bindings.clone() {
-            let Binding { var, reg } = self.conventions.bindings[index as usize];
-            let reg = reserve.then_some(reg);
-            self.variables[var].reserved = reg;
-            self.registers.reserved |= reg;
+        let state = &self.conventions[header];
+        for reg in state.regs.iter() {
+            self.variables[state.vars[reg]].reserved = if reserve { reg } else { NO_REG };
+        }
+        if reserve {
+            self.registers.reserved = state.regs;
         }
     }
 }

@@ -4,6 +4,7 @@ mod branches;
 mod calls;
 mod conventions;
 mod edges;
+mod labels;
 mod loops;
 mod moves;
 
@@ -13,7 +14,7 @@ use lowir::{CallConv, TrapCode};
 
 use crate::code::Label;
 use crate::values::Id;
-pub(crate) use conventions::Conventions;
+pub(crate) use conventions::{Conventions, StateId};
 use moves::Move;
 pub(crate) use moves::Source;
 

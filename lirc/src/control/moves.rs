@@ -29,19 +29,25 @@ impl Assembler {
     /// Does all the moves as if at once. No slot may be both read and written, so stores can go first
     /// and loads last.
     pub(super) fn parallel_move(&mut self, moves: &[Move]) {
-        let mut pending = RegSet::EMPTY;
-        let mut sources = [(Reg::new(0), Type::I64); Reg::COUNT];
+        let mut copies = 0;
         for &Move { ty, to, from } in moves {
             match (to, from) {
                 (Destination::Slot(slot), _) => self.store(ty, slot, from),
-                (Destination::Reg(to), Source::Reg(from)) if to != from => {
-                    pending |= to;
-                    sources[to.index()] = (from, ty);
-                }
+                (Destination::Reg(_), Source::Reg(_)) => copies += 1,
                 _ => {}
             }
         }
-        self.shuffle(pending, &mut sources);
+        let mut all_copies = moves.iter().filter_map(|&Move { ty, to, from }| match (to, from) {
+            (Destination::Reg(to), Source::Reg(from)) if to != from => Some((ty, to, from)),
+            _ => None,
+        });
+        if copies > 1 {
+            self.shuffle(all_copies);
+        } else if copies == 1
+            && let Some((ty, to, from)) = all_copies.next()
+        {
+            self.copy(ty, to, from);
+        }
         for &Move { ty, to, from } in moves {
             if let (Destination::Reg(to), Source::Slot(_) | Source::Imm(_)) = (to, from) {
                 self.load(ty, to, from);
@@ -49,7 +55,12 @@ impl Assembler {
         }
     }
 
-    fn shuffle(&mut self, mut pending: RegSet, sources: &mut [(Reg, Type); Reg::COUNT]) {
+    fn shuffle(&mut self, copies: impl Iterator<Item = (Type, Reg, Reg)>) {
+        let (mut pending, mut sources) = (RegSet::EMPTY, [(Reg::new(0), Type::I32); Reg::COUNT]);
+        for (ty, to, from) in copies {
+            pending |= to;
+            sources[to.index()] = (from, ty);
+        }
         while let Some(first) = pending.first() {
             let read = pending.iter().fold(RegSet::EMPTY, |read, to| read | sources[to.index()].0);
             let ready = pending - read;

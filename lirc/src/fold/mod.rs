@@ -11,7 +11,7 @@ use lowir::Action::{Cmp, Convert, Count, FloatCmp, Int, Load, Select};
 use lowir::IntOp::*;
 use lowir::{Access, Cond, Conversion, IntOp, Size, Type};
 
-use crate::query::Node;
+use crate::query::{Node, NodeId};
 use crate::values::Id;
 use crate::{Action, Lirc, Optimization};
 
@@ -41,20 +41,17 @@ impl Lirc {
 
     /// A constant index becomes part of the offset.
     #[inline]
-    pub(crate) fn fold_address(
-        &mut self,
-        mut access: Access,
-        mut args: [Id; 3],
-    ) -> (Access, [Id; 3]) {
-        if let Some(index) = self.imm_of(args[1])
+    pub(crate) fn fold_address(&mut self, mut access: Access, index: Id) -> (Access, Id) {
+        if let Some(bits) = self.imm_of(index)
             && let Some(offset) =
-                i32::try_from(index).ok().and_then(|i| i.checked_add(access.offset))
+                i32::try_from(bits).ok().and_then(|i| i.checked_add(access.offset))
             && self.folds()
         {
-            self.release(std::mem::replace(&mut args[1], Id::NONE));
+            self.release(index);
             access.offset = offset;
+            return (access, Id::NONE);
         }
-        (access, args)
+        (access, index)
     }
 
     /// Replaces operands by a constant.
@@ -72,7 +69,7 @@ impl Lirc {
             (Some(k), None) if op.commutes() => return self.int_by_imm(op, ty, b, a, k),
             (Some(_), None) => {}
         }
-        self.enqueue(Int(op, ty), [a, b, Id::NONE])
+        self.enqueue(Int(op, ty), [a, b])
     }
 
     /// `a op k`, for a constant that is not a value yet.
@@ -97,12 +94,12 @@ impl Lirc {
             DivU | DivS | RemU | RemS
                 if k != 0 && self.optimizations.has(Optimization::DivideByConstant) =>
             {
-                self.release(b);
+                self.discard_value(b);
                 return self.divide_by_constant(op, ty, a, k);
             }
             _ => return self.reassociate(op, ty, a, b, k),
         };
-        self.release(b);
+        self.discard_value(b);
         self.int_k(op, ty, a, k)
     }
 
@@ -125,7 +122,7 @@ impl Lirc {
             }
             (And, Some((Cmp(..) | FloatCmp(..), _))) if k & 1 == 1 => self.keep(a, b),
             (Xor, Some((Cmp(..) | FloatCmp(..), _))) if k == 1 => {
-                self.release(b);
+                self.discard_value(b);
                 self.negate(a)
             }
             (And, Some((Load(Access { size, signed: false, .. }), _)))
@@ -133,13 +130,13 @@ impl Lirc {
             {
                 self.keep(a, b)
             }
-            _ => self.enqueue(Int(op, ty), [a, b, Id::NONE]),
+            _ => self.enqueue(Int(op, ty), [a, b]),
         }
     }
 
     /// The opposite of a waiting comparison.
     fn negate(&mut self, comparison: Id) -> Id {
-        match self.action_mut(comparison) {
+        match &mut self.queue[NodeId::of(&self.values[comparison])].action {
             Cmp(cond, _) => *cond = !*cond,
             FloatCmp(cond, _) => *cond = !*cond,
             _ => unreachable!("only a comparison can be negated"),
@@ -156,11 +153,11 @@ impl Lirc {
             (Some(_), None) => return self.cmp(cond.swapped(), ty, b, a),
             (None, Some(0)) if matches!(cond, Cond::Eq | Cond::Ne) => match self.node(a) {
                 Some(Node { action: Cmp(..) | FloatCmp(..), .. }) => {
-                    self.release(b);
+                    self.discard_value(b);
                     return if cond == Cond::Eq { self.negate(a) } else { a };
                 }
                 Some(Node { action: Int(Sub | Xor, _), .. }) => {
-                    self.release(b);
+                    self.discard_value(b);
                     let [x, y, _] = self.dismantle(a);
                     return self.cmp(cond, ty, x, y);
                 }
@@ -168,7 +165,7 @@ impl Lirc {
             },
             _ => {}
         }
-        self.enqueue(Cmp(cond, ty), [a, b, Id::NONE])
+        self.enqueue(Cmp(cond, ty), [a, b])
     }
 
     fn select(&mut self, action: Action, a: Id, b: Id, condition: Id) -> Id {
@@ -179,7 +176,7 @@ impl Lirc {
         // A flush between these two would take the comparison out of the queue again.
         self.make_room(2);
         let condition = self.as_comparison(condition);
-        self.enqueue(action, [a, b, condition])
+        self.enqueue_other(action, [a, b, condition])
     }
 
     fn unary(&mut self, action: Action, a: Id) -> Id {

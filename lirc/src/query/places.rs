@@ -56,9 +56,9 @@ impl Place for Tied {
     }
 
     fn bind(self, c: &mut Lirc, id: Id, want: RegSet) -> Reg {
-        let entry = c.values[id];
+        let entry = &c.values[id];
         c.registers.locked |= entry.reg;
-        if let Some(reg) = entry.reg
+        if let Some(reg) = entry.register()
             && entry.is_dying()
             && c.suits(reg, self.0, want)
         {
@@ -104,7 +104,7 @@ impl<F: Fn(u64) -> bool + Copy> Place for ImmIf<F> {
 
     #[inline]
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> u64 {
-        c.values[id].data
+        c.values[id].bits()
     }
 }
 
@@ -129,7 +129,7 @@ impl Place for InFlags {
     type Operand = Condition;
 
     fn prepare(self, c: &mut Lirc, id: Id, _: RegSet) {
-        c.asm.condition = c.compare(id);
+        c.asm.condition = c.compare_and_keep(id);
     }
 
     fn bind(self, c: &mut Lirc, _: Id, _: RegSet) -> Condition {

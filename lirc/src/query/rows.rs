@@ -1,7 +1,8 @@
 //! The macro that expands a table of the machine description into a `match`.
 
 /// Defines a selection function from rows, grouped by the action at the root. In a group the first
-/// row that matches is chosen, and the last must always match.
+/// row that matches is chosen, and the last must always match. A group that `commutes` first has its
+/// operands put in the better order.
 ///
 /// ```text
 /// name: (operands) if (guard) clobbers(registers) with(results) -> outcome sets_zero { encoding }
@@ -21,7 +22,7 @@ macro_rules! rows {
     (
         $(#[$doc:meta])*
         fn $function:ident($c:ident, $asm:ident, $want:ident) -> $outcome:ty;
-        $($group:pat => {$(
+        $($group:pat => $(commutes($commutes:expr))? {$(
             $name:ident: ($($operands:tt)*)
             $(if ($guard:expr))?
             $(clobbers($clobbers:expr))?
@@ -38,11 +39,13 @@ macro_rules! rows {
         #[allow(unused_labels, unused_parens, unused_variables, clippy::double_parens, clippy::unused_unit)]
         pub(crate) fn $function(
             $c: &mut $crate::Lirc,
-            node: &$crate::query::Node,
+            node: $crate::query::NodeId,
             $want: lowir::RegSet,
         ) -> $outcome {
-            match node.action {
-                $($group => {$(
+            match $c.queue[node].action {
+                $($group => {
+                    $(if $commutes { $c.commute(node, $want) })?
+                    $(
                     'row: {
                         $crate::query::rows::row! {
                             $c, 'row, $want, [] [(node, 0, $($operands)*)]
@@ -64,7 +67,7 @@ macro_rules! rows {
                 )*})*
                 _ => {}
             }
-            unreachable!("the machine description has no row for `{}`", node.action)
+            unreachable!("the machine description has no row for `{}`", $c.queue[node].action)
         }
     };
 }
@@ -84,7 +87,8 @@ macro_rules! row {
     ($c:ident, $row:lifetime, $want:ident, $leaves:tt
         [($node:ident, $at:expr, [$action:pat]($($inner:tt)*) $(, $($rest:tt)*)?) $($stack:tt)*] $($blocks:tt)*
     ) => {
-        let Some(&child @ $crate::query::Node { action: $action, .. }) = $c.node($node.args[$at]) else { break $row };
+        let Some(child) = $c.node_of($c.queue[$node].args[$at]) else { break $row };
+        let $action = $c.queue[child].action else { break $row };
         if !$c.fuses() { break $row }
         $crate::query::rows::row! {
             $c, $row, $want, $leaves [(child, 0, $($inner)*) ($node, $at + 1, $($($rest)*)?) $($stack)*] $($blocks)*
@@ -93,7 +97,7 @@ macro_rules! row {
     ($c:ident, $row:lifetime, $want:ident, [$($leaves:tt)*]
         [($node:ident, $at:expr, $name:ident: $place:expr $(, $($rest:tt)*)?) $($stack:tt)*] $($blocks:tt)*
     ) => {
-        let $name = $node.args[$at];
+        let $name = $c.queue[$node].args[$at];
         if !$crate::query::places::Place::admits($place, $c, $name) { break $row }
         $crate::query::rows::row! {
             $c, $row, $want, [$($leaves)* ($name, $place)] [($node, $at + 1, $($($rest)*)?) $($stack)*] $($blocks)*

@@ -7,57 +7,13 @@ use super::opcode::{Opcode, op};
 use crate::code::{Assembler, Label};
 use crate::frame::Slot;
 
-/// A memory operand: `base + (index << scale) + displacement`.
+/// The operand in the `r/m` field, already encoded.
+///
+/// The low six bytes are ModRM (without its `reg` field), SIB and the displacement. The next has how
+/// many of them there are, the `X` and `B` bits, and whether the displacement is really a label. The
+/// last is the trap that a fault stands for.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Mem {
-    pub base: Option<Reg>,
-    pub index: Option<Reg>,
-    pub scale: u8,
-    pub displacement: i32,
-    /// What a fault means, and where in the source.
-    pub trap: Option<TrapCode>,
-    pub position: u32,
-}
-
-impl Mem {
-    #[inline]
-    pub fn at(base: Reg, displacement: i32) -> Mem {
-        Mem { base: Some(base), index: None, scale: 0, displacement, trap: None, position: 0 }
-    }
-
-    #[inline]
-    pub fn indexed(base: Reg, index: Reg, scale: u64, displacement: i32) -> Mem {
-        Mem { index: Some(index), scale: scale as u8, ..Mem::at(base, displacement) }
-    }
-
-    #[inline]
-    pub fn scaled(index: Reg, scale: u64, displacement: i32) -> Mem {
-        Mem { base: None, ..Mem::indexed(RAX, index, scale, displacement) }
-    }
-}
-
-/// The operand in the `r/m` field.
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Rm {
-    Reg(Reg),
-    Mem(Mem),
-    /// Addressed from the end of the instruction, which must have no immediate.
-    Label(Label),
-}
-
-impl From<Reg> for Rm {
-    #[inline]
-    fn from(reg: Reg) -> Rm {
-        Rm::Reg(reg)
-    }
-}
-
-impl From<Mem> for Rm {
-    #[inline]
-    fn from(mem: Mem) -> Rm {
-        Rm::Mem(mem)
-    }
-}
+pub(super) struct Rm(u64);
 
 /// The four bits that name a register of either class.
 #[inline]
@@ -65,58 +21,109 @@ fn number(reg: Reg) -> u32 {
     reg.index() as u32 & 15
 }
 
-/// The bytes from ModRM on, and the `X` and `B` bits that go with them.
-struct Tail {
-    bytes: u64,
-    length: usize,
-    extension: u32,
-}
+impl Rm {
+    const IS_LABEL: u64 = 1 << 55;
 
-impl Tail {
     #[inline]
-    fn direct(reg: Reg) -> Tail {
-        Tail { bytes: (0xc0 | number(reg) & 7).into(), length: 1, extension: number(reg) >> 3 }
+    fn new(bytes: u64, length: u32, xb: u32) -> Rm {
+        Rm(bytes | u64::from(length | xb << 3) << 48)
     }
 
     #[inline]
-    fn memory(mem: &Mem) -> Tail {
-        // In the SIB byte, `rsp` as the index means none, and so does `rbp` as the base in mode 0.
-        let (base, index) = (number(mem.base.unwrap_or(RBP)), number(mem.index.unwrap_or(RSP)));
-        let (mode, displacement_length) = match mem.displacement {
-            _ if mem.base.is_none() => (0, 4),
-            0 if base & 7 != number(RBP) => (0, 0),
-            -128..128 => (0x40, 1),
-            _ => (0x80, 4),
-        };
-        let displacement = u64::from(mem.displacement as u32);
-        let extension = index >> 3 << 1 | base >> 3;
-        if mem.index.is_none() && base & 7 != number(RSP) {
-            let bytes = u64::from(mode | base & 7) | displacement << 8;
-            return Tail { bytes, length: 1 + displacement_length, extension };
+    fn length(self) -> usize {
+        (self.0 >> 48) as usize & 7
+    }
+
+    #[inline]
+    fn xb(self) -> u32 {
+        (self.0 >> 51) as u32 & 3
+    }
+
+    /// `[base + displacement]`.
+    #[inline]
+    pub fn at(base: Reg, displacement: i32) -> Rm {
+        // That number means that a SIB byte follows, in which the same number means no index.
+        if number(base) & 7 == number(RSP) {
+            return Rm::indexed(base, RSP, 0, displacement);
         }
-        let sib = u32::from(mem.scale) << 6 | (index & 7) << 3 | base & 7;
-        let bytes = u64::from(mode | number(RSP) | sib << 8) | displacement << 16;
-        Tail { bytes, length: 2 + displacement_length, extension }
+        let (mode, length) = Rm::mode(base, displacement);
+        let bytes = u64::from(mode | number(base) & 7) | u64::from(displacement as u32) << 8;
+        Rm::new(bytes, 1 + length, number(base) >> 3)
+    }
+
+    /// `[base + (index << scale) + displacement]`.
+    #[inline]
+    pub fn indexed(base: Reg, index: Reg, scale: u64, displacement: i32) -> Rm {
+        Rm::with_sib(Rm::mode(base, displacement), base, index, scale, displacement)
+    }
+
+    /// `[(index << scale) + displacement]`.
+    pub fn scaled(index: Reg, scale: u64, displacement: i32) -> Rm {
+        Rm::with_sib((0, 4), RBP, index, scale, displacement)
+    }
+
+    /// The `mod` field, and the size of the displacement. In mode 0, the number of `rbp` means no base.
+    #[inline]
+    fn mode(base: Reg, displacement: i32) -> (u32, u32) {
+        let some = u32::from(displacement != 0 || number(base) & 7 == number(RBP));
+        let long = u32::from(i8::try_from(displacement).is_err());
+        ((some + long) << 6, some + 3 * long)
+    }
+
+    #[inline]
+    fn with_sib(
+        (mode, length): (u32, u32),
+        base: Reg,
+        index: Reg,
+        scale: u64,
+        displacement: i32,
+    ) -> Rm {
+        let (base, index) = (number(base), number(index));
+        let sib = (scale as u32) << 6 | (index & 7) << 3 | base & 7;
+        let bytes = u64::from(mode | number(RSP) | sib << 8) | u64::from(displacement as u32) << 16;
+        Rm::new(bytes, 2 + length, index >> 3 << 1 | base >> 3)
+    }
+
+    /// A label, addressed from the end of the instruction, which must have no immediate.
+    pub fn label(Label(label): Label) -> Rm {
+        Rm(Rm::new(u64::from(number(RBP)) | u64::from(label) << 8, 5, 0).0 | Rm::IS_LABEL)
+    }
+
+    /// The same operand, where a fault is this trap at [`Assembler::access_position`].
+    #[inline]
+    pub fn trapping(self, trap: Option<TrapCode>) -> Rm {
+        Rm(self.0 | u64::from(trap.map_or(0, TrapCode::get)) << 56)
+    }
+}
+
+impl From<Reg> for Rm {
+    #[inline]
+    fn from(reg: Reg) -> Rm {
+        Rm::new((0xc0 | number(reg) & 7).into(), 1, number(reg) >> 3)
     }
 }
 
 impl Assembler {
     /// An instruction with the operands `reg, r/m`, in either order.
-    #[inline]
+    #[inline(always)]
     pub(super) fn rm(&mut self, opcode: Opcode, reg: Reg, rm: impl Into<Rm>) -> &mut Self {
-        self.encode(opcode, reg, RAX, rm.into(), false)
+        self.rvm(opcode, reg, RAX, rm)
     }
 
     /// An instruction whose only operand, an immediate apart, is `r/m`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn m(&mut self, opcode: Opcode, rm: impl Into<Rm>) -> &mut Self {
         self.rm(opcode, RAX, rm)
     }
 
     /// A VEX instruction with the operands `reg, vvvv, r/m`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn rvm(&mut self, opcode: Opcode, reg: Reg, v: Reg, rm: impl Into<Rm>) -> &mut Self {
-        self.encode(opcode, reg, v, rm.into(), false)
+        match opcode.map {
+            0 => self.legacy(opcode, reg, rm.into()),
+            _ => self.vex(opcode, reg, v, rm.into()),
+        }
+        self
     }
 
     /// Like [`rm`](Self::rm), where the low byte of the register `byte` is one of the operands. Without
@@ -124,73 +131,63 @@ impl Assembler {
     #[inline]
     pub(super) fn rm_byte(
         &mut self,
-        opcode: Opcode,
+        mut opcode: Opcode,
         reg: Reg,
         rm: impl Into<Rm>,
         byte: Reg,
     ) -> &mut Self {
-        self.encode(opcode, reg, RAX, rm.into(), number(byte) >= 4)
+        opcode.rex |= u8::from(number(byte) >= 4) << 6;
+        self.rm(opcode, reg, rm)
     }
 
-    #[inline(always)]
-    fn encode(&mut self, opcode: Opcode, reg: Reg, v: Reg, rm: Rm, needs_rex: bool) -> &mut Self {
-        match rm {
-            Rm::Reg(rm) => self.encode_direct(opcode, reg, v, rm, needs_rex),
-            Rm::Mem(mem) => self.encode_memory(opcode, reg, v, &mem, needs_rex),
-            Rm::Label(label) => self.encode_relative(opcode, reg, v, label),
+    #[inline(never)]
+    fn legacy(&mut self, opcode: Opcode, reg: Reg, rm: Rm) {
+        let rex = u32::from(opcode.rex) | number(reg) >> 3 << 2 | rm.xb();
+        let (mut head, mut length) = (opcode.bytes(), usize::from(opcode.length));
+        if rex != 0 {
+            (head, length) = (head << 8 | u64::from(0x40 | rex), length + 1);
         }
-        self
-    }
-
-    #[inline(never)]
-    fn encode_direct(&mut self, opcode: Opcode, reg: Reg, v: Reg, rm: Reg, needs_rex: bool) {
-        self.instruction(opcode, reg, v, Tail::direct(rm), needs_rex);
-    }
-
-    #[inline(never)]
-    fn encode_memory(&mut self, opcode: Opcode, reg: Reg, v: Reg, mem: &Mem, needs_rex: bool) {
-        if let Some(code) = mem.trap {
-            self.note_trap(code, mem.position);
+        if opcode.prefix != 0 {
+            (head, length) = (head << 8 | u64::from(opcode.prefix), length + 1);
         }
-        self.instruction(opcode, reg, v, Tail::memory(mem), needs_rex);
+        self.instruction(head, length, opcode, reg, rm);
     }
 
     #[inline(never)]
-    fn encode_relative(&mut self, opcode: Opcode, reg: Reg, v: Reg, label: Label) {
-        self.instruction(opcode, reg, v, Tail { bytes: 0b101, length: 5, extension: 0 }, false);
-        self.patch_label(label, -4);
-    }
-
-    #[inline(always)]
-    fn instruction(&mut self, opcode: Opcode, reg: Reg, v: Reg, tail: Tail, needs_rex: bool) {
-        let (wide, rxb) = (u32::from(opcode.wide), number(reg) >> 3 << 2 | tail.extension);
-        let [first, second, third] = opcode.bytes;
-        let bytes = u64::from(u32::from_le_bytes([first, second, third, 0]));
-        let (head, length) = if opcode.map == 0 {
-            let rex = wide << 3 | rxb;
-            let (mut head, mut length) = (bytes, usize::from(opcode.length));
-            if rex != 0 || needs_rex {
-                (head, length) = (head << 8 | u64::from(0x40 | rex), length + 1);
-            }
-            if opcode.prefix != 0 {
-                (head, length) = (head << 8 | u64::from(opcode.prefix), length + 1);
-            }
-            (head, length)
+    fn vex(&mut self, opcode: Opcode, reg: Reg, v: Reg, rm: Rm) {
+        // VEX stores R, X, B and vvvv inverted.
+        let rxb = !(number(reg) >> 3 << 2 | rm.xb()) & 7;
+        let last = (!number(v) & 15) << 3 | u32::from(opcode.prefix);
+        let (head, length) = if opcode.map == 1 && opcode.rex == 0 && rm.xb() == 0 {
+            (u64::from(0xc5 | (rxb >> 2 << 7 | last) << 8) | opcode.bytes() << 16, 3)
         } else {
-            // VEX stores R, X, B and vvvv inverted.
-            let (rxb, last) = (!rxb & 7, (!number(v) & 15) << 3 | u32::from(opcode.prefix));
-            if opcode.map == 1 && wide == 0 && rxb & 3 == 3 {
-                (u64::from(0xc5 | (rxb >> 2 << 7 | last) << 8) | bytes << 16, 3)
-            } else {
-                let fields = (rxb << 5 | u32::from(opcode.map)) << 8 | (wide << 7 | last) << 16;
-                (u64::from(0xc4 | fields) | bytes << 24, 4)
-            }
+            let fields =
+                (rxb << 5 | u32::from(opcode.map)) << 8 | (u32::from(opcode.rex) << 4 | last) << 16;
+            (u64::from(0xc4 | fields) | opcode.bytes() << 24, 4)
         };
+        self.instruction(head, length, opcode, reg, rm);
+    }
+
+    /// Emits everything up to the opcode, and then the operands.
+    #[inline(always)]
+    fn instruction(&mut self, head: u64, length: usize, opcode: Opcode, reg: Reg, rm: Rm) {
         let reg_field = u64::from((number(reg) & 7 | u32::from(opcode.digit)) << 3);
         let room = self.room();
         room[..8].copy_from_slice(&head.to_le_bytes());
-        room[length & 7..][..8].copy_from_slice(&(tail.bytes | reg_field).to_le_bytes());
-        self.advance(length + tail.length);
+        room[length & 7..][..8].copy_from_slice(&(rm.0 | reg_field).to_le_bytes());
+        let size = length + rm.length();
+        self.advance(size);
+        if rm.0 >= Rm::IS_LABEL {
+            self.note_operand(rm, size);
+        }
+    }
+
+    #[inline(never)]
+    fn note_operand(&mut self, rm: Rm, size: usize) {
+        match TrapCode::new((rm.0 >> 56) as u8) {
+            Some(code) => self.note_trap(size, code, self.access_position),
+            None => self.patch_label(Label((rm.0 >> 8) as u32), -4),
+        }
     }
 
     /// An instruction that has its register in the opcode byte.
@@ -198,10 +195,8 @@ impl Assembler {
     pub(super) fn o(&mut self, opcode: u8, wide: bool, reg: Reg) -> &mut Self {
         let (rex, byte) =
             (u32::from(wide) << 3 | number(reg) >> 3, u32::from(opcode) | number(reg) & 7);
-        match rex {
-            0 => self.put(byte.into(), 1),
-            _ => self.put((0x40 | rex | byte << 8).into(), 2),
-        }
+        let (bytes, count) = if rex == 0 { (byte, 1) } else { (0x40 | rex | byte << 8, 2) };
+        self.put(bytes.into(), count);
         self
     }
 
@@ -223,7 +218,8 @@ impl Assembler {
     ) {
         let is_short = i8::try_from(bits as i32).is_ok();
         opcode.bytes[0] |= u8::from(is_short) << 1;
-        self.rm(opcode.of(ty), reg, rm).imm(bits, if is_short { 1 } else { 4 });
+        self.legacy(opcode.of(ty), reg, rm.into());
+        self.imm(bits, if is_short { 1 } else { 4 });
     }
 
     /// One of the [`Alu`] instructions, with an immediate.
@@ -233,8 +229,8 @@ impl Assembler {
     }
 
     #[inline]
-    pub(super) fn slot(&self, slot: Slot) -> Mem {
-        Mem::at(RSP, slot + self.stack_bias)
+    pub(super) fn slot(&self, slot: Slot) -> Rm {
+        Rm::at(RSP, slot + self.stack_bias)
     }
 }
 

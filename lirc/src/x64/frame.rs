@@ -6,7 +6,7 @@ use lowir::x64::RSP;
 use lowir::{Reg, RegSet};
 
 use super::WORD;
-use super::encode::{ADD, CMP, Mem, SUB};
+use super::encode::{ADD, CMP, Rm, SUB};
 use super::moves::SCRATCH;
 use super::opcode::op;
 use crate::code::Assembler;
@@ -24,9 +24,9 @@ impl Assembler {
         if shape.size() > SMALL_FRAME {
             lowest =
                 scratch.first().expect("some register is neither a parameter nor callee-saved");
-            self.rm(op!(lea rax, [rax]), lowest, Mem::at(RSP, -(shape.size() as i32)));
+            self.rm(op!(lea rax, [rax]), lowest, Rm::at(RSP, -(shape.size() as i32)));
         }
-        self.rm(CMP.to_reg.of(I64), lowest, Mem::at(limit.base, limit.offset));
+        self.rm(CMP.to_reg.of(I64), lowest, Rm::at(limit.base, limit.offset));
     }
 
     pub fn prologue(&mut self, shape: Shape, mut zeroed: &[Slot]) {
@@ -67,7 +67,7 @@ impl Assembler {
 
     /// Loads a parameter that the caller left on the stack.
     pub fn load_incoming(&mut self, ty: Type, to: Reg, offset: u16) {
-        self.load_whole(ty, to, Mem::at(RSP, i32::MAX).into());
+        self.load_whole(ty, to, Rm::at(RSP, i32::MAX));
         self.patch_frame_size(i32::from(offset) + WORD as i32);
     }
 

@@ -4,7 +4,7 @@ use dynasmrt::dynasm;
 use lowir::x64::RAX;
 use lowir::{Cond, Reg, TrapCode, Type};
 
-use super::encode::{ADD, Mem, Rm};
+use super::encode::{ADD, Rm};
 use super::opcode::{Opcode, op};
 use crate::code::{Assembler, Label};
 
@@ -134,8 +134,8 @@ impl Assembler {
 
     /// Jumps to the case of a [`jump_table`](Self::jump_table). `index` may be the second scratch register.
     pub fn jump_through(&mut self, table: Label, index: Reg, [base, entry]: [Reg; 2]) {
-        self.rm(op!(lea rax, [rax]), base, Rm::Label(table));
-        self.rm(op!(movsxd rax, DWORD [rax]), entry, Mem::indexed(base, index, 2, 0));
+        self.rm(op!(lea rax, [rax]), base, Rm::label(table));
+        self.rm(op!(movsxd rax, DWORD [rax]), entry, Rm::indexed(base, index, 2, 0));
         self.rm(ADD.to_reg.of(Type::I64), entry, base);
         self.m(op!(jmp QWORD [rax]), entry);
     }
@@ -152,7 +152,7 @@ impl Assembler {
     }
 
     pub fn trap(&mut self, code: TrapCode, position: u32) {
-        self.note_trap(code, position);
+        self.note_trap(0, code, position);
         dynasm!(self; .arch x64; ud2);
     }
 }

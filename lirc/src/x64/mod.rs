@@ -14,7 +14,7 @@ use lowir::RegSet;
 use lowir::x64::*;
 
 use crate::Lirc;
-use crate::query::Node;
+use crate::query::NodeId;
 pub(crate) use jumps::{
     Condition, MAX_LOOP_PADDING, fill_with_nops, is_short, jump, jump_size, loop_padding,
 };
@@ -22,6 +22,7 @@ pub(crate) use values::select as select_value;
 
 pub(crate) type Native = X64;
 
+pub(crate) const REGISTER_COUNT: usize = 32;
 pub(crate) const INT_REGISTERS: RegSet =
     RegSet::of(&[RAX, RCX, RDX, RBX, RBP, RSI, RDI, R8, R9, R10, R11, R12, R13, R14, R15]);
 /// `xmm15` is left out: it is the scratch register of moves.
@@ -39,11 +40,11 @@ pub(crate) const FUNCTION_ALIGNMENT: usize = 16;
 /// `int3`.
 pub(crate) const TRAPPING_BYTE: u8 = 0xcc;
 
-pub(crate) fn select_condition(c: &mut Lirc, node: &Node) -> Condition {
+pub(crate) fn select_condition(c: &mut Lirc, node: NodeId) -> Condition {
     conditions::select(c, node, RegSet::EMPTY)
 }
 
-pub(crate) fn select_effect(c: &mut Lirc, node: &Node) {
+pub(crate) fn select_effect(c: &mut Lirc, node: NodeId) {
     effects::select(c, node, RegSet::EMPTY);
 }
 

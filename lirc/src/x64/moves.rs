@@ -4,7 +4,7 @@
 use lowir::x64::XMM15;
 use lowir::{Access, Reg, Size, Type};
 
-use super::encode::{Mem, Rm, XOR, fits_imm32};
+use super::encode::{Rm, XOR, fits_imm32};
 use super::opcode::{float_op, op};
 use crate::code::Assembler;
 use crate::control::Source;
@@ -38,12 +38,12 @@ impl Assembler {
     pub fn load(&mut self, ty: Type, to: Reg, from: Source) {
         match from {
             Source::Reg(from) => self.copy(ty, to, from),
-            Source::Slot(slot) => self.load_whole(ty, to, self.slot(slot).into()),
+            Source::Slot(slot) => self.load_whole(ty, to, self.slot(slot)),
             Source::Imm(bits) if ty.is_int() => self.load_int(to, bits),
             Source::Imm(0) => drop(self.rvm(op!(vxorps xmm0, xmm0, [rax]), to, to, to)),
             Source::Imm(bits) => {
                 let constant = self.constant(bits);
-                self.load_whole(ty, to, Rm::Label(constant));
+                self.load_whole(ty, to, Rm::label(constant));
             }
         }
     }
@@ -71,10 +71,10 @@ impl Assembler {
     }
 
     #[inline]
-    pub(super) fn load_access(&mut self, access: Access, to: Reg, from: Mem) {
+    pub(super) fn load_access(&mut self, access: Access, to: Reg, from: Rm) {
         let opcode = match (access.size, access.signed) {
             (size, _) if size == access.ty.size() => {
-                return self.load_whole(access.ty, to, from.into());
+                return self.load_whole(access.ty, to, from);
             }
             (Size::B8, false) => op!(movzx eax, BYTE [rax]),
             (Size::B16, false) => op!(movzx eax, WORD [rax]),
@@ -105,7 +105,7 @@ impl Assembler {
     }
 
     #[inline]
-    pub(super) fn store_access(&mut self, access: Access, to: Mem, from: Reg) {
+    pub(super) fn store_access(&mut self, access: Access, to: Rm, from: Reg) {
         match access.size {
             _ if !access.ty.is_int() => {
                 self.rm(float_op!(access.ty; vmovss | vmovsd [rax], xmm0), from, to)
@@ -117,7 +117,7 @@ impl Assembler {
         };
     }
 
-    pub(super) fn store_imm(&mut self, size: Size, to: Mem, bits: u64) {
+    pub(super) fn store_imm(&mut self, size: Size, to: Rm, bits: u64) {
         let opcode = match size {
             Size::B8 => op!(mov BYTE [rax], 0),
             Size::B16 => op!(mov WORD [rax], 0),

@@ -8,6 +8,7 @@ use lowir::Type;
 
 /// An instruction that has a ModRM byte, without its operands.
 #[derive(Debug, Clone, Copy)]
+#[repr(C, align(8))]
 pub(super) struct Opcode {
     /// For VEX, the opcode byte; otherwise that and the escape bytes before it.
     pub bytes: [u8; 3],
@@ -18,8 +19,11 @@ pub(super) struct Opcode {
     pub map: u8,
     /// The opcode extension in the `reg` field.
     pub digit: u8,
-    pub wide: bool,
+    /// The bits that REX must have: `W`, which VEX has too, or just its own fixed bit.
+    pub rex: u8,
 }
+
+const W: u8 = 8;
 
 /// Catches what `dynasm!` emits, in a constant expression.
 pub(super) struct Sample {
@@ -48,23 +52,23 @@ impl Sample {
     pub const fn push_i32(&mut self, _: i32) {}
 
     pub const fn opcode(&self) -> Opcode {
-        let blank = Opcode { bytes: [0; 3], length: 1, prefix: 0, map: 0, digit: 0, wide: false };
+        let blank = Opcode { bytes: [0; 3], length: 1, prefix: 0, map: 0, digit: 0, rex: 0 };
         let (opcode, modrm) = match self.bytes {
             [0xc5, fields, byte, modrm, ..] => {
                 (Opcode { bytes: [byte, 0, 0], prefix: fields & 7, map: 1, ..blank }, modrm)
             }
             [0xc4, map, fields, byte, modrm, ..] => {
-                let (prefix, map, wide) = (fields & 7, map & 31, fields >> 7 == 1);
-                (Opcode { bytes: [byte, 0, 0], prefix, map, wide, ..blank }, modrm)
+                let (prefix, map, rex) = (fields & 7, map & 31, fields >> 4 & W);
+                (Opcode { bytes: [byte, 0, 0], prefix, map, rex, ..blank }, modrm)
             }
             _ => {
                 let (prefix, rest) = match self.bytes.as_slice() {
                     [prefix @ (0x66 | 0xf2 | 0xf3), rest @ ..] => (*prefix, rest),
                     rest => (0, rest),
                 };
-                let (wide, rest) = match rest {
-                    [0x48, rest @ ..] => (true, rest),
-                    rest => (false, rest),
+                let (rex, rest) = match rest {
+                    [0x48, rest @ ..] => (W, rest),
+                    rest => (0, rest),
                 };
                 let length = match rest {
                     [0x0f, 0x38 | 0x3a, ..] => 3,
@@ -72,7 +76,7 @@ impl Sample {
                     _ => 1,
                 };
                 let bytes = [rest[0], rest[1], rest[2]];
-                (Opcode { bytes, length, prefix, wide, ..blank }, rest[length as usize])
+                (Opcode { bytes, length, prefix, rex, ..blank }, rest[length as usize])
             }
         };
         Opcode { digit: modrm >> 3 & 7, ..opcode }
@@ -83,7 +87,13 @@ impl Opcode {
     /// The 64-bit form if the type is `I64`.
     #[inline]
     pub fn of(self, ty: Type) -> Opcode {
-        Opcode { wide: ty == Type::I64, ..self }
+        Opcode { rex: if ty == Type::I64 { W } else { 0 }, ..self }
+    }
+
+    #[inline]
+    pub fn bytes(self) -> u64 {
+        let [first, second, third] = self.bytes;
+        u32::from_le_bytes([first, second, third, 0]).into()
     }
 }
 

@@ -3,11 +3,11 @@
 use lowir::Action::{Convert, Int, Load, Store};
 use lowir::{Access, Conversion, IntOp, RegSet, Size, Type};
 
-use super::encode::{Mem, Rm, fits_imm32};
+use super::encode::{Rm, fits_imm32};
 use crate::Lirc;
-use crate::query::Node;
 use crate::query::places::{ImmIf, Place};
-use crate::values::{Id, Kind};
+use crate::query::{Node, NodeId};
+use crate::values::{Entry, Id, Kind};
 
 /// An immediate that an instruction on this type can hold.
 #[inline]
@@ -28,61 +28,68 @@ pub(super) struct Address;
 impl Address {
     /// The value for the index register, and its shift. Only 64-bit arithmetic may become part of an
     /// address: a 32-bit operation wraps, and the address would not.
-    #[inline]
-    fn index(c: &Lirc, mut index: Id) -> (Id, u64) {
+    #[inline(never)]
+    fn fused_index(c: &Lirc, mut index: Id) -> (Id, u64) {
         let mut scale = 0;
-        if c.values[index].kind == Kind::Waiting && c.fuses() {
-            if let Some(&Node {
-                action: Int(IntOp::Shl, Type::I64), args: [shifted, count, _], ..
-            }) = c.node(index)
-                && let Some(count @ 0..=3) = c.imm_of(count)
-            {
-                (index, scale) = (shifted, count);
-            }
-            if let Some(&Node { action: Convert(Conversion::ZeroExtend, ..), args, .. }) =
-                c.node(index)
-            {
-                index = args[0];
-            }
+        if let Some(&Node { action: Int(IntOp::Shl, Type::I64), args: [shifted, count, _], .. }) =
+            c.node(index)
+            && let Some(count @ 0..=3) = c.imm_of(count)
+        {
+            (index, scale) = (shifted, count);
+        }
+        if let Some(&Node { action: Convert(Conversion::ZeroExtend, ..), args, .. }) = c.node(index)
+        {
+            index = args[0];
         }
         (index, scale)
     }
+
+    #[inline(always)]
+    fn index(c: &Lirc, node: NodeId) -> (Id, u64) {
+        let index = c.queue[node].args[1];
+        let Entry { kind, ty, .. } = c.values[index];
+        if kind == Kind::Waiting && ty == Type::I64 && c.fuses() {
+            Self::fused_index(c, index)
+        } else {
+            (index, 0)
+        }
+    }
 }
 
-impl Place<&Node> for Address {
-    type Operand = Mem;
+impl Place<NodeId> for Address {
+    type Operand = Rm;
 
-    #[inline]
-    fn prepare(self, c: &mut Lirc, node: &Node, _: RegSet) {
-        c.force(node.args[0], RegSet::EMPTY);
-        c.force(Self::index(c, node.args[1]).0, RegSet::EMPTY);
+    #[inline(always)]
+    fn prepare(self, c: &mut Lirc, node: NodeId, _: RegSet) {
+        c.force(c.queue[node].args[0], RegSet::EMPTY);
+        c.force(Self::index(c, node).0, RegSet::EMPTY);
     }
 
-    fn bind(self, c: &mut Lirc, node: &Node, _: RegSet) -> Mem {
-        let (Load(access) | Store(access)) = node.action else {
+    fn bind(self, c: &mut Lirc, node: NodeId, _: RegSet) -> Rm {
+        let (Load(Access { offset, trap, .. }) | Store(Access { offset, trap, .. })) =
+            c.queue[node].action
+        else {
             unreachable!("only an access has an address")
         };
-        let base = c.lock_in_register(node.args[0], Type::I64);
-        let (index, scale) = Self::index(c, node.args[1]);
-        let index = (index != Id::NONE).then(|| c.lock_in_register(index, c.values[index].ty));
-        let (trap, position) = (access.trap, node.position);
-        Mem {
-            base: Some(base),
-            index,
-            scale: scale as u8,
-            displacement: access.offset,
-            trap,
-            position,
-        }
+        c.asm.access_position = c.queue[node].position;
+        let base = c.lock_in_register(c.queue[node].args[0], Type::I64);
+        let address = match Self::index(c, node) {
+            (Id::NONE, _) => Rm::at(base, offset),
+            (index, scale) => {
+                Rm::indexed(base, c.lock_in_register(index, c.values[index].ty), scale, offset)
+            }
+        };
+        address.trapping(trap)
     }
 }
 
 /// A waiting load of exactly this many bits. An instruction that read more or fewer could trap when
 /// the load would not, or the reverse.
 #[inline]
-fn load_of(c: &Lirc, id: Id, size: Size) -> Option<&Node> {
-    c.node(id)
-        .filter(|node| matches!(node.action, Load(access) if access.size == size) && c.fuses())
+fn load_of(c: &Lirc, id: Id, size: Size) -> Option<NodeId> {
+    c.node_of(id).filter(|&node| {
+        matches!(c.queue[node].action, Load(access) if access.size == size) && c.fuses()
+    })
 }
 
 /// Whether a value is best read from its slot.
@@ -90,8 +97,8 @@ fn load_of(c: &Lirc, id: Id, size: Size) -> Option<&Node> {
 fn stays_in_slot(c: &Lirc, id: Id) -> bool {
     let entry = &c.values[id];
     entry.kind == Kind::Placed
-        && entry.reg.is_none()
-        && !(entry.held && c.deserves_register(entry.owner))
+        && entry.register().is_none()
+        && !(entry.held && c.deserves_register(entry.owner()))
 }
 
 /// Whether a value of this type would be a memory operand.
@@ -111,7 +118,7 @@ impl Place for RegOrMem {
     fn prepare(self, c: &mut Lirc, id: Id, want: RegSet) {
         if c.values[id].kind == Kind::Waiting {
             match load_of(c, id, self.0.size()) {
-                Some(&load) => Address.prepare(c, &load, want),
+                Some(load) => Address.prepare(c, load, want),
                 None => c.force(id, RegSet::EMPTY),
             }
         }
@@ -119,7 +126,7 @@ impl Place for RegOrMem {
 
     #[inline]
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> Rm {
-        if c.values[id].reg.is_some() {
+        if c.values[id].register().is_some() {
             c.lock_in_register(id, self.0).into()
         } else {
             self.bind_unloaded(c, id)
@@ -129,12 +136,13 @@ impl Place for RegOrMem {
 
 impl RegOrMem {
     fn bind_unloaded(self, c: &mut Lirc, id: Id) -> Rm {
-        if let Some(&load) = c.node(id) {
-            Address.bind(c, &load, RegSet::EMPTY).into()
+        if let Some(load) = c.node_of(id) {
+            Address.bind(c, load, RegSet::EMPTY)
         } else if stays_in_slot(c, id) {
-            c.asm.slot(c.values[id].slot).into()
+            let slot = c.slot_of(id);
+            c.asm.slot(slot)
         } else if let Some(bits) = c.imm_of(id).filter(|_| !self.0.is_int()) {
-            Rm::Label(c.asm.constant(bits))
+            Rm::label(c.asm.constant(bits))
         } else {
             c.lock_in_register(id, self.0).into()
         }
@@ -154,7 +162,7 @@ impl Place for RegOrConstant {
 
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> Rm {
         match c.imm_of(id) {
-            Some(bits) => Rm::Label(c.asm.constant(bits)),
+            Some(bits) => Rm::label(c.asm.constant(bits)),
             None => c.lock_in_register(id, self.0).into(),
         }
     }
@@ -170,11 +178,11 @@ impl Place for Byte {
     #[inline]
     fn admits(self, c: &Lirc, id: Id) -> bool {
         load_of(c, id, Size::B8)
-            .is_some_and(|node| matches!(node.action, Load(Access { signed: false, .. })))
+            .is_some_and(|node| matches!(c.queue[node].action, Load(Access { signed: false, .. })))
     }
 
     fn prepare(self, c: &mut Lirc, id: Id, want: RegSet) {
-        c.node(id).copied().into_iter().for_each(|load| Address.prepare(c, &load, want));
+        c.node_of(id).into_iter().for_each(|load| Address.prepare(c, load, want));
     }
 
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> Rm {
@@ -184,17 +192,19 @@ impl Place for Byte {
 
 /// A waiting load of the whole value that a store overwrites. It needs no operand of its own.
 #[derive(Clone, Copy)]
-pub(super) struct Stored<'a>(pub &'a Node);
+pub(super) struct Stored(pub NodeId);
 
-impl Place for Stored<'_> {
+impl Place for Stored {
     type Operand = ();
 
     #[inline]
     fn admits(self, c: &Lirc, id: Id) -> bool {
-        let (Store(access), Some(load)) = (self.0.action, c.node(id)) else { return false };
+        let (Store(access), Some(load)) = (c.queue[self.0].action, c.node(id)) else {
+            return false;
+        };
         load.action == Load(access)
             && access.size == access.ty.size()
-            && load.args[..2] == self.0.args[..2]
+            && load.args[..2] == c.queue[self.0].args[..2]
     }
 
     fn prepare(self, _: &mut Lirc, _: Id, _: RegSet) {}

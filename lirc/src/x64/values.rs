@@ -11,13 +11,15 @@ use lowir::Type::{F32, F64, I32, I64};
 use lowir::x64::{RAX, RCX, RDX, X64};
 use lowir::{CountOp, FloatOp, FloatUnaryOp, IntOp, Reg, Size, Type};
 
-use super::encode::{AND, Mem, alu};
+use super::encode::{AND, Rm, alu};
 use super::moves::SCRATCH;
 use super::opcode::{Opcode, float_op, op};
 use super::places::{Address, RegOrConstant, RegOrMem, imm32, is_in_memory, scale};
+use crate::Lirc;
 use crate::code::Assembler;
 use crate::query::places::{Fixed, ImmIf, InFlags, InReg, New, Tied, any_imm, exactly};
 use crate::query::rows::rows;
+use crate::values::Id;
 
 rows! {
     /// Emits the instruction for a tree, and gives the register of its result.
@@ -27,26 +29,26 @@ rows! {
         load: (m @ Address) with(d: New(access.ty)) -> d { asm.load_access(access, d, m) }
     }
 
-    Int(Add, t) => {
+    Int(Add, t) => commutes(true) {
         lea_scaled_imm: ([Int(Shl, _)](i: InReg(t), s: scale()), k: imm32(t)) with(d: New(t)) -> d
-            { asm.lea(t, d, Mem::scaled(i, s, k as i32)) }
+            { asm.lea(t, d, Rm::scaled(i, s, k as i32)) }
         lea_scaled: ([Int(Shl, _)](i: InReg(t), s: scale()), b: InReg(t)) with(d: New(t)) -> d
-            { asm.lea(t, d, Mem::indexed(b, i, s, 0)) }
+            { asm.lea(t, d, Rm::indexed(b, i, s, 0)) }
         lea_scaled_right: (b: InReg(t), [Int(Shl, _)](i: InReg(t), s: scale())) with(d: New(t)) -> d
-            { asm.lea(t, d, Mem::indexed(b, i, s, 0)) }
+            { asm.lea(t, d, Rm::indexed(b, i, s, 0)) }
         lea_three: ([Int(Add, _)](a: InReg(t), b: InReg(t)), k: imm32(t))
-            if (c.values[a].reg.is_some() && c.values[b].reg.is_some()) with(d: New(t)) -> d
-            { asm.lea(t, d, Mem::indexed(a, b, 0, k as i32)) }
+            if (c.values[a].register().is_some() && c.values[b].register().is_some()) with(d: New(t)) -> d
+            { asm.lea(t, d, Rm::indexed(a, b, 0, k as i32)) }
         lea_imm: (a: InReg(t), k: imm32(t)) if (!c.is_expendable(a, want)) with(d: New(t)) -> d
-            { asm.lea(t, d, Mem::at(a, k as i32)) }
+            { asm.lea(t, d, Rm::at(a, k as i32)) }
         add_imm: (a: Tied(t), k: imm32(t)) -> a sets_zero(t) { asm.alu_imm(alu(Add), t, a, k) }
         lea_reg: (a: InReg(t), b: InReg(t))
-            if (!c.is_expendable(a, want) && c.values[b].reg.is_some()) with(d: New(t)) -> d
-            { asm.lea(t, d, Mem::indexed(a, b, 0, 0)) }
+            if (!c.is_expendable(a, want) && c.values[b].register().is_some()) with(d: New(t)) -> d
+            { asm.lea(t, d, Rm::indexed(a, b, 0, 0)) }
         add: (a: Tied(t), b: RegOrMem(t)) -> a sets_zero(t) { asm.rm(op!(add eax, [rax]).of(t), a, b) }
     }
 
-    Int(And, t) => {
+    Int(And, t) => commutes(true) {
         mask_8: (a: InReg(t), _k: exactly(0xff)) with(d: New(t)) -> d
             { asm.rm_byte(op!(movzx eax, BYTE [rax]), d, a, a) }
         mask_16: (a: InReg(t), _k: exactly(0xffff)) with(d: New(t)) -> d
@@ -61,16 +63,16 @@ rows! {
         and: (a: Tied(t), b: RegOrMem(t)) -> a sets_zero(t) { asm.rm(op!(and eax, [rax]).of(t), a, b) }
     }
 
-    Int(op @ (Sub | Or | Xor), t) => {
+    Int(op @ (Sub | Or | Xor), t) => commutes(op != Sub) {
         neg: (_k: exactly(0), a: Tied(t)) if (op == Sub) -> a sets_zero(t) { asm.m(op!(neg DWORD [rax]).of(t), a) }
         not: (a: Tied(t), _k: exactly(ones(t))) if (op == Xor) -> a { asm.m(op!(not DWORD [rax]).of(t), a) }
         alu_imm: (a: Tied(t), k: imm32(t)) -> a sets_zero(t) { asm.alu_imm(alu(op), t, a, k) }
         alu: (a: Tied(t), b: RegOrMem(t)) -> a sets_zero(t) { asm.rm(alu(op).to_reg.of(t), a, b) }
     }
 
-    Int(Mul, t) => {
+    Int(Mul, t) => commutes(true) {
         lea_multiple: (a: InReg(t), k: ImmIf(|k| matches!(k, 3 | 5 | 9))) with(d: New(t)) -> d
-            { asm.lea(t, d, Mem::indexed(a, a, k.ilog2().into(), 0)) }
+            { asm.lea(t, d, Rm::indexed(a, a, k.ilog2().into(), 0)) }
         imul_imm: (a: RegOrMem(t), k: imm32(t)) with(d: New(t)) -> d
             { asm.rm_imm(op!(imul eax, [rax], DWORD 0), t, d, a, k) }
         imul: (a: Tied(t), b: RegOrMem(t)) -> a { asm.rm(op!(imul eax, [rax]).of(t), a, b) }
@@ -78,7 +80,7 @@ rows! {
 
     Int(op @ (Shl | ShrU | ShrS), t) => {
         lea_double: (a: InReg(t), _k: exactly(1)) if (op == Shl) with(d: New(t)) -> d
-            { asm.lea(t, d, Mem::indexed(a, a, 0, 0)) }
+            { asm.lea(t, d, Rm::indexed(a, a, 0, 0)) }
         shift_imm: (a: Tied(t), k: any_imm()) -> a { asm.m(shift(op)[0].of(t), a).imm(k, 1) }
         shift_masked: (a: RegOrMem(t), [Int(And, _)](n: InReg(t), _k: ImmIf(move |k| !k % bits(t) == 0))) with(d: New(t)) -> d
             { asm.rvm(shift(op)[1].of(t), d, n, a) }
@@ -148,6 +150,9 @@ rows! {
     }
 
     Convert(Wrap, ..) => {
+        wrap_sum: ([Int(Add, _)](a: InReg(I64), k: any_imm())) with(d: New(I32)) -> d
+            { asm.lea(I32, d, Rm::at(a, k as i32)) }
+        wrap_narrow: (a: Tied(I64)) if (has_zero_upper_half(c, a)) -> a {}
         wrap: (a: InReg(I64)) with(d: New(I32)) -> d { asm.copy(I32, d, a) }
     }
 
@@ -189,9 +194,19 @@ rows! {
 
 impl Assembler {
     #[inline]
-    fn lea(&mut self, ty: Type, to: Reg, address: Mem) {
+    fn lea(&mut self, ty: Type, to: Reg, address: Rm) {
         self.rm(op!(lea eax, [rax]).of(ty), to, address);
     }
+}
+
+/// Whether a waiting 64-bit action is sure to give less than 2^32.
+fn has_zero_upper_half(c: &Lirc, id: Id) -> bool {
+    c.node(id).is_some_and(|node| match (node.action, c.imm_of(node.args[1])) {
+        (Int(ShrU, _), Some(count)) => count % 64 >= 32,
+        (Int(And, _), Some(mask)) => mask >> 32 == 0,
+        (Load(access), _) => access.size < Size::B64 && !access.signed,
+        _ => false,
+    })
 }
 
 fn ones(ty: Type) -> u64 {

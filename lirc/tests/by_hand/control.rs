@@ -56,7 +56,7 @@ fn variables_outnumber_the_registers_across_a_loop() {
     let program = Program::expression(|ctx, [n]| {
         let counter = ctx.new_var(I64, Initial::Unset);
         let vars: Vec<_> = (0..COUNT).map(|_| ctx.new_var(I64, Initial::Zero)).collect();
-        ctx.set(counter, n, NextUse::Unknown);
+        ctx.set(counter, n, NextUse::UNKNOWN);
         let (cc, header) = (ctx.new_cc(StackDepth::Any, RegSet::EMPTY, []), ctx.unknown());
         let [first, again, header] = ctx.clone(header);
         ctx.foresee_loop(cc, None);
@@ -65,17 +65,17 @@ fn variables_outnumber_the_registers_across_a_loop() {
         ctx.define_label(header);
         let [] = apply(ctx, cc);
         for (&previous, &var) in [counter].iter().chain(&vars).zip(&vars) {
-            let [a, b] = [previous, var].map(|var| ctx.get(var, NextUse::Unknown));
+            let [a, b] = [previous, var].map(|var| ctx.get(var, NextUse::UNKNOWN));
             let sum = int(ctx, Add, a, b);
-            ctx.set(var, sum, NextUse::Unknown);
+            ctx.set(var, sum, NextUse::UNKNOWN);
         }
-        let n = ctx.get(counter, NextUse::Never);
+        let n = ctx.get(counter, NextUse::NEVER);
         let n = int_imm(ctx, Sub, n, 1);
         let more = is_nonzero(ctx, &n);
-        ctx.set(counter, n, NextUse::Unknown);
+        ctx.set(counter, n, NextUse::UNKNOWN);
         ctx.pass_cc(cc, []);
         ctx.action_discard(BrIf, [more, again]);
-        ctx.get(vars[COUNT - 1], NextUse::Never)
+        ctx.get(vars[COUNT - 1], NextUse::NEVER)
     });
     let mut sums = [0u64; COUNT];
     for n in (1..=9).rev() {

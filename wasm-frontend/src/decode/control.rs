@@ -63,7 +63,7 @@ impl Decoder<'_> {
     /// Mirrors the frame that the validator has just opened.
     #[inline]
     fn open(&mut self, carried: Carried) -> &mut Frame {
-        let height = self.validator.get_control_frame(0).map_or(0, |frame| frame.height as u32);
+        let height = self.follow_validator();
         let control = &mut self.out.control;
         let info = LabelInfo { height, carried, loop_depth: control.loop_depth };
         control.frames.push_mut(Frame {
@@ -75,6 +75,15 @@ impl Decoder<'_> {
         })
     }
 
+    /// Notes the kind of the validator's innermost frame, and gives its height.
+    #[inline]
+    fn follow_validator(&mut self) -> u32 {
+        let frame = self.validator.get_control_frame(0);
+        self.kind = frame.map(|frame| frame.kind);
+        frame.map_or(0, |frame| frame.height as u32)
+    }
+
+    #[inline]
     fn frame(&mut self, depth: u32) -> &mut Frame {
         let frames = &mut self.out.control.frames;
         let index = frames.len() - 1 - depth as usize;
@@ -142,6 +151,7 @@ impl Decoder<'_> {
     }
 
     pub(super) fn visit_else(&mut self) {
+        self.follow_validator();
         self.visit_br(0);
         if let Some(otherwise) = self.frame(0).otherwise.take() {
             self.land(otherwise);
@@ -149,11 +159,12 @@ impl Decoder<'_> {
     }
 
     pub(super) fn visit_end(&mut self) {
+        self.follow_validator();
         let frame = self.out.control.frames.pop().expect("the `end` has been validated");
         if frame.is_loop {
             self.out.control.loop_depth -= 1;
             if let Some((label, _)) = frame.target {
-                self.push(Op::EndLoop(label));
+                self.push(Op::EndLoop { header: label, reachable: self.reachable });
                 self.out
                     .facts
                     .iter_mut()
@@ -162,9 +173,8 @@ impl Decoder<'_> {
             return;
         }
         // An `if` without an `else` has the same results as parameters, so both arms can meet here.
-        for label in [frame.otherwise, frame.target].into_iter().flatten() {
-            self.land(label);
-        }
+        frame.otherwise.into_iter().for_each(|label| self.land(label));
+        frame.target.into_iter().for_each(|label| self.land(label));
         if self.out.control.frames.is_empty() {
             self.visit_return();
         }

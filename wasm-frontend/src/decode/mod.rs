@@ -32,6 +32,8 @@ pub(crate) struct Decoder<'a> {
     /// The offset of the current operator in the body.
     position: u32,
     reachable: bool,
+    /// The kind of the innermost frame, which the reader asks for at every operator.
+    kind: Option<wasmparser::FrameKind>,
 }
 
 impl<'a> Decoder<'a> {
@@ -50,22 +52,23 @@ impl<'a> Decoder<'a> {
             out.locals[index].is_set = true;
         }
         out.facts.iter_mut().for_each(Facts::reset);
-        let mut decoder = Decoder { validator, out, start, position: 0, reachable: true };
+        let mut decoder =
+            Decoder { validator, out, start, position: 0, reachable: true, kind: None };
         decoder.begin_function(type_index);
         decoder
     }
 
-    /// Decodes and validates one operator.
-    #[inline]
-    pub fn step(&mut self, reader: &mut wasmparser::BinaryReader) -> wasmparser::Result<()> {
-        self.position = (reader.original_position() - self.start) as u32;
-        reader.visit_operator(&mut Fused(self))?
-    }
-
-    /// Decodes and validates the rest of the body.
-    pub fn run(&mut self, reader: &mut wasmparser::BinaryReader) -> wasmparser::Result<()> {
-        while !reader.eof() {
-            self.step(reader)?;
+    /// Decodes and validates the operators that start within the next `bytes` of the body.
+    #[inline(never)]
+    pub fn run(
+        &mut self,
+        reader: &mut wasmparser::BinaryReader,
+        bytes: usize,
+    ) -> wasmparser::Result<()> {
+        let remaining = reader.bytes_remaining().saturating_sub(bytes);
+        while reader.bytes_remaining() > remaining {
+            self.position = (reader.original_position() - self.start) as u32;
+            reader.visit_operator(&mut Fused(self))??;
         }
         Ok(())
     }
@@ -105,28 +108,27 @@ impl<'a> Decoder<'a> {
         if !self.reachable {
             return;
         }
-        if self.out.locals[index].ty.is_none() {
-            self.mention(index, reads);
+        let Decoded { function, locals, facts, .. } = self.out;
+        if !locals[index].is_mentioned {
+            return self.emit_first_mention(op, index, reads);
         }
-        let Decoded { function, locals, facts: Some(facts), .. } = self.out else {
-            return self.push(op);
-        };
-        if reads {
-            locals[index].reads_zero |= !locals[index].is_set;
-        } else {
-            locals.note_set(index, self.position);
+        if let Some(facts) = facts {
+            facts.note_access(&mut locals[index], &mut function.steps, self.position, reads);
+            if locals.are_many {
+                locals.note_among_many(index, self.position, reads, facts.access_weight());
+            }
         }
-        facts.note_access(&mut locals[index], &mut function.steps, self.position, reads);
         self.push(op);
     }
 
     #[inline(never)]
-    fn mention(&mut self, index: u32, reads: bool) {
+    fn emit_first_mention(&mut self, op: Op, index: u32, reads: bool) {
         let ty = self.validator.get_local_type(index).expect("the access has been validated");
         self.out.locals.mention(index, lower_type(ty));
         // Without look-ahead this has to be settled now: a set does, if no branch can go round it.
         if self.out.facts.is_none() {
             self.out.locals[index].reads_zero = reads || self.out.control.has_pending_branches();
         }
+        self.emit_local(op, index, reads);
     }
 }

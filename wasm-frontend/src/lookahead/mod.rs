@@ -6,6 +6,8 @@
 mod liveness;
 mod loops;
 
+use std::hint::select_unpredictable as pick;
+
 use lowir::{HotVar, NextUse, Outlook, Var, VarSet};
 
 use crate::locals::{Local, Locals};
@@ -53,8 +55,6 @@ pub(crate) struct Facts {
     /// In the order of their headers.
     loops: Vec<Loop>,
     open_loops: Vec<u32>,
-    /// What an access here adds to a local's weight.
-    access_weight: u32,
     /// The locals that the masks cover.
     tracked: VarSet,
     hot: Vec<HotVar>,
@@ -69,7 +69,7 @@ impl Facts {
         self.loops.clear();
         self.open_loops.clear();
         self.hot.clear();
-        (self.reads, self.writes, self.access_weight) = (VarSet::EMPTY, VarSet::EMPTY, 1);
+        (self.reads, self.writes) = (VarSet::EMPTY, VarSet::EMPTY);
     }
 
     /// Notes an access that is about to be added to `steps`.
@@ -83,8 +83,11 @@ impl Facts {
     ) {
         let this = NextAccess::new(position, reads);
         let last = std::mem::replace(&mut local.last_step, steps.len() as u32);
-        *steps.get_mut(last as usize).map_or(&mut local.first_access, |step| &mut step.next) = this;
-        local.weight = local.weight.saturating_add(self.access_weight);
+        match steps.get_mut(last as usize) {
+            Some(step) => step.next = this,
+            None => local.first_access = this,
+        }
+
         if reads {
             self.reads |= local.bit - self.writes;
         } else {
@@ -118,7 +121,6 @@ impl Facts {
         let parent = self.open_loops.last().copied();
         self.open_loops.push(self.loops.len() as u32);
         self.loops.push(Loop::new(self.blocks.len() as u32, parent));
-        self.reweigh();
     }
 
     pub fn note_loop_end(&mut self, position: u32, reachable: bool) {
@@ -128,11 +130,11 @@ impl Facts {
         if let Some(index) = self.open_loops.pop() {
             self.loops[index as usize].blocks.end = self.blocks.len() as u32;
         }
-        self.reweigh();
     }
 
-    fn reweigh(&mut self) {
-        self.access_weight = 1 << (2 * self.open_loops.len().min(4));
+    /// What an access here adds to a local's weight.
+    pub fn access_weight(&self) -> u32 {
+        1 << (2 * self.open_loops.len().min(4))
     }
 
     /// Works out the facts, once the whole function is decoded.
@@ -194,18 +196,29 @@ impl Block {
         self.at_start.live & local.bit != VarSet::EMPTY
     }
 
-    /// When a local is next read, at a point in this block from which `next` is its next access.
     #[inline]
+    pub fn horizon(&self) -> Horizon {
+        Horizon { end: self.end, live: self.at_end.live, soon: self.at_end.soon }
+    }
+}
+
+/// What lies past the end of a block.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Horizon {
+    end: u32,
+    live: VarSet,
+    soon: VarSet,
+}
+
+impl Horizon {
+    /// When a local is next read, at a point in the block from which `next` is its next access.
+    #[inline(always)]
     pub fn next_use(&self, local: &Local, next: NextAccess) -> NextUse {
+        // Whether a local dies is as good as random, so this must not branch.
         let is_in = |set: VarSet| local.bit - set == VarSet::EMPTY;
-        if next.position() <= self.end {
-            if next.reads() { NextUse::At(next.position()) } else { NextUse::Never }
-        } else if is_in(self.at_end.soon) && self.exit != Exit::Leave {
-            NextUse::At(next.position())
-        } else if is_in(self.at_end.live) && self.exit != Exit::Leave {
-            NextUse::AfterCall
-        } else {
-            NextUse::Never
-        }
+        let at = NextUse::at(next.position());
+        let later =
+            pick(is_in(self.soon), at, pick(is_in(self.live), NextUse::AFTER_CALL, NextUse::NEVER));
+        pick(next.position() <= self.end, pick(next.reads(), at, NextUse::NEVER), later)
     }
 }

@@ -68,7 +68,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     /// Pops values of these types. Those that have registers are left in `args`, and the rest are stored.
     #[inline]
     fn send(&mut self, types: &[Type], registers: Registers) {
-        self.stack.take(self.ctx, types.len(), self.args);
+        self.stack.take(self.ctx, types.len(), &mut self.args);
         if !fits(types, registers) {
             self.send_overflow(types, registers);
         }
@@ -78,7 +78,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     fn send_overflow(&mut self, types: &[Type], registers: Registers) {
         let area = self.overflow_area();
         for (value, (ty, place)) in
-            std::mem::take(self.args).into_iter().zip(places(types, registers))
+            std::mem::take(&mut self.args).into_iter().zip(places(types, registers))
         {
             match place {
                 Ok(_) => self.args.push(value),

@@ -8,65 +8,28 @@ use super::Lowering;
 use crate::Architecture;
 use crate::decode::Decoded;
 use crate::lookahead::Facts;
-use crate::microwasm::{Label, Op, Table};
+use crate::microwasm::Label;
 
 /// The Low IR label and convention of each Microwasm label that is in use.
 pub(super) type Labels = Vec<Option<Target>>;
 
 impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
-    #[inline(always)]
-    pub(super) fn lower_control(&mut self, decoded: &Decoded, op: Op) {
-        let reachable = self.reachable;
-        self.reachable = true;
-        match op {
-            Op::Label(label) => return self.define(decoded, label),
-            Op::Loop(header) => return self.enter_loop(decoded, header),
-            Op::EndLoop(header) => return self.end_loop(decoded, header, reachable),
-            Op::BrIf(label) => {
-                let condition = self.stack.pop(self.ctx);
-                self.branch_if(decoded, label, condition);
-            }
-            Op::BrUnless(label) => {
-                let condition = self.stack.pop(self.ctx);
-                let condition = A::is_zero(self.ctx, I32, condition);
-                self.branch_if(decoded, label, condition);
-            }
-            Op::Call(function) => self.call(function),
-            Op::CallIndirect { type_index, table } => self.call_indirect(type_index, table),
-            Op::Builtin(builtin, immediates) => self.builtin(builtin, immediates),
-            _ => return self.lower_exit(decoded, op),
-        }
-        self.next_block(decoded);
+    pub(super) fn unreachable(&mut self) {
+        self.stack.abandon(self.ctx);
+        self.ctx.action_discard(Trap(crate::Trap::UnreachableCodeReached.code()), []);
     }
 
-    /// Lowers an operator that does not go on to the next.
     #[inline(always)]
-    fn lower_exit(&mut self, decoded: &Decoded, op: Op) {
-        self.reachable = false;
-        match op {
-            Op::Br(label) => self.branch(decoded, label),
-            Op::BrTable(table) => {
-                self.branch_table(decoded, &decoded.function.tables[table as usize])
-            }
-            Op::Return => self.leave(),
-            _ => {
-                self.stack.abandon(self.ctx);
-                self.ctx.action_discard(Trap(crate::Trap::UnreachableCodeReached.code()), []);
-            }
-        }
-    }
-
-    #[inline]
     pub(super) fn enter_block(&mut self, facts: &Facts, index: u32) {
         let block = facts.block(index);
         self.ctx.expect(&facts.outlook(block));
-        self.block = Some((index, *block));
+        (self.block, self.horizon) = (index, Some(block.horizon()));
     }
 
-    #[inline]
-    fn next_block(&mut self, decoded: &Decoded) {
-        if let (Some(facts), Some((index, _))) = (&decoded.facts, &self.block) {
-            self.enter_block(facts, index + 1);
+    #[inline(always)]
+    pub(super) fn next_block(&mut self, decoded: &Decoded) {
+        if let Some(facts) = &decoded.facts {
+            self.enter_block(facts, self.block + 1);
         }
     }
 
@@ -78,24 +41,29 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     }
 
     /// A reference to a label, with its convention. Both are declared at the first branch.
-    #[inline]
+    #[inline(always)]
     fn target(&mut self, decoded: &Decoded, label: Label) -> Target {
+        match self.labels.get(label.0 as usize) {
+            Some(Some(target)) => Target { label: self.ctx.copy(&target.label), cc: target.cc },
+            _ => self.declare_target(decoded, label),
+        }
+    }
+
+    fn declare_target(&mut self, decoded: &Decoded, label: Label) -> Target {
+        let types = decoded.function.label(label).carried.types(self.env);
+        let cc =
+            self.ctx.new_cc(StackDepth::Any, RegSet::EMPTY, types.iter().copied().map(Param::any));
+        self.ctx.foresee(cc, &Self::outlook_at(decoded, label));
+        let value = self.ctx.unknown();
+        let target = Target { label: self.ctx.copy(&value), cc };
         if self.labels.len() <= label.0 as usize {
             self.labels.resize_with(decoded.function.labels.len(), || None);
         }
-        let target = self.labels[label.0 as usize].get_or_insert_with(|| {
-            let types = decoded.function.label(label).carried.types(self.env);
-            let cc = self.ctx.new_cc(
-                StackDepth::Any,
-                RegSet::EMPTY,
-                types.iter().copied().map(Param::any),
-            );
-            self.ctx.foresee(cc, &Self::outlook_at(decoded, label));
-            Target { label: self.ctx.unknown(), cc }
-        });
-        Target { label: self.ctx.copy(&target.label), cc: target.cc }
+        self.labels[label.0 as usize] = Some(Target { label: value, cc });
+        target
     }
 
+    #[inline(always)]
     fn arity(&self, decoded: &Decoded, label: Label) -> usize {
         decoded.function.label(label).carried.types(self.env).len()
     }
@@ -103,27 +71,38 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     /// Takes the operands that a branch carries, parks those under `height`, and drops those between.
     #[inline]
     fn unwind(&mut self, arity: usize, height: u32) {
-        self.stack.take(self.ctx, arity, self.args);
+        self.stack.take(self.ctx, arity, &mut self.args);
         self.stack.park(self.ctx, height);
         self.stack.abandon(self.ctx);
     }
 
-    fn branch(&mut self, decoded: &Decoded, label: Label) {
+    #[inline]
+    pub(super) fn branch(&mut self, decoded: &Decoded, label: Label) {
         self.unwind(self.arity(decoded, label), decoded.function.label(label).height);
         let Target { label, cc } = self.target(decoded, label);
         self.ctx.pass_cc(cc, self.args.drain(..));
         self.ctx.action_discard(Br, [label]);
     }
 
+    /// `br_if`, or its opposite.
+    #[inline(always)]
+    pub(super) fn branch_on(&mut self, decoded: &Decoded, label: Label, nonzero: bool) {
+        let operand = self.stack.pop(self.ctx);
+        let condition = if nonzero { operand } else { A::is_zero(self.ctx, I32, operand) };
+        self.branch_if(decoded, label, condition);
+    }
+
+    #[inline(always)]
     fn branch_if(&mut self, decoded: &Decoded, label: Label, condition: Value) {
         self.stack.park(self.ctx, decoded.function.label(label).height);
-        self.stack.copy(self.ctx, self.arity(decoded, label), self.args);
+        self.stack.copy(self.ctx, self.arity(decoded, label), &mut self.args);
         let Target { label, cc } = self.target(decoded, label);
         self.ctx.pass_cc(cc, self.args.drain(..));
         self.ctx.action_discard(BrIf, [condition, label]);
     }
 
-    fn branch_table(&mut self, decoded: &Decoded, table: &Table) {
+    pub(super) fn branch_table(&mut self, decoded: &Decoded, table: u32) {
+        let table = &decoded.function.tables[table as usize];
         let index = self.stack.pop(self.ctx);
         let default = table.targets[table.default as usize];
         let heights = table.targets.iter().map(|&label| decoded.function.label(label).height);
@@ -140,12 +119,13 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.ctx.switch(index, &table.cases, targets);
     }
 
-    fn define(&mut self, decoded: &Decoded, label: Label) {
+    pub(super) fn define(&mut self, decoded: &Decoded, label: Label) {
         let target =
             self.labels[label.0 as usize].take().expect("a label is defined after a branch to it");
         self.arrive(decoded, label, target.label, target.cc);
     }
 
+    #[inline(always)]
     fn arrive(&mut self, decoded: &Decoded, label: Label, value: Value, cc: CallConv) {
         let info = decoded.function.label(label);
         self.ctx.define_label(value);
@@ -158,7 +138,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         }
     }
 
-    fn enter_loop(&mut self, decoded: &Decoded, header: Label) {
+    pub(super) fn enter_loop(&mut self, decoded: &Decoded, header: Label) {
         let Target { label, cc } = self.target(decoded, header);
         self.stack.park(self.ctx, decoded.function.label(header).height);
         self.ctx.foresee_loop(
@@ -169,11 +149,11 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.arrive(decoded, header, label, cc);
     }
 
-    fn end_loop(&mut self, decoded: &Decoded, header: Label, reachable: bool) {
+    pub(super) fn end_loop(&mut self, decoded: &Decoded, header: Label, reachable: bool) {
         if let Some(target) = self.labels[header.0 as usize].take() {
             self.ctx.discard(target.label);
         }
-        self.reachable = reachable;
+
         if decoded.facts.is_none() {
             self.ctx.expect(&in_loops(decoded.function.label(header).loop_depth - 1));
         } else if reachable {

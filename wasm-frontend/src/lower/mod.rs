@@ -12,8 +12,8 @@ use lowir::{Context, Initial, NextUse, Type, Value, Var, VarSet};
 
 use crate::decode::Decoded;
 use crate::environment::lower_type;
-use crate::locals::Local;
-use crate::lookahead::Block;
+use crate::locals::{Local, UNDECLARED};
+use crate::lookahead::Horizon;
 use crate::microwasm::{NextAccess, Op, Step};
 use crate::{Architecture, Environment};
 use control::Labels;
@@ -31,24 +31,19 @@ pub(crate) struct Buffers {
 pub(crate) struct Lowering<'a, A, C> {
     ctx: &'a mut C,
     env: &'a Environment<'a>,
-    stack: &'a mut Stack,
-    labels: &'a mut Labels,
-    args: &'a mut Vec<Value>,
+    stack: Stack,
+    labels: Labels,
+    args: Vec<Value>,
     type_index: u32,
-    /// With look-ahead, the current basic block and its index.
-    block: Option<(u32, Block)>,
-    reachable: bool,
+    /// With look-ahead, the index of the current basic block.
+    block: u32,
+    horizon: Option<Horizon>,
     architecture: PhantomData<A>,
 }
 
 impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
-    pub fn new(
-        ctx: &'a mut C,
-        env: &'a Environment,
-        buffers: &'a mut Buffers,
-        type_index: u32,
-    ) -> Self {
-        let Buffers { stack, labels, args } = buffers;
+    pub fn new(ctx: &'a mut C, env: &'a Environment, buffers: Buffers, type_index: u32) -> Self {
+        let Buffers { mut stack, mut labels, mut args } = buffers;
         stack.clear();
         labels.clear();
         args.clear();
@@ -60,10 +55,15 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             labels,
             args,
             type_index,
-            block: None,
-            reachable: true,
+            block: 0,
+            horizon: None,
+
             architecture,
         }
+    }
+
+    pub fn into_buffers(self) -> Buffers {
+        Buffers { stack: self.stack, labels: self.labels, args: self.args }
     }
 
     /// Receives the parameters, and gives the locals their first values.
@@ -81,80 +81,79 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             self.enter_block(facts, 0);
         }
         self.receive_params(params);
-        let mut values = std::mem::take(self.args);
+        let mut values = std::mem::take(&mut self.args);
         self.stack.take(self.ctx, params.len(), &mut values);
         for (index, value) in (0..).zip(values.drain(..)) {
-            let (var, next) = self.local(decoded, index, decoded.locals[index].first_access);
+            let local = &mut decoded.locals[index];
+            let (var, next) = self.local(local, local.first_access);
             self.ctx.set(var, value, next);
         }
-        *self.args = values;
-        let Some((_, entry)) = self.block else { return };
+        self.args = values;
+        let Some(entry) = decoded.facts.as_ref().map(|facts| facts.block(0)) else { return };
         for &index in decoded.locals.mentioned.iter().take(VarSet::CAPACITY) {
             let local = &decoded.locals[index];
-            if let Some(var) =
-                local.var.filter(|_| index as usize >= params.len() && entry.needs(local))
-            {
+            if index as usize >= params.len() && entry.needs(local) {
                 let zero = self.ctx.imm(0);
-                self.ctx.set(var, zero, entry.next_use(local, local.first_access));
+                self.ctx.set(local.var, zero, entry.horizon().next_use(local, local.first_access));
             }
         }
     }
 
     #[inline(never)]
-    fn declare(&mut self, local: &mut Local) -> Var {
-        let initial = if local.reads_zero { Initial::Zero } else { Initial::Unset };
-        *local.var.insert(self.ctx.new_var(local.ty.unwrap_or(I32), initial))
+    fn declare(&mut self, local: &mut Local) {
+        local.var = self
+            .ctx
+            .new_var(local.ty, if local.reads_zero { Initial::Zero } else { Initial::Unset });
     }
 
     /// A local's variable, and its next use after an access.
     #[inline(always)]
-    fn local(&mut self, decoded: &mut Decoded, index: u32, next: NextAccess) -> (Var, NextUse) {
-        let local = &mut decoded.locals[index];
-        let var = local.var.unwrap_or_else(|| self.declare(local));
-        (
-            var,
-            self.block.as_ref().map_or(NextUse::Unknown, |(_, block)| block.next_use(local, next)),
-        )
+    fn local(&mut self, local: &mut Local, next: NextAccess) -> (Var, NextUse) {
+        if let Some(horizon) = &self.horizon {
+            return (local.var, horizon.next_use(local, next));
+        }
+        if local.var == UNDECLARED {
+            self.declare(local);
+        }
+        (local.var, NextUse::UNKNOWN)
     }
 
     /// Lowers the operators that have been decoded. Gives false if the context has given up.
+    #[inline(never)]
     pub fn run(&mut self, decoded: &mut Decoded) -> bool {
-        for index in 0..decoded.function.steps.len() {
-            let step = decoded.function.steps[index];
+        let mut steps = std::mem::take(&mut decoded.function.steps);
+        for step in &steps {
             self.ctx.set_position(step.position);
-            if !self.lower_plain(decoded, step) {
-                self.lower_control(decoded, step.op);
-                // Only these operators can make much code from few bytes.
-                if self.ctx.has_failed() {
-                    return false;
-                }
+            if !self.lower(decoded, step) {
+                return false;
             }
         }
-        decoded.function.steps.clear();
+        steps.clear();
+        decoded.function.steps = steps;
         true
     }
 
-    /// Lowers an operator unless it moves control.
+    /// Gives false if the context has given up.
     #[inline(always)]
-    fn lower_plain(&mut self, decoded: &mut Decoded, Step { op, next, .. }: Step) -> bool {
+    fn lower(&mut self, decoded: &mut Decoded, step: &Step) -> bool {
         let env = self.env;
-        match op {
+        match step.op {
             Op::LocalGet(index) => {
-                let (var, next) = self.local(decoded, index, next);
-                self.stack.push(self.ctx.get(var, next), decoded.locals[index].ty.unwrap_or(I32));
+                let local = &mut decoded.locals[index];
+                let (var, next) = self.local(local, step.next);
+                self.stack.push(self.ctx.get(var, next), local.ty);
             }
             Op::LocalSet(index) => {
-                let ((var, next), value) =
-                    (self.local(decoded, index, next), self.stack.pop(self.ctx));
-                self.ctx.set(var, value, next);
+                let (var, next) = self.local(&mut decoded.locals[index], step.next);
+                self.consume(|ctx, value| ctx.set(var, value, next));
             }
             Op::LocalTee(index) => {
-                let (var, next) = self.local(decoded, index, next);
+                let local = &mut decoded.locals[index];
+                let (var, next) = self.local(local, step.next);
                 // If the local is never read, the operand may as well stay as it is.
-                if next != NextUse::Never {
-                    let (value, ty) = self.stack.pop_typed(self.ctx);
-                    self.ctx.set(var, value, next);
-                    self.stack.push(self.ctx.get(var, next), ty);
+                if next != NextUse::NEVER {
+                    self.consume(|ctx, value| ctx.set(var, value, next));
+                    self.stack.push(self.ctx.get(var, next), local.ty);
                 }
             }
             Op::Const(ty, bits) => self.stack.push(self.ctx.imm(bits), ty),
@@ -212,9 +211,45 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Saturate(sign, from, to) => {
                 self.unary(to, |ctx, a| A::saturate(ctx, sign, from, to, a))
             }
-            _ => return false,
+            Op::Label(label) => return self.control(|this| this.define(decoded, label)),
+            Op::Loop(header) => return self.control(|this| this.enter_loop(decoded, header)),
+            Op::EndLoop { header, reachable } => self.end_loop(decoded, header, reachable),
+            Op::Br(label) => return self.control(|this| this.branch(decoded, label)),
+            Op::BrIf(label) => {
+                return self.go_on(decoded, |this| this.branch_on(decoded, label, true));
+            }
+            Op::BrUnless(label) => {
+                return self.go_on(decoded, |this| this.branch_on(decoded, label, false));
+            }
+            Op::BrTable(table) => return self.control(|this| this.branch_table(decoded, table)),
+            Op::Return => return self.control(Self::leave),
+            Op::Unreachable => self.unreachable(),
+            Op::Call(function) => return self.go_on(decoded, |this| this.call(function)),
+            Op::CallIndirect { type_index, table } => {
+                return self.go_on(decoded, |this| this.call_indirect(type_index, table));
+            }
+            Op::Builtin(builtin, immediates) => {
+                return self.go_on(decoded, |this| this.builtin(builtin, immediates));
+            }
         }
         true
+    }
+
+    /// Lowers an operator that moves control. Only these can make much code from few bytes, so only
+    /// these ask whether the context has given up.
+    #[inline(never)]
+    fn control(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
+        lower(self);
+        !self.ctx.has_failed()
+    }
+
+    /// The same, for one that ends a basic block and may go on to the next.
+    #[inline(always)]
+    fn go_on(&mut self, decoded: &Decoded, lower: impl FnOnce(&mut Self)) -> bool {
+        self.control(|this| {
+            lower(this);
+            this.next_block(decoded);
+        })
     }
 
     #[inline(always)]

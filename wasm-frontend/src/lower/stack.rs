@@ -55,7 +55,7 @@ impl Stack {
             (Parked::Constant(bits), ty) => (ctx.imm(bits), ty),
             (Parked::In(var), ty) => {
                 self.spare[ty as usize].push(var);
-                (ctx.get(var, NextUse::Never), ty)
+                (ctx.get(var, NextUse::NEVER), ty)
             }
         }
     }
@@ -83,8 +83,10 @@ impl Stack {
     /// Like [`take`](Self::take), but the operands also stay.
     #[inline]
     pub fn copy<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
-        let first = self.expose(ctx, count);
-        out.extend(self.top[first..].iter().map(|(value, _)| ctx.copy(value)));
+        if count > 0 {
+            let first = self.expose(ctx, count);
+            out.extend(self.top[first..].iter().map(|(value, _)| ctx.copy(value)));
+        }
     }
 
     /// Parks the lowest `height` operands.
@@ -104,7 +106,7 @@ impl Stack {
             } else {
                 let spare = self.spare[ty as usize].pop();
                 let var = spare.unwrap_or_else(|| ctx.new_var(ty, Initial::Unset));
-                ctx.set(var, value, NextUse::AfterCall);
+                ctx.set(var, value, NextUse::AFTER_CALL);
                 self.parked.push((Parked::In(var), ty));
             }
         }
