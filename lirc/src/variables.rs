@@ -18,6 +18,7 @@ const MAX_CONSTANTS: usize = 8;
 const NEAR: u32 = 256;
 
 #[derive(Debug)]
+#[repr(align(32))]
 pub(crate) struct Variable {
     /// The value that uses its home. With neither this nor a constant, the home has its value.
     pub value: Id,

@@ -57,7 +57,7 @@ impl VarSet {
     /// Whether `var` is in the set.
     #[inline]
     pub fn contains(self, var: Var) -> bool {
-        self & Self::of(var) != Self::EMPTY
+        (var.0 < u64::BITS) & (self.0.wrapping_shr(var.0) & 1 != 0)
     }
 
     /// How many variables it has.

@@ -1,7 +1,9 @@
 //! Drives the decoder and the lowering over one function.
 
+use std::mem::take;
+
 use lowir::Context;
-use wasmparser::{BinaryReader, FuncValidatorAllocations};
+use wasmparser::FuncValidatorAllocations;
 
 use crate::decode::{Decoded, Decoder};
 use crate::lookahead::Facts;
@@ -41,21 +43,21 @@ impl Translator {
         ctx: &mut C,
     ) -> Result<(), Error> {
         let streams = self.decoded.facts.is_none();
-        let (mut decoder, mut reader) = start(&mut self.decoded, &mut self.validation, env, body)?;
+        let mut decoder = Decoder::new(&mut self.decoded, take(&mut self.validation), env, body)?;
         let mut lowering =
-            Lowering::<A, C>::new(ctx, env, std::mem::take(&mut self.buffers), body.validation.ty);
+            Lowering::<A, C>::new(ctx, env, take(&mut self.buffers), body.validation.ty);
         if streams {
             lowering.begin(decoder.out);
-            while !reader.eof() {
-                decoder.run(&mut reader, STRETCH)?;
+            while decoder.has_more() {
+                decoder.run(STRETCH)?;
                 if !lowering.run(decoder.out) {
                     return Ok(());
                 }
             }
         } else {
-            decoder.run(&mut reader, usize::MAX)?;
+            decoder.run(usize::MAX)?;
         }
-        self.validation = decoder.finish(&reader)?.into_allocations();
+        self.validation = decoder.finish()?.into_allocations();
         if let Decoded { function, locals, facts: Some(facts), .. } = &mut self.decoded {
             facts.complete(function, locals);
             lowering.begin(&mut self.decoded);
@@ -74,27 +76,10 @@ impl Translator {
         env: &Environment,
         body: &Body,
     ) -> Result<Vec<(u32, String)>, Error> {
-        let (mut decoder, mut reader) = start(&mut self.decoded, &mut self.validation, env, body)?;
-        decoder.run(&mut reader, usize::MAX)?;
-        decoder.finish(&reader)?;
+        let mut decoder = Decoder::new(&mut self.decoded, take(&mut self.validation), env, body)?;
+        decoder.run(usize::MAX)?;
+        decoder.finish()?;
         let function = &self.decoded.function;
         Ok(function.steps.iter().map(|step| (step.position, function.describe(step.op))).collect())
     }
-}
-
-/// Reads the declarations of the locals, and gives a decoder and a reader for the operators.
-fn start<'a, 'b>(
-    decoded: &'a mut Decoded,
-    allocations: &mut FuncValidatorAllocations,
-    env: &Environment,
-    body: &'a Body<'b>,
-) -> Result<(Decoder<'a>, BinaryReader<'b>), Error> {
-    let wasmparser::FuncToValidate { ref resources, index, ty, features } = body.validation;
-    let function = wasmparser::FuncToValidate { resources, index, ty, features };
-    let mut validator = function.into_validator(std::mem::take(allocations));
-    let mut reader = body.code.get_binary_reader();
-    reader.set_features(features);
-    validator.read_locals(&mut reader)?;
-    let params = env.signature(ty).params();
-    Ok((Decoder::new(validator, decoded, body.range().start, ty, params), reader))
 }

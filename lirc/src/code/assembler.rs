@@ -49,6 +49,7 @@ pub(super) enum Patch {
 
 /// Room that is kept after the last byte, so that bytes can be written a word at a time.
 const SLACK: usize = 32;
+pub(crate) type Room = [u8; SLACK];
 
 #[derive(Debug, Default)]
 pub(crate) struct Assembler {
@@ -119,12 +120,18 @@ impl Assembler {
 
     /// The unused bytes that come next. [`advance`](Self::advance) keeps those that were written.
     #[inline]
-    pub fn room(&mut self) -> &mut [u8; SLACK] {
-        let range = self.len()..self.len() + SLACK;
-        while self.bytes.len() < range.end {
+    pub fn room(&mut self) -> &mut Room {
+        while self.spare_room().is_none() {
             self.grow();
         }
-        (&mut self.bytes[range]).try_into().expect("the range has that length")
+        self.spare_room().expect("the buffer has grown")
+    }
+
+    /// The same, unless the buffer would have to grow.
+    #[inline(always)]
+    pub fn spare_room(&mut self) -> Option<&mut Room> {
+        let start = self.len();
+        self.bytes.get_mut(start..start + SLACK)?.try_into().ok()
     }
 
     #[inline]

@@ -29,7 +29,7 @@ impl Pieces {
 }
 
 /// The layout copies in blocks of this size, and so may overrun a short run of bytes by this much.
-const BLOCK: usize = 16;
+const BLOCK: usize = 32;
 
 impl Assembler {
     /// The offset of a mark from the start of the function, by the present sizes of the inserts.
@@ -188,14 +188,16 @@ impl Assembler {
 
 /// Copies `bytes[range]` to the start of `to`, and gives its length. Most runs are short, and whole
 /// blocks are much quicker than a call to `memcpy`.
-#[inline]
+#[inline(always)]
 fn copy(bytes: &[u8], range: Range<usize>, to: &mut [u8]) -> usize {
+    let length = range.end - range.start;
     let mut done = 0;
     loop {
-        to[done..][..BLOCK].copy_from_slice(&bytes[range.start + done..][..BLOCK]);
+        let from = range.start + done;
+        to[done..done + BLOCK].copy_from_slice(&bytes[from..from + BLOCK]);
         done += BLOCK;
-        if done >= range.len() {
-            return range.len();
+        if done >= length {
+            return length;
         }
     }
 }

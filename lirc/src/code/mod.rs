@@ -8,7 +8,7 @@ mod layout;
 mod memory;
 mod object;
 
-pub(crate) use assembler::{Assembler, Label};
+pub(crate) use assembler::{Assembler, Label, Room};
 pub use image::{Executable, Image, Site};
 pub(crate) use layout::Pieces;
 pub use object::{Object, Span};

@@ -4,7 +4,7 @@ use lowir::x64::{RAX, RBP, RSP};
 use lowir::{IntOp, Reg, TrapCode, Type};
 
 use super::opcode::{Opcode, op};
-use crate::code::{Assembler, Label};
+use crate::code::{Assembler, Label, Room};
 use crate::frame::Slot;
 
 /// The operand in the `r/m` field, already encoded.
@@ -25,8 +25,8 @@ impl Rm {
     const IS_LABEL: u64 = 1 << 55;
 
     #[inline]
-    fn new(bytes: u64, length: u32, xb: u32) -> Rm {
-        Rm(bytes | u64::from(length | xb << 3) << 48)
+    const fn new(bytes: u64, length: u32, xb: u32) -> Rm {
+        Rm(bytes | ((length | xb << 3) as u64) << 48)
     }
 
     #[inline]
@@ -99,8 +99,26 @@ impl Rm {
 impl From<Reg> for Rm {
     #[inline]
     fn from(reg: Reg) -> Rm {
-        Rm::new((0xc0 | number(reg) & 7).into(), 1, number(reg) >> 3)
+        const DIRECT: [Rm; 16] = {
+            let (mut all, mut number) = ([Rm(0); 16], 0);
+            while number < 16 {
+                all[number as usize] = Rm::new(0xc0 | number as u64 & 7, 1, number >> 3);
+                number += 1;
+            }
+            all
+        };
+        DIRECT[number(reg) as usize]
     }
+}
+
+/// Writes the opcode and the operands after `prefixes` bytes, and gives the length of it all.
+#[inline(always)]
+fn write_operation(room: &mut Room, prefixes: usize, opcode: Opcode, reg: Reg, rm: Rm) -> usize {
+    room[prefixes & 3..][..4].copy_from_slice(&opcode.first_word());
+    let at = (prefixes + usize::from(opcode.length)) & 7;
+    let reg_field = u64::from((number(reg) & 7 | u32::from(opcode.digit)) << 3);
+    room[at..][..8].copy_from_slice(&(rm.0 | reg_field).to_le_bytes());
+    at + rm.length()
 }
 
 impl Assembler {
@@ -119,9 +137,9 @@ impl Assembler {
     /// A VEX instruction with the operands `reg, vvvv, r/m`.
     #[inline(always)]
     pub(super) fn rvm(&mut self, opcode: Opcode, reg: Reg, v: Reg, rm: impl Into<Rm>) -> &mut Self {
-        match opcode.map {
-            0 => self.legacy(opcode, reg, rm.into()),
-            _ => self.vex(opcode, reg, v, rm.into()),
+        match (opcode.map, opcode.prefix) {
+            (0, 0) => self.legacy(opcode, reg, rm.into()),
+            _ => self.prefixed(opcode, reg, v, rm.into()),
         }
         self
     }
@@ -140,42 +158,35 @@ impl Assembler {
         self.rm(opcode, reg, rm)
     }
 
+    /// An instruction with no prefix but REX. Nearly all are, so this one is kept lean.
     #[inline(never)]
     fn legacy(&mut self, opcode: Opcode, reg: Reg, rm: Rm) {
-        let rex = u32::from(opcode.rex) | number(reg) >> 3 << 2 | rm.xb();
-        let (mut head, mut length) = (opcode.bytes(), usize::from(opcode.length));
-        if rex != 0 {
-            (head, length) = (head << 8 | u64::from(0x40 | rex), length + 1);
-        }
-        if opcode.prefix != 0 {
-            (head, length) = (head << 8 | u64::from(opcode.prefix), length + 1);
-        }
-        self.instruction(head, length, opcode, reg, rm);
+        let Some(room) = self.spare_room() else { return self.prefixed(opcode, reg, RAX, rm) };
+        let rex = opcode.rex | (number(reg) >> 3 << 2 | rm.xb()) as u8;
+        room[0] = 0x40 | rex;
+        let size = write_operation(room, usize::from(rex != 0), opcode, reg, rm);
+        self.complete(rm, size);
     }
 
     #[inline(never)]
-    fn vex(&mut self, opcode: Opcode, reg: Reg, v: Reg, rm: Rm) {
+    fn prefixed(&mut self, opcode: Opcode, reg: Reg, v: Reg, rm: Rm) {
+        let rxb = (number(reg) >> 3 << 2 | rm.xb()) as u8;
         // VEX stores R, X, B and vvvv inverted.
-        let rxb = !(number(reg) >> 3 << 2 | rm.xb()) & 7;
-        let last = (!number(v) & 15) << 3 | u32::from(opcode.prefix);
-        let (head, length) = if opcode.map == 1 && opcode.rex == 0 && rm.xb() == 0 {
-            (u64::from(0xc5 | (rxb >> 2 << 7 | last) << 8) | opcode.bytes() << 16, 3)
-        } else {
-            let fields =
-                (rxb << 5 | u32::from(opcode.map)) << 8 | (u32::from(opcode.rex) << 4 | last) << 16;
-            (u64::from(0xc4 | fields) | opcode.bytes() << 24, 4)
+        let last = (!number(v) as u8 & 15) << 3 | opcode.prefix & 7;
+        let (prefixes, count) = match (opcode.map, opcode.prefix, opcode.rex | rxb) {
+            (0, 0, rex) => ([0x40 | rex, 0, 0], usize::from(rex != 0)),
+            (0, prefix, rex) => ([prefix, 0x40 | rex, 0], 1 + usize::from(rex != 0)),
+            (1, ..) if opcode.rex == 0 && rm.xb() == 0 => ([0xc5, !rxb >> 2 << 7 | last, 0], 2),
+            (map, ..) => ([0xc4, !rxb << 5 | map, opcode.rex << 4 | last], 3),
         };
-        self.instruction(head, length, opcode, reg, rm);
+        let room = self.room();
+        room[..3].copy_from_slice(&prefixes);
+        let size = write_operation(room, count, opcode, reg, rm);
+        self.complete(rm, size);
     }
 
-    /// Emits everything up to the opcode, and then the operands.
     #[inline(always)]
-    fn instruction(&mut self, head: u64, length: usize, opcode: Opcode, reg: Reg, rm: Rm) {
-        let reg_field = u64::from((number(reg) & 7 | u32::from(opcode.digit)) << 3);
-        let room = self.room();
-        room[..8].copy_from_slice(&head.to_le_bytes());
-        room[length & 7..][..8].copy_from_slice(&(rm.0 | reg_field).to_le_bytes());
-        let size = length + rm.length();
+    fn complete(&mut self, rm: Rm, size: usize) {
         self.advance(size);
         if rm.0 >= Rm::IS_LABEL {
             self.note_operand(rm, size);

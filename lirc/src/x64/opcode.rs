@@ -90,10 +90,11 @@ impl Opcode {
         Opcode { rex: if ty == Type::I64 { W } else { 0 }, ..self }
     }
 
+    /// The opcode's bytes, and then some of no meaning.
     #[inline]
-    pub fn bytes(self) -> u64 {
+    pub fn first_word(self) -> [u8; 4] {
         let [first, second, third] = self.bytes;
-        u32::from_le_bytes([first, second, third, 0]).into()
+        [first, second, third, self.length]
     }
 }
 

@@ -2,15 +2,19 @@
 
 mod control;
 mod operators;
+mod reader;
 mod visitor;
 
-use lowir::Type;
-use wasmparser::{FuncValidator, ValidatorResources};
+use wasmparser::{
+    BinaryReader, FuncToValidate, FuncValidator, FuncValidatorAllocations, ValidatorResources,
+};
 
+use crate::Environment;
 use crate::environment::lower_type;
 use crate::locals::Locals;
 use crate::lookahead::Facts;
 use crate::microwasm::{Function, NextAccess, Op, Step};
+use crate::module::Body;
 use control::Control;
 use visitor::Fused;
 
@@ -27,6 +31,9 @@ pub(crate) struct Decoded {
 pub(crate) struct Decoder<'a> {
     validator: FuncValidator<&'a ValidatorResources>,
     pub out: &'a mut Decoded,
+    /// The whole body, and how much of it has been read.
+    bytes: &'a [u8],
+    consumed: usize,
     /// The offset of the body in the module.
     start: u64,
     /// The offset of the current operator in the body.
@@ -37,48 +44,45 @@ pub(crate) struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    /// `validator` has read the declarations of the locals.
+    /// Reads the declarations of the locals.
     pub fn new(
-        validator: FuncValidator<&'a ValidatorResources>,
         out: &'a mut Decoded,
-        start: u64,
-        type_index: u32,
-        params: &[Type],
-    ) -> Self {
+        allocations: FuncValidatorAllocations,
+        env: &Environment,
+        body: &'a Body,
+    ) -> wasmparser::Result<Self> {
+        let FuncToValidate { ref resources, index, ty, features } = body.validation;
+        let mut validator =
+            FuncToValidate { resources, index, ty, features }.into_validator(allocations);
+        let (bytes, start) = (body.code.as_bytes(), body.range().start);
+        let mut reader = BinaryReader::new_features(bytes, start, features);
+        validator.read_locals(&mut reader)?;
+        let consumed = reader.current_position();
+
         out.function.clear();
         out.locals.reset(validator.len_locals());
-        for (index, &ty) in (0..).zip(params) {
+        for (index, &ty) in (0..).zip(env.signature(ty).params()) {
             out.locals.mention(index, ty);
             out.locals[index].is_set = true;
         }
         out.facts.iter_mut().for_each(Facts::reset);
-        let mut decoder =
-            Decoder { validator, out, start, position: 0, reachable: true, kind: None };
-        decoder.begin_function(type_index);
-        decoder
-    }
-
-    /// Decodes and validates the operators that start within the next `bytes` of the body.
-    #[inline(never)]
-    pub fn run(
-        &mut self,
-        reader: &mut wasmparser::BinaryReader,
-        bytes: usize,
-    ) -> wasmparser::Result<()> {
-        let remaining = reader.bytes_remaining().saturating_sub(bytes);
-        while reader.bytes_remaining() > remaining {
-            self.position = (reader.original_position() - self.start) as u32;
-            reader.visit_operator(&mut Fused(self))??;
-        }
-        Ok(())
+        let mut decoder = Decoder {
+            validator,
+            out,
+            bytes,
+            consumed,
+            start,
+            position: 0,
+            reachable: true,
+            kind: None,
+        };
+        decoder.begin_function(ty);
+        Ok(decoder)
     }
 
     /// Checks that the body has ended, and gives the validator back.
-    pub fn finish(
-        mut self,
-        reader: &wasmparser::BinaryReader,
-    ) -> wasmparser::Result<FuncValidator<&'a ValidatorResources>> {
-        reader.finish_expression(&Fused(&mut self))?;
+    pub fn finish(mut self) -> wasmparser::Result<FuncValidator<&'a ValidatorResources>> {
+        self.reader_at(self.bytes, self.consumed).finish_expression(&Fused(&mut self))?;
         Ok(self.validator)
     }
 
