@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow};
 use clap::Args;
-use lowbeam::{Engine, ExternType, Linker, Module, Store};
+use lowbeam::{Engine, ExternType, Linker, Module, ProfilingStrategy, Store};
 use lowbeam_wasi::{Access, I32Exit, WasiCtx};
 
 use crate::codegen::Codegen;
@@ -45,6 +45,10 @@ pub struct Run {
     #[arg(long)]
     stats: bool,
 
+    /// Name the compiled functions in /tmp/perf-PID.map, for `perf`
+    #[arg(long, value_name = "perfmap", value_parser = ["perfmap"], hide_possible_values = true)]
+    profile: Option<String>,
+
     #[command(flatten)]
     codegen: Codegen,
 }
@@ -56,7 +60,11 @@ fn parse_preload(text: &str) -> Result<(String, PathBuf)> {
 
 impl Run {
     pub fn execute(self) -> Result<ExitCode> {
-        let engine = Engine::new(&self.codegen.config())?;
+        let mut config = self.codegen.config();
+        if self.profile.is_some() {
+            config.profiler(ProfilingStrategy::PerfMap);
+        }
+        let engine = Engine::new(&config)?;
         let mut store = Store::new(&engine, self.wasi()?);
         let mut linker = Linker::new(&engine);
         lowbeam_wasi::add_to_linker(&mut linker, |wasi| wasi)?;

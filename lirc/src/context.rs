@@ -5,8 +5,7 @@ use lowir::{
     Target, Type, Value, Var,
 };
 
-use crate::code::Label;
-use crate::values::{Entry, Id, Kind};
+use crate::id::Id;
 use crate::{Action, Lirc, target};
 
 impl Context for Lirc {
@@ -19,27 +18,26 @@ impl Context for Lirc {
 
     #[inline]
     fn unknown(&mut self) -> Value {
-        let Label(label) = self.asm.new_label();
-        self.values.insert(Entry::new(Kind::Label, Type::I64, label)).into_value()
+        Id::label(self.asm.new_label()).into_value()
     }
 
     #[inline]
     fn symbol(&mut self, symbol: u32) -> Value {
-        self.values.insert(Entry::new(Kind::Symbol, Type::I64, symbol)).into_value()
+        if symbol >= Id::LIMIT {
+            self.misuse("a symbol is 2^28 or more");
+        }
+        Id::symbol(symbol % Id::LIMIT).into_value()
     }
 
     #[inline(always)]
     fn pinned(&mut self, reg: Reg) -> Value {
         if !self.abi.pinned.contains(reg) {
             self.misuse("`pinned` names a register that is not pinned");
-            return self.imm(0);
         }
-        let id = self.registers.holder[reg.index()];
-        self.values[id].refs += 1;
-        id.into_value()
+        Id::pinned(reg).into_value()
     }
 
-    #[inline]
+    #[inline(always)]
     fn copy(&mut self, value: &Value) -> Value {
         self.retain(Id::of(value)).into_value()
     }
@@ -87,7 +85,7 @@ impl Context for Lirc {
         self.conventions.declare(preserved, params)
     }
 
-    #[inline]
+    #[inline(always)]
     fn pass_cc(&mut self, cc: CallConv, args: impl IntoIterator<Item = Value>) {
         self.transfer.cc = cc;
         self.transfer.args.clear();
@@ -140,7 +138,7 @@ impl Context for Lirc {
         self.asm.set_position(position);
     }
 
-    #[inline]
+    #[inline(always)]
     fn expect(&mut self, outlook: &Outlook) {
         self.kill_all(outlook.dead);
         self.leave_loops(outlook.loop_depth);

@@ -1,5 +1,7 @@
 //! The stack frame, and what a function owes its caller.
 
+use std::collections::VecDeque;
+
 use lowir::{Initial, Reg, RegSet, TrapCode};
 
 use crate::target;
@@ -44,13 +46,17 @@ pub(crate) const SMALL_FRAME: u32 = 1024;
 pub(crate) type Slot = i32;
 pub(crate) const NO_SLOT: Slot = Slot::MIN;
 const SLOT_SIZE: u32 = 8;
+/// The most values that one instruction reads.
+const MAX_OPERANDS: usize = 4;
 
 /// What the function has needed so far.
 #[derive(Debug, Default)]
 pub(crate) struct Frame {
     slot_bytes: u32,
     /// Slots that temporaries have given back. A variable's home is never one of them.
-    spare: Vec<Slot>,
+    spare: VecDeque<Slot>,
+    /// How many of the latest are the arguments of a call.
+    pub withheld: usize,
     /// The slots that the prologue clears, in increasing order.
     pub zeroed: Vec<Slot>,
     /// The registers that hold parameters on entry.
@@ -97,12 +103,18 @@ impl Frame {
     }
 
     pub fn temporary_slot(&mut self) -> Slot {
-        self.spare.pop().unwrap_or_else(|| self.fresh_slot())
+        // The latest may be operands of the instruction being selected, which has yet to read them.
+        let spare = if self.spare.len() > MAX_OPERANDS.max(self.withheld) {
+            self.spare.pop_front()
+        } else {
+            None
+        };
+        spare.unwrap_or_else(|| self.fresh_slot())
     }
 
     #[inline(never)]
     pub fn give_back(&mut self, slot: Slot) {
-        self.spare.push(slot);
+        self.spare.push_back(slot);
     }
 
     pub fn shape(&self, abi: &Abi) -> Shape {

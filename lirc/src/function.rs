@@ -7,7 +7,7 @@ use crate::control::{Conventions, Transfer};
 use crate::frame::{Abi, Frame, SMALL_FRAME};
 use crate::query::Queue;
 use crate::registers::Registers;
-use crate::values::{Entry, Kind, NO_VAR, Values};
+use crate::values::Values;
 use crate::variables::Variables;
 use crate::{Error, Optimizations};
 
@@ -93,13 +93,9 @@ impl Lirc {
         self.transfer.reset();
         self.frame.reset();
         self.registers.unlock();
+        self.registers.held = RegSet::EMPTY;
         (self.registers.used, self.registers.reserved) = (RegSet::EMPTY, RegSet::EMPTY);
         (self.outlook, self.error) = (Outlook::default(), None);
-        for reg in self.abi.pinned.iter() {
-            let placed = Entry::new(Kind::Placed, Type::I64, NO_VAR.0);
-            let pinned = Entry { refs: 0, reg, held: true, ..placed };
-            self.registers.holder[reg.index()] = self.values.insert(pinned);
-        }
     }
 
     /// Emits what follows the body, and what had to wait for the shape of the frame.

@@ -39,6 +39,7 @@ mod error;
 mod fold;
 mod frame;
 mod function;
+mod id;
 mod optimization;
 mod query;
 mod registers;

@@ -4,7 +4,8 @@ use lowir::{Reg, RegSet, Type, Var};
 
 use crate::control::Source;
 use crate::frame::{NO_SLOT, Slot};
-use crate::values::{Entry, Id, Kind, NO_REG, NO_VAR};
+use crate::id::Id;
+use crate::values::{Entry, Kind, NO_REG, NO_VAR};
 use crate::{Lirc, target};
 
 /// A variable for each register.
@@ -32,29 +33,30 @@ impl std::ops::IndexMut<Reg> for Assignment {
     }
 }
 
-/// What is in the registers. `holder`, `vars`, `held` and `dirty` mean something only within `used`.
+/// What is in the registers. `holder` and `dirty` mean something only within `used`, and `vars` within `held`.
 /// They repeat what the entries say, in a form that an edge can compare and copy at once.
+// The order keeps the masks apart. Side by side they would be updated as one vector, which has to wait
+// for the stores to its halves.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Registers {
     pub used: RegSet,
-    /// The value in each register, pinned ones too.
-    pub holder: [Id; Reg::COUNT],
-    /// The owner of each value.
-    pub vars: Assignment,
-    /// Those whose owner still needs the value.
-    pub held: RegSet,
-    /// Those whose value memory has no copy of.
-    pub dirty: RegSet,
-    /// What the instruction being selected has claimed.
-    pub locked: RegSet,
-    /// The locked registers that it reads for the last time, and so may overwrite.
-    pub dying: RegSet,
-    /// The registers that the current loop has given to variables.
-    pub reserved: RegSet,
-    /// Counts the times that a value has lost its register.
-    pub changes: u32,
     ints: RegSet,
     floats: RegSet,
+    /// Those whose owner still needs the value.
+    pub held: RegSet,
+    /// The value in each register.
+    pub holder: [Id; Reg::COUNT],
+    /// Those whose value memory has no copy of.
+    pub dirty: RegSet,
+    /// The owner of each value.
+    pub vars: Assignment,
+    /// What the instruction being selected has claimed. An operand that dies is locked but not used.
+    pub locked: RegSet,
+    /// Counts the times that a value has lost its register.
+    pub changes: u32,
+    /// The registers that the current loop has given to variables.
+    pub reserved: RegSet,
 }
 
 impl Registers {
@@ -66,7 +68,7 @@ impl Registers {
             held: RegSet::EMPTY,
             dirty: RegSet::EMPTY,
             locked: RegSet::EMPTY,
-            dying: RegSet::EMPTY,
+
             reserved: RegSet::EMPTY,
             changes: 0,
             ints: target::INT_REGISTERS - pinned,
@@ -85,28 +87,26 @@ impl Registers {
         self.class(ty) - (self.used | self.locked)
     }
 
-    /// The registers that have a variable's value.
-    #[inline]
-    pub fn of_variables(&self) -> RegSet {
-        self.used & self.held
-    }
-
     /// Those of `regs` that have the variable which `vars` gives them.
     #[inline]
     pub fn matching(&self, regs: RegSet, vars: &Assignment) -> RegSet {
-        let mut matching = regs & self.of_variables();
-        for reg in matching.iter() {
-            if self.vars[reg] != vars[reg] {
-                matching -= reg;
-            }
-        }
-        matching
+        let candidates = (regs & self.held).iter();
+        candidates.fold(RegSet::EMPTY, |same, reg| {
+            same | RegSet::EMPTY.with(reg, self.vars[reg] == vars[reg])
+        })
+    }
+
+    #[inline]
+    fn vacate(&mut self, reg: Reg) {
+        self.used -= reg;
+        self.changes += 1;
+        self.held -= reg;
     }
 
     /// Ends an instruction.
     #[inline]
     pub fn unlock(&mut self) {
-        (self.locked, self.dying) = (RegSet::EMPTY, RegSet::EMPTY);
+        self.locked = RegSet::EMPTY;
     }
 }
 
@@ -136,8 +136,7 @@ impl Lirc {
     /// Locks a register for the result of an instruction that reads all its operands first.
     #[inline]
     pub(crate) fn allocate_result(&mut self, ty: Type, want: RegSet) -> Reg {
-        let taken = (self.registers.used | self.registers.locked) - self.registers.dying;
-        self.allocate_among(self.registers.class(ty) - taken, ty, want)
+        self.allocate_among(self.registers.class(ty) - self.registers.used, ty, want)
     }
 
     #[inline]
@@ -177,18 +176,27 @@ impl Lirc {
     pub(crate) fn occupy(&mut self, reg: Reg, id: Id, dirty: bool) {
         let (entry, registers) = (&mut self.values[id], &mut self.registers);
         entry.reg = reg;
-        registers.holder[reg.index()] = id;
+        registers.holder[reg.index()] = id.settled();
         registers.vars[reg] = entry.owner();
         registers.used |= reg;
         registers.held = registers.held.with(reg, entry.held);
         registers.dirty = registers.dirty.with(reg, dirty);
     }
 
+    /// The same for a temporary that has just been computed.
+    #[inline(always)]
+    pub(crate) fn occupy_afresh(&mut self, reg: Reg, id: Id) {
+        let registers = &mut self.registers;
+        registers.holder[reg.index()] = id;
+        registers.used |= reg;
+        registers.dirty |= reg;
+    }
+
     /// A new temporary that is in a register already.
     #[inline]
     pub(crate) fn new_in(&mut self, reg: Reg, ty: Type) -> Id {
-        let id = self.values.insert(Entry::new(Kind::Placed, ty, NO_VAR.0));
-        self.occupy(reg, id, true);
+        let id = self.values.insert(Entry { reg, ..Entry::new(Kind::Placed, ty, NO_VAR.0) });
+        self.occupy_afresh(reg, id);
         id
     }
 
@@ -227,8 +235,7 @@ impl Lirc {
     #[inline]
     pub(crate) fn forget(&mut self, reg: Reg) {
         let id = self.registers.holder[reg.index()];
-        self.registers.used -= reg;
-        self.registers.changes += 1;
+        self.registers.vacate(reg);
         let entry = &mut self.values[id];
         entry.reg = NO_REG;
         if entry.refs == 0 {
@@ -241,8 +248,7 @@ impl Lirc {
     pub(crate) fn relocate(&mut self, from: Reg, to: Reg) {
         let id = self.registers.holder[from.index()];
         self.asm.copy(self.values[id].ty, to, from);
-        self.registers.used -= from;
-        self.registers.changes += 1;
+        self.registers.vacate(from);
         self.frame.touched |= to;
         self.occupy(to, id, self.registers.dirty.contains(from));
     }
@@ -259,28 +265,41 @@ impl Lirc {
         }
     }
 
-    /// Locks the register of a value that is not waiting, loading it first if it has none.
+    /// Locks a register that has a value, and drops a reference to that value, which is not waiting.
     #[inline(always)]
-    pub(crate) fn lock_in_register(&mut self, id: Id, ty: Type) -> Reg {
-        let entry = &self.values[id];
-        let Some(reg) = entry.register() else { return self.lock_in_new_register(id, ty) };
-        self.registers.locked |= reg;
-        self.registers.dying |= RegSet::EMPTY.with(reg, entry.is_dying());
-        reg
+    pub(crate) fn consume_in_register(&mut self, id: Id, ty: Type) -> Reg {
+        if id.has_entry() {
+            let entry = &mut self.values[id];
+            if let Some(reg) = entry.register() {
+                self.registers.locked |= reg;
+                entry.refs -= 1;
+                if entry.refs == 0 && !entry.held {
+                    self.free(id);
+                }
+                return reg;
+            }
+        }
+        id.as_pinned().unwrap_or_else(|| self.consume_in_new_register(id, ty))
     }
 
     #[inline(never)]
-    fn lock_in_new_register(&mut self, id: Id, ty: Type) -> Reg {
-        let entry = self.values[id];
-        let want = if entry.held { self.wanted_by(entry.owner()) } else { RegSet::EMPTY };
+    fn consume_in_new_register(&mut self, id: Id, ty: Type) -> Reg {
+        let reg = self.load_register(id, ty);
+        self.release(id);
+        reg
+    }
+
+    /// Loads a value that has no register into one, which it locks. An immediate may cross a label, so
+    /// it only borrows the register.
+    pub(crate) fn load_register(&mut self, id: Id, ty: Type) -> Reg {
+        let entry = self.values.get(id).copied();
+        let want = entry
+            .filter(|entry| entry.held)
+            .map_or(RegSet::EMPTY, |entry| self.wanted_by(entry.owner()));
         let reg = self.allocate(ty, want);
         self.copy_into(reg, id, ty);
-        // An immediate may cross a label, so it only ever borrows a register.
-        if entry.kind == Kind::Placed {
+        if entry.is_some() {
             self.occupy(reg, id, false);
-        }
-        if entry.kind != Kind::Placed || entry.is_dying() {
-            self.registers.dying |= reg;
         }
         reg
     }
@@ -295,15 +314,15 @@ impl Lirc {
     /// The best place to read a value that is not waiting from.
     #[inline(always)]
     pub(crate) fn source(&mut self, id: Id) -> Source {
-        let entry = &self.values[id];
-        match (entry.register(), entry.kind) {
-            (Some(reg), _) => Source::Reg(reg),
-            (None, Kind::Imm) => Source::Imm(entry.bits()),
-            (None, Kind::Placed) => Source::Slot(self.slot_of(id)),
-            _ => {
-                self.misuse("a label or symbol is used as data");
-                Source::Imm(0)
-            }
+        if let Some(reg) = self.register(id) {
+            Source::Reg(reg)
+        } else if let Some(bits) = self.imm_of(id) {
+            Source::Imm(bits)
+        } else if id.has_entry() {
+            Source::Slot(self.slot_of(id))
+        } else {
+            self.misuse("a label or symbol is used as data");
+            Source::Imm(0)
         }
     }
 }

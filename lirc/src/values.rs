@@ -1,30 +1,12 @@
-//! The table of live values, with their reference counts and locations.
+//! The table of values that need a location, with their reference counts.
 
 use std::ops::{Index, IndexMut};
 
-use lowir::{Reg, RegSet, Type, Value, Var};
+use lowir::{Reg, RegSet, Type, Var};
 
 use crate::Lirc;
 use crate::frame::{NO_SLOT, Slot};
-
-/// The index of a live value. Unlike a [`Value`], it does not count as a reference.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Id(u32);
-
-impl Id {
-    /// Stands where there is no value. Its entry is always vacant.
-    pub const NONE: Id = Id(0);
-
-    #[inline]
-    pub fn of(value: &Value) -> Id {
-        Id(value.index())
-    }
-
-    #[inline]
-    pub fn into_value(self) -> Value {
-        Value::from_index(self.0)
-    }
-}
+use crate::id::Id;
 
 pub(crate) const NO_VAR: Var = Var(u32::MAX);
 
@@ -35,18 +17,12 @@ pub(crate) const NO_REG: Reg = Reg::new(Reg::COUNT as u8 - 1);
 pub(crate) enum Kind {
     /// In a register, in memory or both.
     Placed,
-    Imm,
     /// The result of an action in the queue. It has exactly one reference.
     Waiting,
-    /// A comparison that has been made, for the instruction being selected.
-    Flags,
-    Label,
-    Symbol,
     /// No value.
     Vacant,
 }
 
-/// One value. Several are made and freed for each operator, so it is kept to two words.
 #[derive(Debug, Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Entry {
@@ -56,11 +32,11 @@ pub(crate) struct Entry {
     pub ty: Type,
     /// [`NO_REG`] if it has none.
     pub reg: Reg,
-    /// Whether the value outlives its references: its owner still needs it, or it is pinned.
+    /// Whether its owner still needs it, so that it outlives its references.
     pub held: bool,
-    /// The owner, the low half of the immediate, or the number of the node, label or symbol.
+    /// The owner of a placed value, or the node of a waiting one.
     pub number: u32,
-    /// The slot of a temporary that has been spilled, or the high half of the immediate.
+    /// The slot of a temporary that has been spilled.
     pub slot: Slot,
 }
 
@@ -82,16 +58,10 @@ impl Entry {
         Var(self.number)
     }
 
-    /// For an immediate: its bits.
-    #[inline]
-    pub fn bits(&self) -> u64 {
-        u64::from(self.slot as u32) << 32 | u64::from(self.number)
-    }
-
     /// Whether its next use is its last.
     #[inline]
     pub fn is_dying(&self) -> bool {
-        (self.refs == 1) & !self.held
+        self.refs == 1 && !self.held
     }
 }
 
@@ -100,6 +70,7 @@ pub(crate) struct Values {
     entries: Vec<Entry>,
     /// The head of a list of vacant entries, linked through `number`.
     vacant: u32,
+    wide_imms: Vec<u64>,
 }
 
 const END_OF_LIST: u32 = u32::MAX;
@@ -107,7 +78,7 @@ const END_OF_LIST: u32 = u32::MAX;
 impl Values {
     pub fn reset(&mut self) {
         self.entries.clear();
-        self.entries.push(Entry::new(Kind::Vacant, Type::I64, NO_VAR.0));
+        self.wide_imms.clear();
         self.vacant = END_OF_LIST;
     }
 
@@ -119,7 +90,7 @@ impl Values {
                 Some(vacant) => {
                     self.vacant = vacant.number;
                     *vacant = entry;
-                    return Id(index);
+                    return Id::placed(index);
                 }
                 None => self.grow(),
             }
@@ -132,11 +103,17 @@ impl Values {
         self.entries.push(Entry::new(Kind::Vacant, Type::I64, END_OF_LIST));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, id: Id) {
-        let entry = &mut self.entries[id.0 as usize];
+        let entry = &mut self.entries[id.index()];
         (entry.kind, entry.number) = (Kind::Vacant, self.vacant);
-        self.vacant = id.0;
+        self.vacant = id.index() as u32;
+    }
+
+    /// `None` for a value that is all in its name.
+    #[inline(always)]
+    pub fn get(&self, id: Id) -> Option<&Entry> {
+        id.has_entry().then(|| &self[id])
     }
 
     pub fn capacity(&self) -> usize {
@@ -144,70 +121,90 @@ impl Values {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Id, &Entry)> {
-        (0..).map(Id).zip(&self.entries).filter(|(_, entry)| entry.kind != Kind::Vacant)
+        (0..).map(Id::placed).zip(&self.entries).filter(|(_, entry)| entry.kind != Kind::Vacant)
     }
 }
 
 impl Index<Id> for Values {
     type Output = Entry;
-    #[inline]
+    #[inline(always)]
     fn index(&self, id: Id) -> &Entry {
-        &self.entries[id.0 as usize]
+        debug_assert!(id.has_entry());
+        &self.entries[id.index()]
     }
 }
 
 impl IndexMut<Id> for Values {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, id: Id) -> &mut Entry {
-        &mut self.entries[id.0 as usize]
+        debug_assert!(id.has_entry());
+        &mut self.entries[id.index()]
     }
 }
 
 impl Lirc {
     #[inline(always)]
     pub(crate) fn new_imm(&mut self, bits: u64) -> Id {
-        let entry = Entry::new(Kind::Imm, Type::I64, bits as u32);
-        self.values.insert(Entry { slot: (bits >> 32) as Slot, ..entry })
+        Id::small_imm(bits).unwrap_or_else(|| self.new_wide_imm(bits))
     }
 
-    #[inline]
+    #[inline(never)]
+    fn new_wide_imm(&mut self, bits: u64) -> Id {
+        self.values.wide_imms.push(bits);
+        Id::wide_imm(self.values.wide_imms.len() as u32 - 1)
+    }
+
+    #[inline(always)]
     pub(crate) fn imm_of(&self, id: Id) -> Option<u64> {
-        let entry = &self.values[id];
-        (entry.kind == Kind::Imm).then(|| entry.bits())
+        id.is_imm().then(|| id.as_small_imm().unwrap_or_else(|| self.values.wide_imms[id.index()]))
+    }
+
+    /// The register that a value is in, which may be a pinned one.
+    #[inline(always)]
+    pub(crate) fn register(&self, id: Id) -> Option<Reg> {
+        self.values.get(id).map_or(id.as_pinned(), Entry::register)
     }
 
     /// Adds a reference. A waiting action is done first, so that it is not done twice.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn retain(&mut self, id: Id) -> Id {
-        self.force(id, RegSet::EMPTY);
-        self.values[id].refs += 1;
+        if id.has_entry() {
+            self.force(id, RegSet::EMPTY);
+            self.values[id].refs += 1;
+        }
         id
     }
 
     /// Drops a reference. With its last, a waiting action vanishes undone.
     #[inline(always)]
     pub(crate) fn release(&mut self, id: Id) {
+        if id.has_entry() {
+            self.release_entry(id);
+        }
+    }
+
+    #[inline(never)]
+    fn release_entry(&mut self, id: Id) {
         let entry = &mut self.values[id];
         entry.refs -= 1;
+        if entry.kind == Kind::Waiting {
+            self.dismantle(id).into_iter().for_each(|arg| self.release(arg));
         // A variable that is only in its home needs no entry.
-        if entry.refs == 0 && !(entry.held && entry.reg != NO_REG) {
+        } else if entry.refs == 0 && !(entry.held && entry.reg != NO_REG) {
             self.free(id);
         }
     }
 
+    /// Ends a placed value.
     #[inline(always)]
     pub(crate) fn free(&mut self, id: Id) {
-        let Entry { kind, number, reg, slot, .. } = self.values[id];
+        let Entry { number, reg, slot, .. } = self.values[id];
         self.values.remove(id);
-        if kind == Kind::Placed {
-            self.registers.used -= reg;
-            if Var(number) != NO_VAR {
-                self.variables.unlink(Var(number));
-            } else if slot != NO_SLOT {
-                self.frame.give_back(slot);
-            }
-        } else if kind == Kind::Waiting {
-            self.retire_inner(number);
+        self.registers.used -= reg;
+        if Var(number) != NO_VAR {
+            self.variables.unlink(Var(number));
+        } else if slot != NO_SLOT {
+            self.frame.give_back(slot);
         }
     }
 }

@@ -8,7 +8,8 @@ use lowir::{Initial, NextUse, Reg, RegSet, Type, Var, VarSet};
 
 use crate::control::{Source, StateId};
 use crate::frame::{NO_SLOT, Slot};
-use crate::values::{Entry, Id, Kind, NO_REG, NO_VAR};
+use crate::id::Id;
+use crate::values::{Entry, Kind, NO_REG, NO_VAR};
 use crate::{Lirc, Optimization};
 
 /// Every edge looks at the variables that are constants, so there may be only a few.
@@ -70,6 +71,7 @@ impl Variables {
     #[inline]
     pub fn unlink(&mut self, var: Var) {
         self[var].value = Id::NONE;
+        self.cached = self.cached - VarSet::of(var);
     }
 
     pub fn constant_index(&self, var: Var) -> Option<usize> {
@@ -111,8 +113,7 @@ impl Lirc {
     /// The register that has a variable's value.
     #[inline]
     pub(crate) fn register_of(&self, var: Var) -> Option<Reg> {
-        let entry = &self.values[self.variables[var].value];
-        entry.register().filter(|_| entry.held)
+        self.values.get(self.variables[var].value).filter(|entry| entry.held)?.register()
     }
 
     #[inline(always)]
@@ -157,37 +158,39 @@ impl Lirc {
         }
         let want = self.wanted_by(var);
         self.force(id, want);
-        self.variables.cached |= VarSet::of(var);
         let variable = &mut self.variables[var];
         (variable.next, variable.last_access) = (next, self.asm.position);
-        let entry = &mut self.values[id];
-        let is_in_place = want.contains(entry.reg)
-            || want.is_empty()
-                && entry.reg != NO_REG
-                && !self.registers.reserved.contains(entry.reg);
         // The usual case: a temporary that has just been computed where it is wanted.
         if variable.value == Id::NONE
-            && is_in_place
-            && entry.owner() == NO_VAR
-            && entry.slot == NO_SLOT
-            && !entry.held
+            && id.has_entry()
+            && let entry = &mut self.values[id]
+            && (entry.owner(), entry.slot) == (NO_VAR, NO_SLOT)
+            && (if want.is_empty() {
+                !self.registers.reserved.contains(entry.reg)
+            } else {
+                want.contains(entry.reg)
+            })
         {
-            (entry.number, entry.held, variable.value) = (var.0, true, id);
+            (entry.number, entry.held, variable.value) = (var.0, true, id.settled());
             entry.refs -= 1;
             self.registers.vars[entry.reg] = var;
             self.registers.held |= entry.reg;
         } else {
             self.rebind(var, id, want);
         }
+        self.variables.cached |= VarSet::of(var);
         self.end_instruction();
     }
 
     #[inline(never)]
     fn rebind(&mut self, var: Var, id: Id, want: RegSet) {
         let old = self.variables[var].value;
-        if old == id {
-            self.values[id].held = true;
-            self.registers.held |= self.values[id].reg;
+        if id.has_entry() && old == id.settled() {
+            let entry = &mut self.values[id];
+            entry.held = true;
+            if let Some(reg) = entry.register() {
+                self.occupy(reg, id, self.registers.dirty.contains(reg));
+            }
         } else {
             if old != Id::NONE {
                 self.disown(old);
@@ -219,8 +222,15 @@ impl Lirc {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn kill_all(&mut self, dead: VarSet) {
+        if self.variables.cached & dead != VarSet::EMPTY {
+            self.kill_cached(dead);
+        }
+    }
+
+    #[inline(never)]
+    fn kill_cached(&mut self, dead: VarSet) {
         for var in (self.variables.cached & dead).iter() {
             self.kill(var);
         }
@@ -229,7 +239,7 @@ impl Lirc {
 
     /// Makes a value independent of its owner's home, which is about to get other contents.
     fn disown(&mut self, id: Id) {
-        let reg = self.lock_in_register(id, self.values[id].ty);
+        let reg = self.register(id).unwrap_or_else(|| self.load_register(id, self.values[id].ty));
         self.registers.unlock();
         self.variables.unlink(self.values[id].owner());
         self.values[id].number = NO_VAR.0;
@@ -254,9 +264,10 @@ impl Lirc {
 
     /// Binds a variable to a value, or to a copy if another variable holds it.
     fn adopt(&mut self, var: Var, id: Id, want: RegSet) {
-        let (entry, ty) = (self.values[id], self.variables[var].ty);
-        let Some(mut reg) = entry.register().filter(|_| !entry.held) else {
-            self.registers.locked |= entry.reg;
+        let ty = self.variables[var].ty;
+        let adoptable = self.values.get(id).filter(|entry| !entry.held && entry.reg != NO_REG);
+        let Some(&entry @ Entry { mut reg, .. }) = adoptable else {
+            self.registers.locked |= self.register(id);
             let copy = self.allocate(ty, want);
             self.copy_into(copy, id, ty);
             return self.bind(var, copy, true);
@@ -281,7 +292,7 @@ impl Lirc {
         }
         let entry = &mut self.values[id];
         (entry.number, entry.held, entry.slot) = (var.0, true, NO_SLOT);
-        self.variables[var].value = id;
+        self.variables[var].value = id.settled();
         self.occupy(reg, id, true);
     }
 
@@ -308,7 +319,7 @@ impl Lirc {
         } else if reserved != NO_REG {
             reserved.into()
         } else if self.conventions.is_awaited(label)
-            && !(self.registers.reserved | self.registers.of_variables()).contains(expected)
+            && !(self.registers.reserved | self.registers.held).contains(expected)
         {
             expected.into()
         } else if self.outlook.across_calls.contains(var) {

@@ -20,11 +20,23 @@ impl Lirc {
     }
 
     fn verify(&mut self) {
+        assert_eq!(
+            self.registers.held - self.registers.used,
+            RegSet::EMPTY,
+            "a free register is held"
+        );
         for reg in self.registers.used.iter() {
             let entry = self.value_in(reg);
             assert_eq!((entry.kind, entry.reg), (Kind::Placed, reg), "stale {reg:?}");
-            let mirrored = (self.registers.vars[reg], self.registers.held.contains(reg));
-            assert_eq!(mirrored, (entry.owner(), entry.held), "{reg:?} disagrees with its value");
+            assert_eq!(
+                self.registers.held.contains(reg),
+                entry.held,
+                "{reg:?} disagrees with its value"
+            );
+            assert!(
+                !entry.held || self.registers.vars[reg] == entry.owner(),
+                "{reg:?} has a wrong owner"
+            );
             let has_slot = entry.owner() != NO_VAR || entry.slot != NO_SLOT;
             assert!(
                 has_slot || self.registers.dirty.contains(reg),
@@ -50,7 +62,7 @@ impl Lirc {
             assert!(entry.register().is_some() || has_slot, "{entry:?} has no location");
             if let Some(reg) = entry.register() {
                 assert!(!regs.contains(reg), "two values share {reg:?}");
-                assert!((self.registers.used | self.abi.pinned).contains(reg), "{reg:?} is free");
+                assert!(self.registers.used.contains(reg), "{reg:?} is free");
                 regs |= reg;
             }
             if entry.slot != NO_SLOT {

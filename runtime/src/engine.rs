@@ -11,6 +11,17 @@ pub struct Config {
     compiler: Settings,
     parallel_compilation: bool,
     max_wasm_stack: usize,
+    profiler: ProfilingStrategy,
+}
+
+/// How compiled code is made known to a profiler.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ProfilingStrategy {
+    /// It is not.
+    None,
+    /// Each function is named in `/tmp/perf-PID.map`, where `perf` looks.
+    PerfMap,
 }
 
 impl Default for Config {
@@ -19,6 +30,7 @@ impl Default for Config {
             compiler: Settings::default(),
             parallel_compilation: true,
             max_wasm_stack: 1 << 20,
+            profiler: ProfilingStrategy::None,
         }
     }
 }
@@ -68,6 +80,12 @@ impl Config {
         self
     }
 
+    /// How modules make their code known to a profiler. By default they do not.
+    pub fn profiler(&mut self, strategy: ProfilingStrategy) -> &mut Self {
+        self.profiler = strategy;
+        self
+    }
+
     /// Switches one optimisation, to hunt a miscompilation. All are on by default.
     pub fn optimization(&mut self, optimization: Optimization, enable: bool) -> &mut Self {
         self.compiler.set(optimization, enable);
@@ -109,6 +127,10 @@ impl Engine {
 
     pub(crate) fn settings(&self) -> &Settings {
         &self.0.compiler
+    }
+
+    pub(crate) fn profiler(&self) -> ProfilingStrategy {
+        self.0.profiler
     }
 
     pub(crate) fn max_wasm_stack(&self) -> usize {

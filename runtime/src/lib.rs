@@ -54,7 +54,7 @@ pub use backtrace::{FrameInfo, WasmBacktrace};
 pub use compile::Optimization;
 #[doc(hidden)]
 pub use compile::inspect;
-pub use engine::{Config, Engine};
+pub use engine::{Config, Engine, ProfilingStrategy};
 pub use error::{Error, ErrorKind, Result};
 pub use externs::{Export, Extern};
 pub use func::{Caller, Func, IntoFunc, TypedFunc, WasmParams, WasmResults, WasmRet, WasmTy};

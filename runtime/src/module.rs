@@ -9,8 +9,8 @@ use wasm_frontend::vm::Layout;
 
 use crate::compile::{self, Code};
 use crate::{
-    Engine, Error, ErrorKind, ExternType, FuncType, GlobalType, MemoryType, Result, TableType,
-    ValType, to_binary,
+    Engine, Error, ErrorKind, ExternType, FuncType, GlobalType, MemoryType, ProfilingStrategy,
+    Result, TableType, ValType, to_binary,
 };
 
 /// A validated and compiled module. Clones are cheap, and any store of its engine can
@@ -81,6 +81,11 @@ impl Module {
     pub fn from_binary(engine: &Engine, binary: &[u8]) -> Result<Module> {
         let (info, bodies) = wasm::parse(binary)?;
         let code = compile::compile(&info, bodies, engine.settings())?;
+        if engine.profiler() == ProfilingStrategy::PerfMap {
+            compile::perfmap::record(&code, &info).map_err(|error| {
+                Error::of_kind(ErrorKind::Io, format!("cannot write the map for perf: {error}"))
+            })?;
+        }
         let convert = |ty: &wasm::ValType| ValType::from_wasm(*ty);
         let types = info.types.iter().map(|ty| {
             FuncType::new(engine, ty.params().iter().map(convert), ty.results().iter().map(convert))

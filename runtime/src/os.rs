@@ -182,3 +182,12 @@ unsafe fn forward(signal: c_int, info: *mut libc::siginfo_t, state: *mut c_void,
         }
     }
 }
+
+/// Opens the file in which `perf` looks for the names of this process's generated code.
+pub(crate) fn open_perf_map() -> io::Result<std::fs::File> {
+    use std::os::unix::fs::OpenOptionsExt;
+    // Anyone can write to /tmp, so a link there is not to be followed.
+    let mut options = std::fs::OpenOptions::new();
+    options.append(true).create(true).custom_flags(libc::O_NOFOLLOW);
+    options.open(format!("/tmp/perf-{}.map", std::process::id()))
+}

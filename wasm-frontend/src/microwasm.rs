@@ -155,6 +155,8 @@ pub(crate) struct LabelInfo {
     /// How many operands stay under those that a branch carries.
     pub height: u32,
     pub carried: Carried,
+    /// How many types that is.
+    pub arity: u32,
     /// How many loops are around it. A header is inside its loop.
     pub loop_depth: u32,
 }

@@ -161,3 +161,20 @@ fn an_unwritable_output_is_no_panic() {
     let output = Output::of(shell.command("run --invoke ready math.wat").stdout(writer));
     output.assert_fails(1, &["No space left"]);
 }
+
+#[test]
+fn a_perf_map_names_each_function() {
+    let module = r#"(module (func $"two\nlines") (func (export "_start") call 0) (func))"#;
+    let shell = Shell::with(&[("m.wat", module)]);
+    let mut child = shell.command("run --profile perfmap m.wat").spawn().unwrap();
+    let path = format!("/tmp/perf-{}.map", child.id());
+    assert!(child.wait().unwrap().success());
+    let map = std::fs::read_to_string(&path).unwrap();
+    std::fs::remove_file(path).unwrap();
+    let entries: Vec<Vec<&str>> = map.lines().map(|line| line.split(' ').collect()).collect();
+    let names: Vec<&str> = entries.iter().map(|fields| fields[2]).collect();
+    assert_eq!(names, ["wasm[0]::two?lines", "wasm[1]::_start", "wasm[2]"]);
+    let number =
+        |entry: usize, field: usize| u64::from_str_radix(entries[entry][field], 16).unwrap();
+    assert_eq!(number(0, 0) + number(0, 1), number(1, 0));
+}

@@ -5,24 +5,16 @@ use lowir::{CallConv, NextUse, RegSet, TrapCode, Type};
 use super::Stub;
 use super::conventions::{Role, StateId};
 use crate::code::Label;
-use crate::target::Condition;
-use crate::values::{Id, Kind};
+use crate::id::Id;
 use crate::{Lirc, Optimization};
 
 impl Lirc {
     #[inline]
     pub(crate) fn take_label(&mut self, id: Id) -> Label {
-        let entry = &mut self.values[id];
-        if entry.kind != Kind::Label {
+        id.as_label().unwrap_or_else(|| {
             self.misuse("a value is used as a label");
-            return self.asm.new_label();
-        }
-        let label = Label(entry.number);
-        entry.refs -= 1;
-        if entry.refs == 0 {
-            self.values.remove(id);
-        }
-        label
+            self.asm.new_label()
+        })
     }
 
     /// Computes everything that is waiting and not set aside, and gives the arguments that were
@@ -52,13 +44,13 @@ impl Lirc {
     pub(crate) fn branch(&mut self, label: Id) {
         let (label, (cc, state)) = (self.take_label(label), self.depart());
         let first = !self.conventions[state].concrete;
-        if first {
-            self.make_concrete(cc, state, true);
-        }
+        let in_place =
+            if first { self.make_concrete(cc, state, true) } else { self.in_place(state) };
         let start = self.transfer.moves.len();
-        if self.plan_edge(state) {
+        if self.plan_edge(state, in_place) {
             self.emit_moves(start);
         }
+        self.transfer.last_edge = (state, in_place);
         self.asm.jump(label);
         if first
             && matches!(self.conventions[state].role, Role::PlannedLoop { innermost: true, .. })
@@ -76,19 +68,20 @@ impl Lirc {
         let depth = self.conventions[state].outlook.loop_depth;
         // What only the way out of a loop needs must not be done in every iteration.
         let leaves_loop = depth < self.outlook.loop_depth;
-        if !self.conventions[state].concrete {
-            self.make_concrete(cc, state, self.outlook.loop_depth == 0);
-        }
+        let in_place = match self.conventions[state].concrete {
+            true => self.in_place(state),
+            false => self.make_concrete(cc, state, self.outlook.loop_depth == 0),
+        };
         let start = self.transfer.moves.len();
-        let mut has_moves = self.plan_edge(state);
+        let mut has_moves = self.plan_edge(state, in_place);
         if has_moves && !leaves_loop {
             self.approach(state);
         }
         let changes = self.registers.changes;
-        let condition = self.test(comparison);
+        let condition = self.compare(comparison);
         if has_moves || changes != self.registers.changes {
             self.transfer.moves.truncate(start);
-            has_moves = self.plan_edge(state);
+            has_moves = self.plan_edge(state, self.in_place(state));
         }
         if !has_moves {
             self.asm.jump_if(condition, label);
@@ -119,7 +112,7 @@ impl Lirc {
             if !self.conventions[state].concrete {
                 self.make_concrete(cc, state, false);
                 let start = self.transfer.moves.len();
-                if self.plan_edge(state)
+                if self.plan_edge(state, self.in_place(state))
                     && self.conventions[state].outlook.loop_depth == self.outlook.loop_depth
                 {
                     self.approach(state);
@@ -127,15 +120,16 @@ impl Lirc {
                 self.transfer.moves.truncate(start);
             }
         }
-        let index_reg = self.lock_in_register(index, Type::I32);
+        let index_reg = self.consume_in_register(index, Type::I32);
         let table = self.allocate(Type::I64, RegSet::EMPTY);
-        let entry = self.allocate_result(Type::I64, RegSet::EMPTY);
-        self.discard_value(index);
+        let index_lives = self.registers.used.contains(index_reg);
+        let entry = if index_lives { self.allocate(Type::I64, RegSet::EMPTY) } else { index_reg };
+
         for target in 0..self.transfer.targets.len() {
             let (label, cc) = self.transfer.targets[target];
             let state = self.conventions.state_of(cc);
             let start = self.transfer.moves.len();
-            if self.plan_edge(state) {
+            if self.plan_edge(state, self.in_place(state)) {
                 self.transfer.targets[target].0 = self.edge_stub(start, label);
             }
         }
@@ -152,24 +146,16 @@ impl Lirc {
 
     pub(crate) fn trap_if(&mut self, condition: Id, code: TrapCode) {
         if self.imm_of(condition) == Some(0) {
-            return self.discard_value(condition);
+            return;
         }
         let comparison = self.as_comparison(condition);
         self.set_aside(comparison);
         self.flush();
-        let (condition, stub) = (self.test(comparison), self.asm.new_label());
+        let (condition, stub) = (self.compare(comparison), self.asm.new_label());
         self.asm.jump_if(condition, stub);
         // Each has its own, since that is how a backtrace knows which it was.
         self.transfer.stubs.push((stub, Stub::Trap { code, position: self.asm.position }));
         self.end_instruction();
-    }
-
-    /// Sets the flags for a jump that follows at once.
-    #[inline]
-    fn test(&mut self, comparison: Id) -> Condition {
-        let condition = self.compare(comparison);
-        self.values.remove(comparison);
-        condition
     }
 
     pub(super) fn emit_moves(&mut self, start: usize) {

@@ -4,7 +4,8 @@ use lowir::{CCLoc, CallConv, Location, Param, Reg, RegSet, Type};
 
 use super::moves::{Destination, Move, Source};
 use crate::frame::Slot;
-use crate::values::{Id, Kind, NO_REG};
+use crate::id::Id;
+use crate::values::NO_REG;
 use crate::{Lirc, Optimization, target};
 
 impl Lirc {
@@ -63,9 +64,7 @@ impl Lirc {
             match self.location(param) {
                 (_, Location::Reg(reg)) => {
                     regs |= reg;
-                    if self.values[id].kind == Kind::Waiting
-                        && self.optimizations.has(Optimization::Steer)
-                    {
+                    if self.node_of(id).is_some() && self.optimizations.has(Optimization::Steer) {
                         want = reg.into();
                         self.clear_for_argument(reg, preserved);
                     }
@@ -137,8 +136,8 @@ impl Lirc {
         let spare = self.registers.class(Type::I64) - argument_regs;
         self.force(callee, spare - preserved);
         let start = self.transfer.moves.len();
-        let address = (self.values[callee].kind != Kind::Symbol).then(|| {
-            let reg = (spare & self.values[callee].reg).first().or((spare - preserved).first());
+        let address = callee.as_symbol().is_none().then(|| {
+            let reg = (spare & self.register(callee)).first().or((spare - preserved).first());
             let reg = reg.unwrap_or_else(|| {
                 self.registers.locked = argument_regs;
                 self.allocate(Type::I64, RegSet::EMPTY)
@@ -149,27 +148,24 @@ impl Lirc {
         });
         self.plan_arguments(stack);
 
-        // What has references beside the call's own outlives it. Sheltering only writes places that
-        // are free, so the planned moves still find their sources.
+        // What is left once the arguments are dropped outlives the call. Their registers and slots are
+        // still to be read, so nothing may be sheltered there.
         self.transfer.args.push(callee);
-        self.transfer.args.iter().for_each(|&id| self.values[id].refs -= 1);
-        self.registers.locked = argument_regs | address;
+        self.registers.locked = self.registers.used | argument_regs | address;
+        self.frame.withheld = self.transfer.args.len();
+        self.release_arguments();
         for reg in (self.registers.used - preserved).iter() {
-            let entry = self.value_in(reg);
-            if entry.held || entry.refs > 0 {
-                self.shelter(reg, preserved);
-            }
+            self.shelter(reg, preserved);
         }
-        self.transfer.args.iter().for_each(|&id| self.values[id].refs += 1);
+        self.frame.withheld = 0;
 
         self.asm.push_argument_area(stack);
         self.emit_moves(start);
         match address {
             Some(reg) => self.asm.call_register(reg),
-            None => self.asm.call_symbol(self.values[callee].number),
+            None => self.asm.call_symbol(callee.as_symbol().unwrap_or(0)),
         }
         self.asm.pop_argument_area();
-        self.release_arguments();
         for reg in (self.registers.used - preserved).iter() {
             self.forget(reg);
         }

@@ -5,23 +5,28 @@ use lowir::{Reg, RegSet, Var};
 use super::conventions::{State, StateId};
 use super::moves::{Destination, Move, Source};
 use crate::Lirc;
-use crate::values::Id;
+use crate::id::Id;
 
 impl Lirc {
+    /// The registers that have the variable which a label expects in them.
+    #[inline]
+    pub(super) fn in_place(&self, id: StateId) -> RegSet {
+        let state = &self.conventions[id];
+        self.registers.matching(state.regs, &state.vars)
+    }
+
     /// Appends the moves that an edge to a label needs, and says whether there are any. They change
     /// nothing here, since they may run only when a branch is taken.
     ///
     /// Until the convention is applied it gives way where that is free: a register becomes dirty
     /// rather than be stored, and a variable that is clean on all edges leaves rather than be loaded.
-    #[inline]
-    pub(super) fn plan_edge(&mut self, id: StateId) -> bool {
+    #[inline(always)]
+    pub(super) fn plan_edge(&mut self, id: StateId, in_place: RegSet) -> bool {
         let state = &mut self.conventions[id];
-        let in_place = self.registers.matching(state.regs, &state.vars);
         if !state.applied {
             state.dirty |= in_place & self.registers.dirty;
         }
-        let unsaved =
-            (self.registers.of_variables() & self.registers.dirty) - (in_place & state.dirty);
+        let unsaved = (self.registers.held & self.registers.dirty) - (in_place & state.dirty);
         let conforms = in_place == state.regs
             && self.variables.constants.is_empty()
             && unsaved.iter().all(|reg| state.outlook.dead.contains(self.registers.vars[reg]));
@@ -85,7 +90,7 @@ impl Lirc {
     /// into free registers. That saves a stub, and later edges to the label find the work done.
     pub(super) fn approach(&mut self, id: StateId) {
         let State { regs, dirty, outlook, applied, .. } = self.conventions[id];
-        let in_place = self.registers.matching(regs, &self.conventions[id].vars);
+        let in_place = self.in_place(id);
         let mut carried = in_place & dirty;
         for reg in (regs - in_place).iter() {
             let var = self.conventions[id].vars[reg];
@@ -94,7 +99,7 @@ impl Lirc {
             }
             carried |= self.register_of(var).filter(|_| dirty.contains(reg));
         }
-        for reg in ((self.registers.of_variables() & self.registers.dirty) - carried).iter() {
+        for reg in ((self.registers.held & self.registers.dirty) - carried).iter() {
             if !outlook.dead.contains(self.registers.vars[reg]) {
                 self.write_back(reg);
             }

@@ -37,14 +37,15 @@ impl Lirc {
     }
 
     /// Fixes where a label expects things, from where they are at its first edge. With `trim`,
-    /// variables that only wait to be clobbered by a call are left out.
-    pub(super) fn make_concrete(&mut self, cc: CallConv, id: StateId, trim: bool) {
+    /// variables that only wait to be clobbered by a call are left out. Gives the registers that are
+    /// [`in_place`](Self::in_place).
+    pub(super) fn make_concrete(&mut self, cc: CallConv, id: StateId, trim: bool) -> RegSet {
         let state = &mut self.conventions[id];
         let (role, Outlook { dead, idle, loop_depth, .. }) = (state.role, state.outlook);
         (state.concrete, state.vars) = (true, self.registers.vars);
         if !matches!(role, Role::PlannedLoop { .. }) {
             let trimmed = if trim { dead | idle } else { dead };
-            let mut regs = self.registers.of_variables();
+            let mut regs = self.registers.held;
             for reg in regs.iter() {
                 let var = self.registers.vars[reg];
                 if (if self.abi.callee_saved.contains(reg) { dead } else { trimmed }).contains(var)
@@ -56,6 +57,21 @@ impl Lirc {
             }
             state.regs = regs;
         }
+        if role == Role::Forward
+            && loop_depth == 0
+            && self.transfer.args.is_empty()
+            && self.variables.constants.is_empty()
+        {
+            return state.regs;
+        }
+        self.refine(cc, id);
+        self.in_place(id)
+    }
+
+    /// Places what does not simply stay where it is.
+    #[inline(never)]
+    fn refine(&mut self, cc: CallConv, id: StateId) {
+        let State { role, outlook: Outlook { loop_depth, .. }, .. } = self.conventions[id];
         if !self.transfer.args.is_empty() {
             self.place_arguments(cc, id);
         }
@@ -188,7 +204,11 @@ impl Lirc {
         let state = &mut self.conventions[id];
         state.applied = true;
         let State { concrete, regs, dirty, role, .. } = *state;
-        let unchanged = self.registers.matching(regs, &state.vars);
+        let unchanged =
+            match std::mem::replace(&mut self.transfer.last_edge, (StateId::NONE, RegSet::EMPTY)) {
+                (target, in_place) if target == id => in_place & self.registers.held,
+                _ => self.registers.matching(regs, &state.vars),
+            };
         if !concrete {
             self.misuse("a convention is applied before it is concrete");
         }

@@ -57,7 +57,7 @@ impl Lirc {
 
         // What only passes through the loop stays where it is, if there is room.
         let stable = if outlook.calls > 0.0 { callee_saved } else { class };
-        for reg in (self.registers.of_variables() & open & stable).iter() {
+        for reg in (self.registers.held & open & stable).iter() {
             let var = self.registers.vars[reg];
             let is_tracked = VarSet::of(var) != VarSet::EMPTY;
             if budget > 0 && is_tracked && !(preserved | others | header.dead).contains(var) {

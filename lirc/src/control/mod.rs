@@ -10,10 +10,10 @@ mod moves;
 
 use std::ops::Range;
 
-use lowir::{CallConv, TrapCode};
+use lowir::{CallConv, RegSet, TrapCode};
 
 use crate::code::Label;
-use crate::values::Id;
+use crate::id::Id;
 pub(crate) use conventions::{Conventions, StateId};
 use moves::Move;
 pub(crate) use moves::Source;
@@ -29,6 +29,8 @@ pub(crate) struct Transfer {
     pub targets: Vec<(Label, CallConv)>,
     /// Whether `set_cc` is due for parameters or results, rather than for a label.
     pub receiving: bool,
+    /// If the last thing done was a jump: its label's state, and the registers that were as that has them.
+    last_edge: (StateId, RegSet),
     /// The moves of the stubs, then those of the edge in hand.
     moves: Vec<Move>,
     stubs: Vec<(Label, Stub)>,
@@ -48,6 +50,7 @@ impl Default for Transfer {
             args: Vec::new(),
             targets: Vec::new(),
             receiving: true,
+            last_edge: (StateId::NONE, RegSet::EMPTY),
             moves: Vec::new(),
             stubs: Vec::new(),
         }
@@ -58,6 +61,6 @@ impl Transfer {
     pub fn reset(&mut self) {
         self.moves.clear();
         self.stubs.clear();
-        self.receiving = true;
+        (self.receiving, self.last_edge.0) = (true, StateId::NONE);
     }
 }

@@ -9,7 +9,7 @@ use lowir::Type::{self, I32, I64};
 use lowir::{Conversion, Size};
 
 use crate::Lirc;
-use crate::values::Id;
+use crate::id::Id;
 
 /// The multiplier and the least power, from `least` up, that divide every number of `bits` bits.
 fn reciprocal(divisor: u64, bits: u32, least: u32) -> (u128, u32) {

@@ -11,8 +11,8 @@ use lowir::Action::{Cmp, Convert, Count, FloatCmp, Int, Load, Select};
 use lowir::IntOp::*;
 use lowir::{Access, Cond, Conversion, IntOp, Size, Type};
 
+use crate::id::Id;
 use crate::query::{Node, NodeId};
-use crate::values::Id;
 use crate::{Action, Lirc, Optimization};
 
 impl Lirc {
@@ -47,24 +47,22 @@ impl Lirc {
                 i32::try_from(bits).ok().and_then(|i| i.checked_add(access.offset))
             && self.folds()
         {
-            self.release(index);
             access.offset = offset;
             return (access, Id::NONE);
         }
         (access, index)
     }
 
-    /// Replaces operands by a constant.
-    fn constant<const N: usize>(&mut self, bits: u64, unused: [Id; N]) -> Id {
-        unused.into_iter().for_each(|id| self.discard_value(id));
-        self.new_imm(bits)
+    fn zero_instead_of(&mut self, unused: Id) -> Id {
+        self.discard_value(unused);
+        self.new_imm(0)
     }
 
     fn int(&mut self, op: IntOp, ty: Type, a: Id, b: Id) -> Id {
         match (self.imm_of(a), self.imm_of(b)) {
             (None, None) => {}
             _ if !self.folds() => {}
-            (Some(x), Some(y)) => return self.constant(evaluate::int(op, ty, x, y), [a, b]),
+            (Some(x), Some(y)) => return self.new_imm(evaluate::int(op, ty, x, y)),
             (None, Some(k)) => return self.int_by_imm(op, ty, a, b, k),
             (Some(k), None) if op.commutes() => return self.int_by_imm(op, ty, b, a, k),
             (Some(_), None) => {}
@@ -81,12 +79,12 @@ impl Lirc {
     fn int_by_imm(&mut self, op: IntOp, ty: Type, a: Id, b: Id, k: u64) -> Id {
         let (ones, bits) = (ty.size().truncate(u64::MAX), u64::from(ty.size().bits()));
         let (op, k) = match op {
-            Add | Sub | Or | Xor if k == 0 => return self.keep(a, b),
-            Shl | ShrU | ShrS | Rotl | Rotr if k % bits == 0 => return self.keep(a, b),
-            Mul | DivU | DivS if k == 1 => return self.keep(a, b),
-            And if k == ones => return self.keep(a, b),
-            And | Mul if k == 0 => return self.constant(0, [a, b]),
-            RemU | RemS if k == 1 => return self.constant(0, [a, b]),
+            Add | Sub | Or | Xor if k == 0 => return a,
+            Shl | ShrU | ShrS | Rotl | Rotr if k % bits == 0 => return a,
+            Mul | DivU | DivS if k == 1 => return a,
+            And if k == ones => return a,
+            And | Mul if k == 0 => return self.zero_instead_of(a),
+            RemU | RemS if k == 1 => return self.zero_instead_of(a),
             Sub => (Add, k.wrapping_neg()),
             Mul if k.is_power_of_two() => (Shl, k.ilog2().into()),
             DivU if k.is_power_of_two() => (ShrU, k.ilog2().into()),
@@ -94,18 +92,12 @@ impl Lirc {
             DivU | DivS | RemU | RemS
                 if k != 0 && self.optimizations.has(Optimization::DivideByConstant) =>
             {
-                self.discard_value(b);
                 return self.divide_by_constant(op, ty, a, k);
             }
             _ => return self.reassociate(op, ty, a, b, k),
         };
-        self.discard_value(b);
-        self.int_k(op, ty, a, k)
-    }
 
-    fn keep(&mut self, kept: Id, unused: Id) -> Id {
-        self.discard_value(unused);
-        kept
+        self.int_k(op, ty, a, k)
     }
 
     /// Rules for `a op k` that look at how `a` is computed.
@@ -120,15 +112,12 @@ impl Lirc {
                 let joined = self.int(op, ty, j, b);
                 self.int(op, ty, x, joined)
             }
-            (And, Some((Cmp(..) | FloatCmp(..), _))) if k & 1 == 1 => self.keep(a, b),
-            (Xor, Some((Cmp(..) | FloatCmp(..), _))) if k == 1 => {
-                self.discard_value(b);
-                self.negate(a)
-            }
+            (And, Some((Cmp(..) | FloatCmp(..), _))) if k & 1 == 1 => a,
+            (Xor, Some((Cmp(..) | FloatCmp(..), _))) if k == 1 => self.negate(a),
             (And, Some((Load(Access { size, signed: false, .. }), _)))
                 if size.truncate(!k) == 0 =>
             {
-                self.keep(a, b)
+                a
             }
             _ => self.enqueue(Int(op, ty), [a, b]),
         }
@@ -148,16 +137,14 @@ impl Lirc {
         match (self.imm_of(a), self.imm_of(b)) {
             _ if !self.folds() => {}
             (Some(x), Some(y)) => {
-                return self.constant(evaluate::cmp(cond, ty, x, y).into(), [a, b]);
+                return self.new_imm(evaluate::cmp(cond, ty, x, y).into());
             }
             (Some(_), None) => return self.cmp(cond.swapped(), ty, b, a),
             (None, Some(0)) if matches!(cond, Cond::Eq | Cond::Ne) => match self.node(a) {
                 Some(Node { action: Cmp(..) | FloatCmp(..), .. }) => {
-                    self.discard_value(b);
                     return if cond == Cond::Eq { self.negate(a) } else { a };
                 }
                 Some(Node { action: Int(Sub | Xor, _), .. }) => {
-                    self.discard_value(b);
                     let [x, y, _] = self.dismantle(a);
                     return self.cmp(cond, ty, x, y);
                 }
@@ -170,8 +157,9 @@ impl Lirc {
 
     fn select(&mut self, action: Action, a: Id, b: Id, condition: Id) -> Id {
         if let Some(holds) = self.imm_of(condition).filter(|_| self.folds()) {
-            self.release(condition);
-            return if holds != 0 { self.keep(a, b) } else { self.keep(b, a) };
+            let (kept, unused) = if holds != 0 { (a, b) } else { (b, a) };
+            self.discard_value(unused);
+            return kept;
         }
         // A flush between these two would take the comparison out of the queue again.
         self.make_room(2);
@@ -181,7 +169,7 @@ impl Lirc {
 
     fn unary(&mut self, action: Action, a: Id) -> Id {
         if let Some(bits) = self.imm_of(a).and_then(|x| evaluate::unary(action, x)) {
-            return self.constant(bits, [a]);
+            return self.new_imm(bits);
         }
         match (action, self.node(a).map(|node| node.action)) {
             (

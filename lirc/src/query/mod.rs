@@ -14,8 +14,9 @@ pub(crate) mod rows;
 
 use lowir::{Access, Cond, Reg, RegSet, Type};
 
+use crate::id::Id;
 use crate::target::{self, Condition};
-use crate::values::{Id, Kind, NO_REG, NO_VAR};
+use crate::values::{Kind, NO_REG, NO_VAR};
 use crate::{Action, Lirc, Optimization};
 pub(crate) use queue::{Node, NodeId, Queue};
 
@@ -31,7 +32,7 @@ impl Lirc {
 
     fn load(&mut self, access: Access, base: Id, index: Id) -> Id {
         if access.trap.is_some() && access.trap != self.queue.trap {
-            self.flush_among(self.queue.trapping);
+            self.flush_traps();
             self.queue.trap = access.trap;
         }
         let (access, index) = self.fold_address(access, index);
@@ -40,18 +41,18 @@ impl Lirc {
 
     pub(crate) fn store(&mut self, access: Access, base: Id, index: Id, value: Id) {
         let (access, index) = self.fold_address(access, index);
-        if access.trap != self.queue.trap {
-            self.flush_among(self.queue.trapping);
-        }
         let args = [base, index, value];
         if self.queue.roots != 0 {
+            if access.trap != self.queue.trap {
+                self.flush_traps();
+            }
             args.into_iter().for_each(|arg| self.set_aside(arg));
             self.flush();
         }
         let node = &mut self.queue[NodeId::EFFECT];
         (node.action, node.args, node.position) = (Action::Store(access), args, self.asm.position);
         target::select_effect(self, NodeId::EFFECT);
-        self.retire(NodeId::EFFECT);
+
         self.end_instruction();
     }
 
@@ -65,28 +66,13 @@ impl Lirc {
 
     #[inline(never)]
     fn compute(&mut self, node: NodeId, want: RegSet) {
+        let reg = target::select_value(self, node, want);
+        self.dequeue(node);
         let id = self.queue[node].result;
-        let reg = match self.queue[node].action {
-            Action::Cmp(..) | Action::FloatCmp(..) => self.materialize(id, want),
-            _ => {
-                let reg = target::select_value(self, node, want);
-                self.retire(node);
-                reg
-            }
-        };
         let entry = &mut self.values[id];
-        (entry.kind, entry.number) = (Kind::Placed, NO_VAR.0);
-        self.occupy(reg, id, true);
+        (entry.kind, entry.reg, entry.number) = (Kind::Placed, reg, NO_VAR.0);
+        self.occupy_afresh(reg, id.settled());
         self.end_instruction();
-    }
-
-    /// Makes a comparison into a 0 or a 1.
-    #[inline(never)]
-    fn materialize(&mut self, comparison: Id, want: RegSet) -> Reg {
-        let condition = self.compare_and_keep(comparison);
-        let reg = self.allocate(Type::I32, want);
-        self.asm.set_if(condition, reg);
-        reg
     }
 
     /// Turns a condition into a waiting comparison.
@@ -103,22 +89,13 @@ impl Lirc {
         self.enqueue(Action::Cmp(Cond::Ne, Type::I32), [id, zero])
     }
 
-    /// Makes a waiting comparison set the flags.
-    #[inline]
+    /// Makes a waiting comparison set the flags, and drops it.
+    #[inline(always)]
     pub(crate) fn compare(&mut self, id: Id) -> Condition {
-        let entry = &mut self.values[id];
-        let node = NodeId::of(entry);
-        entry.kind = Kind::Flags;
+        let node = NodeId::of(&self.values[id]);
         let condition = target::select_condition(self, node);
-        self.retire_inner(node.into());
+        self.absorb(node);
         self.registers.unlock();
-        condition
-    }
-
-    /// The same, for a caller that has values to move about before it reads the flags.
-    pub(crate) fn compare_and_keep(&mut self, id: Id) -> Condition {
-        let condition = self.compare(id);
-        self.asm.flags_are_live = true;
         condition
     }
 
@@ -131,7 +108,7 @@ impl Lirc {
     #[inline]
     pub(crate) fn commute(&mut self, node: NodeId, want: RegSet) {
         let [a, b, _] = self.queue[node].args;
-        if self.values[b].kind != Kind::Imm && self.overwrites_better(b, a, want) {
+        if !b.is_imm() && self.overwrites_better(b, a, want) {
             self.queue[node].args.swap(0, 1);
         }
     }
@@ -144,7 +121,7 @@ impl Lirc {
     /// Whether overwriting a value costs no copy, and leaves the result in a good place.
     #[inline]
     pub(crate) fn is_expendable(&self, id: Id, want: RegSet) -> bool {
-        let entry = &self.values[id];
+        let Some(entry) = self.values.get(id) else { return id.is_imm() };
         entry.reg == NO_REG || entry.is_dying() && self.suits(entry.reg, entry.ty, want)
     }
 
@@ -156,19 +133,18 @@ impl Lirc {
 
     #[inline]
     fn expendability(&self, id: Id, want: RegSet) -> u8 {
-        let entry = &self.values[id];
-        match (entry.kind, entry.register()) {
-            (Kind::Imm, _) => 0,
+        let Some(entry) = self.values.get(id) else { return 0 };
+        match entry.register() {
             // Its other references are probably in the other operand, which is computed first.
-            (_, Some(reg)) if !entry.held && want.contains(reg) => 5,
-            (_, Some(_)) => {
+            Some(reg) if !entry.held && want.contains(reg) => 5,
+            Some(_) => {
                 if entry.is_dying() {
                     3
                 } else {
                     1
                 }
             }
-            _ => match self.node(id) {
+            None => match self.node(id) {
                 None | Some(Node { action: Action::Load(_), .. }) => 2,
                 Some(_) => 4,
             },

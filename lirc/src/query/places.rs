@@ -2,9 +2,10 @@
 
 use lowir::{Reg, RegSet, Type};
 
+use super::NodeId;
 use crate::Lirc;
-use crate::target::Condition;
-use crate::values::Id;
+use crate::id::Id;
+use crate::target::{self, Condition};
 
 /// A kind of operand. `Input` is what it is made from: a value, or a memory access.
 pub(crate) trait Place<Input = Id>: Copy {
@@ -21,7 +22,7 @@ pub(crate) trait Place<Input = Id>: Copy {
     /// number of trees can be computed in the registers that there are.
     fn prepare(self, c: &mut Lirc, input: Input, want: RegSet);
 
-    /// Locks the operand in its place. Emits only moves, which leave the flags alone.
+    /// Locks the operand in its place, and drops its reference. Emits only moves, which leave the flags alone.
     fn bind(self, c: &mut Lirc, input: Input, want: RegSet) -> Self::Operand;
 }
 
@@ -39,7 +40,7 @@ impl Place for InReg {
 
     #[inline]
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> Reg {
-        c.lock_in_register(id, self.0)
+        c.consume_in_register(id, self.0)
     }
 }
 
@@ -56,16 +57,18 @@ impl Place for Tied {
     }
 
     fn bind(self, c: &mut Lirc, id: Id, want: RegSet) -> Reg {
-        let entry = &c.values[id];
-        c.registers.locked |= entry.reg;
-        if let Some(reg) = entry.register()
-            && entry.is_dying()
-            && c.suits(reg, self.0, want)
+        if let Some(entry) = c.values.get(id)
+            && let Some(reg) = entry.register()
         {
-            return reg;
+            c.registers.locked |= reg;
+            if entry.is_dying() && c.suits(reg, self.0, want) {
+                c.free(id);
+                return reg;
+            }
         }
         let reg = c.allocate(self.0, want);
         c.copy_into(reg, id, self.0);
+        c.release(id);
         reg
     }
 }
@@ -83,6 +86,7 @@ impl Place for Fixed {
 
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> Reg {
         c.copy_into(self.1, id, self.0);
+        c.release(id);
         self.1
     }
 }
@@ -104,7 +108,7 @@ impl<F: Fn(u64) -> bool + Copy> Place for ImmIf<F> {
 
     #[inline]
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> u64 {
-        c.values[id].bits()
+        c.imm_of(id).unwrap_or(0)
     }
 }
 
@@ -129,10 +133,29 @@ impl Place for InFlags {
     type Operand = Condition;
 
     fn prepare(self, c: &mut Lirc, id: Id, _: RegSet) {
-        c.asm.condition = c.compare_and_keep(id);
+        c.asm.condition = c.compare(id);
+        c.asm.flags_are_live = true;
     }
 
     fn bind(self, c: &mut Lirc, _: Id, _: RegSet) -> Condition {
+        c.asm.condition
+    }
+}
+
+/// The same for the comparison at the root.
+#[derive(Clone, Copy)]
+pub(crate) struct Compared;
+
+impl Place<NodeId> for Compared {
+    type Operand = Condition;
+
+    fn prepare(self, c: &mut Lirc, node: NodeId, _: RegSet) {
+        c.asm.condition = target::select_condition(c, node);
+        c.asm.flags_are_live = true;
+        c.registers.unlock();
+    }
+
+    fn bind(self, c: &mut Lirc, _: NodeId, _: RegSet) -> Condition {
         c.asm.condition
     }
 }
@@ -142,7 +165,8 @@ pub(crate) trait Output {
     fn allocate(self, c: &mut Lirc, want: RegSet) -> Reg;
 }
 
-/// The result, which may share a register with an operand that dies.
+/// The result, which may share a register with an operand that dies. A row that has it must have no
+/// other result, scratch register or clobber.
 pub(crate) struct New(pub Type);
 
 impl Output for New {

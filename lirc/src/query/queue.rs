@@ -4,7 +4,8 @@ use std::ops::{Index, IndexMut};
 
 use lowir::{Access, RegSet, TrapCode, Type};
 
-use crate::values::{Entry, Id, Kind};
+use crate::id::Id;
+use crate::values::{Entry, Kind};
 use crate::{Action, Lirc};
 
 /// How many actions can wait, with room for one effect. It bounds every recursion over a tree.
@@ -38,29 +39,23 @@ impl NodeId {
     }
 }
 
-impl From<NodeId> for u32 {
-    fn from(node: NodeId) -> u32 {
-        node.0
-    }
-}
-
 /// Each mask has a bit for each node.
+// Side by side, the masks would be updated as one vector, which has to wait for the stores to each.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Queue {
-    nodes: [Node; CAPACITY as usize],
     busy: u32,
+    nodes: [Node; CAPACITY as usize],
     /// The trap of all waiting loads. Being the same, it does not matter which faults first.
     pub trap: Option<TrapCode>,
     /// The nodes whose result no other action has taken.
     pub roots: u32,
-    /// Of the busy nodes, those whose tree has a load that may trap.
-    pub trapping: u32,
 }
 
 impl Default for Queue {
     fn default() -> Self {
         let node = Node { action: Action::Ret, args: [Id::NONE; 3], position: 0, result: Id::NONE };
-        Queue { nodes: [node; CAPACITY as usize], busy: 0, trap: None, roots: 0, trapping: 0 }
+        Queue { nodes: [node; CAPACITY as usize], busy: 0, trap: None, roots: 0 }
     }
 }
 
@@ -89,7 +84,7 @@ impl Lirc {
     /// The node that will give a value, if it is still waiting.
     #[inline(always)]
     pub(crate) fn node_of(&self, id: Id) -> Option<NodeId> {
-        let entry = &self.values[id];
+        let entry = id.may_wait().then(|| &self.values[id])?;
         (entry.kind == Kind::Waiting).then(|| NodeId::of(entry))
     }
 
@@ -108,21 +103,17 @@ impl Lirc {
     pub(crate) fn enqueue<const N: usize>(&mut self, action: Action, args: [Id; N]) -> Id {
         self.make_room(1);
         let operands = args.into_iter().fold(0, |bits, arg| bits | self.bit_of(arg));
-        let traps = matches!(action, Action::Load(Access { trap: Some(_), .. }))
-            | (operands & self.queue.trapping != 0);
         let id = NodeId(self.queue.busy.trailing_ones());
-        let result = self.values.insert(Entry::new(
-            Kind::Waiting,
-            action.result().unwrap_or(Type::I64),
-            id.0,
-        ));
+        let result = self
+            .values
+            .insert(Entry::new(Kind::Waiting, action.result().unwrap_or(Type::I64), id.0))
+            .computed();
         let queue = &mut self.queue;
         let node = &mut queue[id];
         (node.action, node.position, node.result) = (action, self.asm.position, result);
         node.args = std::array::from_fn(|index| args.get(index).copied().unwrap_or(Id::NONE));
         queue.busy |= id.bit();
         queue.roots = queue.roots & !operands | id.bit();
-        queue.trapping = if traps { queue.trapping | id.bit() } else { queue.trapping & !id.bit() };
         result
     }
 
@@ -130,45 +121,46 @@ impl Lirc {
     pub(crate) fn make_room(&mut self, actions: u32) {
         // The lowest free node is always taken, so the highest are free unless it is nearly full.
         if self.queue.busy >> (NodeId::EFFECT.0 - actions) != 0 {
-            self.flush_among(u32::MAX);
+            self.compute_all(self.queue.roots);
         }
     }
 
-    /// Removes an action from the queue, and drops its arguments.
+    /// Removes an action that an instruction has done, or that is no longer needed.
     #[inline(always)]
-    pub(crate) fn retire(&mut self, node: NodeId) {
+    pub(super) fn dequeue(&mut self, node: NodeId) {
         self.queue.busy &= !node.bit();
         self.queue.roots &= !node.bit();
-        self.release(self.queue[node].args[0]);
-        for index in 1..3 {
-            let arg = self.queue[node].args[index];
-            if arg != Id::NONE {
-                self.release(arg);
-            }
-        }
     }
 
-    /// The same, out of line.
-    #[inline(never)]
-    pub(crate) fn retire_inner(&mut self, node: u32) {
-        self.retire(NodeId(node));
+    /// The same for an action whose result never needed a place.
+    #[inline(always)]
+    pub(crate) fn absorb(&mut self, node: NodeId) {
+        self.dequeue(node);
+        self.values.remove(self.queue[node].result);
     }
 
-    /// Takes a waiting action that is not a load apart, and gives its arguments back as roots.
+    /// Takes a waiting action apart, and gives its arguments back as roots.
     pub(crate) fn dismantle(&mut self, id: Id) -> [Id; 3] {
         let node = NodeId::of(&self.values[id]);
-        self.values.remove(id);
+        self.absorb(node);
         let args = self.queue[node].args;
-        self.queue.busy &= !node.bit();
-        self.queue.roots = args
-            .into_iter()
-            .fold(self.queue.roots & !node.bit(), |roots, arg| roots | self.bit_of(arg));
+        self.queue.roots |= args.into_iter().fold(0, |roots, arg| roots | self.bit_of(arg));
         args
     }
 
+    fn may_trap(&self, node: NodeId) -> bool {
+        let Node { action, args, .. } = self.queue[node];
+        matches!(action, Action::Load(Access { trap: Some(_), .. }))
+            || args
+                .into_iter()
+                .filter_map(|arg| self.node_of(arg))
+                .any(|child| self.may_trap(child))
+    }
+
     /// Drops a reference to a value that was never used. A load that may trap still happens.
+    #[inline]
     pub(crate) fn discard_value(&mut self, id: Id) {
-        if self.bit_of(id) & self.queue.trapping != 0 {
+        if self.node_of(id).is_some_and(|node| self.may_trap(node)) {
             self.force(id, RegSet::EMPTY);
         }
         self.release(id);
@@ -183,13 +175,21 @@ impl Lirc {
     /// Computes every tree that has not been set aside.
     #[inline(always)]
     pub(crate) fn flush(&mut self) {
-        self.flush_among(u32::MAX);
+        if self.queue.roots != 0 {
+            self.compute_all(self.queue.roots);
+        }
     }
 
-    #[inline(always)]
-    pub(super) fn flush_among(&mut self, nodes: u32) {
-        if self.queue.roots & nodes != 0 {
-            self.compute_all(self.queue.roots & nodes);
+    /// Computes the trees that may trap.
+    #[inline(never)]
+    pub(super) fn flush_traps(&mut self) {
+        let mut roots = self.queue.roots;
+        while roots != 0 {
+            let node = NodeId(roots.trailing_zeros());
+            roots &= roots - 1;
+            if self.may_trap(node) {
+                self.compute(node, RegSet::EMPTY);
+            }
         }
     }
 

@@ -8,8 +8,8 @@
 /// name: (operands) if (guard) clobbers(registers) with(results) -> outcome sets_zero { encoding }
 /// ```
 ///
-/// - An operand is `name: Place` (see [`places`](super::places)), `name @ Place` for a base and an
-///   index together, or `[Action](operands)` for a waiting action that the instruction takes in.
+/// - An operand is `name: Place` (see [`places`](super::places)), `name @ Place` for two
+///   arguments together, or `[Action](operands)` for a waiting action that the instruction takes in.
 /// - `clobbers` are emptied for the instruction's own use.
 /// - `with` allocates results and scratch registers, after the operands.
 /// - `outcome` is the register of the result, or the condition that the flags then hold.
@@ -48,7 +48,7 @@ macro_rules! rows {
                     $(
                     'row: {
                         $crate::query::rows::row! {
-                            $c, 'row, $want, [] [(node, 0, $($operands)*)]
+                            $c, 'row, $want, [] [] [(node, 0, $($operands)*)]
                             { $(if !$guard { break 'row })? }
                             {
                                 #[cfg(feature = "row-counts")]
@@ -73,42 +73,44 @@ macro_rules! rows {
 }
 
 /// Matches one row's operands, one at a time, from a stack of `(node, argument number, operands)`.
+/// Before that come the nodes that it takes in, and the operands that it has matched.
 macro_rules! row {
-    ($c:ident, $row:lifetime, $want:ident, [$(($name:ident, $place:expr))*] [] $guard:block $claim:block $emit:block) => {
+    ($c:ident, $row:lifetime, $want:ident, [$($taken_in:ident)*] [$(($name:ident, $place:expr))*] [] $guard:block $claim:block $emit:block) => {
         $guard
         $($crate::query::places::Place::prepare($place, $c, $name, $want);)*
         $claim
         let ($($name,)*) = ($($crate::query::places::Place::bind($place, $c, $name, $want),)*);
+        $($c.absorb($taken_in);)*
         $emit
     };
-    ($c:ident, $row:lifetime, $want:ident, $leaves:tt [($node:ident, $at:expr,) $($stack:tt)*] $($blocks:tt)*) => {
-        $crate::query::rows::row! { $c, $row, $want, $leaves [$($stack)*] $($blocks)* }
+    ($c:ident, $row:lifetime, $want:ident, $inner_nodes:tt $leaves:tt [($node:ident, $at:expr,) $($stack:tt)*] $($blocks:tt)*) => {
+        $crate::query::rows::row! { $c, $row, $want, $inner_nodes $leaves [$($stack)*] $($blocks)* }
     };
-    ($c:ident, $row:lifetime, $want:ident, $leaves:tt
+    ($c:ident, $row:lifetime, $want:ident, [$($taken_in:ident)*] $leaves:tt
         [($node:ident, $at:expr, [$action:pat]($($inner:tt)*) $(, $($rest:tt)*)?) $($stack:tt)*] $($blocks:tt)*
     ) => {
         let Some(child) = $c.node_of($c.queue[$node].args[$at]) else { break $row };
         let $action = $c.queue[child].action else { break $row };
         if !$c.fuses() { break $row }
         $crate::query::rows::row! {
-            $c, $row, $want, $leaves [(child, 0, $($inner)*) ($node, $at + 1, $($($rest)*)?) $($stack)*] $($blocks)*
+            $c, $row, $want, [$($taken_in)* child] $leaves [(child, 0, $($inner)*) ($node, $at + 1, $($($rest)*)?) $($stack)*] $($blocks)*
         }
     };
-    ($c:ident, $row:lifetime, $want:ident, [$($leaves:tt)*]
+    ($c:ident, $row:lifetime, $want:ident, $inner_nodes:tt [$($leaves:tt)*]
         [($node:ident, $at:expr, $name:ident: $place:expr $(, $($rest:tt)*)?) $($stack:tt)*] $($blocks:tt)*
     ) => {
         let $name = $c.queue[$node].args[$at];
         if !$crate::query::places::Place::admits($place, $c, $name) { break $row }
         $crate::query::rows::row! {
-            $c, $row, $want, [$($leaves)* ($name, $place)] [($node, $at + 1, $($($rest)*)?) $($stack)*] $($blocks)*
+            $c, $row, $want, $inner_nodes [$($leaves)* ($name, $place)] [($node, $at + 1, $($($rest)*)?) $($stack)*] $($blocks)*
         }
     };
-    ($c:ident, $row:lifetime, $want:ident, [$($leaves:tt)*]
+    ($c:ident, $row:lifetime, $want:ident, $inner_nodes:tt [$($leaves:tt)*]
         [($node:ident, $at:expr, $name:ident @ $place:expr $(, $($rest:tt)*)?) $($stack:tt)*] $($blocks:tt)*
     ) => {
         let $name = $node;
         $crate::query::rows::row! {
-            $c, $row, $want, [$($leaves)* ($name, $place)] [($node, $at + 2, $($($rest)*)?) $($stack)*] $($blocks)*
+            $c, $row, $want, $inner_nodes [$($leaves)* ($name, $place)] [($node, $at + 2, $($($rest)*)?) $($stack)*] $($blocks)*
         }
     };
 }

@@ -1,13 +1,14 @@
 //! The operand places that x86-64 adds: memory operands and its sizes of immediate.
 
 use lowir::Action::{Convert, Int, Load, Store};
-use lowir::{Access, Conversion, IntOp, RegSet, Size, Type};
+use lowir::{Access, Conversion, IntOp, Reg, RegSet, Size, Type};
 
 use super::encode::{Rm, fits_imm32};
 use crate::Lirc;
+use crate::id::Id;
 use crate::query::places::{ImmIf, Place};
 use crate::query::{Node, NodeId};
-use crate::values::{Entry, Id, Kind};
+use crate::values::Kind;
 
 /// An immediate that an instruction on this type can hold.
 #[inline]
@@ -26,33 +27,40 @@ pub(super) fn scale() -> impl Place<Operand = u64> {
 pub(super) struct Address;
 
 impl Address {
-    /// The value for the index register, and its shift. Only 64-bit arithmetic may become part of an
-    /// address: a 32-bit operation wraps, and the address would not.
+    /// The value for the index register, its shift, and the actions that the address takes in. Only 64-bit
+    /// arithmetic qualifies: a 32-bit operation wraps, and the address would not.
+    fn fused_index(c: &Lirc, mut index: Id) -> (Id, u64, [Option<NodeId>; 2]) {
+        let shift = c.node_of(index).filter(|&node| {
+            let Node { action, args: [_, count, _], .. } = c.queue[node];
+            action == Int(IntOp::Shl, Type::I64)
+                && matches!(c.imm_of(count), Some(0..=3))
+                && c.fuses()
+        });
+        let scale = shift.and_then(|node| c.imm_of(c.queue[node].args[1])).unwrap_or(0);
+        index = shift.map_or(index, |node| c.queue[node].args[0]);
+        let is_extension =
+            |&node: &NodeId| matches!(c.queue[node].action, Convert(Conversion::ZeroExtend, ..));
+        let extension = c.node_of(index).filter(is_extension).filter(|_| c.fuses());
+        (extension.map_or(index, |node| c.queue[node].args[0]), scale, [shift, extension])
+    }
+
     #[inline(never)]
-    fn fused_index(c: &Lirc, mut index: Id) -> (Id, u64) {
-        let mut scale = 0;
-        if let Some(&Node { action: Int(IntOp::Shl, Type::I64), args: [shifted, count, _], .. }) =
-            c.node(index)
-            && let Some(count @ 0..=3) = c.imm_of(count)
-        {
-            (index, scale) = (shifted, count);
-        }
-        if let Some(&Node { action: Convert(Conversion::ZeroExtend, ..), args, .. }) = c.node(index)
-        {
-            index = args[0];
-        }
-        (index, scale)
+    fn prepare_waiting_index(c: &mut Lirc, index: Id) {
+        let leaf =
+            if c.values[index].ty == Type::I64 { Self::fused_index(c, index).0 } else { index };
+        c.force(leaf, RegSet::EMPTY);
+    }
+
+    #[inline(never)]
+    fn bind_fused_index(c: &mut Lirc, index: Id) -> (Reg, u64) {
+        let (index, scale, nodes) = Self::fused_index(c, index);
+        nodes.into_iter().flatten().for_each(|node| c.absorb(node));
+        (Self::bind_index(c, index), scale)
     }
 
     #[inline(always)]
-    fn index(c: &Lirc, node: NodeId) -> (Id, u64) {
-        let index = c.queue[node].args[1];
-        let Entry { kind, ty, .. } = c.values[index];
-        if kind == Kind::Waiting && ty == Type::I64 && c.fuses() {
-            Self::fused_index(c, index)
-        } else {
-            (index, 0)
-        }
+    fn bind_index(c: &mut Lirc, index: Id) -> Reg {
+        c.consume_in_register(index, c.values.get(index).map_or(Type::I64, |entry| entry.ty))
     }
 }
 
@@ -62,24 +70,27 @@ impl Place<NodeId> for Address {
     #[inline(always)]
     fn prepare(self, c: &mut Lirc, node: NodeId, _: RegSet) {
         c.force(c.queue[node].args[0], RegSet::EMPTY);
-        c.force(Self::index(c, node).0, RegSet::EMPTY);
+        if c.node_of(c.queue[node].args[1]).is_some() {
+            Self::prepare_waiting_index(c, c.queue[node].args[1]);
+        }
     }
 
     fn bind(self, c: &mut Lirc, node: NodeId, _: RegSet) -> Rm {
-        let (Load(Access { offset, trap, .. }) | Store(Access { offset, trap, .. })) =
-            c.queue[node].action
+        let Node { action: Load(access) | Store(access), args: [base, index, _], position, .. } =
+            c.queue[node]
         else {
             unreachable!("only an access has an address")
         };
-        c.asm.access_position = c.queue[node].position;
-        let base = c.lock_in_register(c.queue[node].args[0], Type::I64);
-        let address = match Self::index(c, node) {
-            (Id::NONE, _) => Rm::at(base, offset),
-            (index, scale) => {
-                Rm::indexed(base, c.lock_in_register(index, c.values[index].ty), scale, offset)
-            }
+        c.asm.access_position = position;
+        let base = c.consume_in_register(base, Type::I64);
+        if index == Id::NONE {
+            return Rm::at(base, access.offset).trapping(access.trap);
+        }
+        let (index, scale) = match c.node_of(index) {
+            Some(_) => Self::bind_fused_index(c, index),
+            None => (Self::bind_index(c, index), 0),
         };
-        address.trapping(trap)
+        Rm::indexed(base, index, scale, access.offset).trapping(access.trap)
     }
 }
 
@@ -95,7 +106,7 @@ fn load_of(c: &Lirc, id: Id, size: Size) -> Option<NodeId> {
 /// Whether a value is best read from its slot.
 #[inline]
 fn stays_in_slot(c: &Lirc, id: Id) -> bool {
-    let entry = &c.values[id];
+    let Some(entry) = c.values.get(id) else { return false };
     entry.kind == Kind::Placed
         && entry.register().is_none()
         && !(entry.held && c.deserves_register(entry.owner()))
@@ -116,7 +127,7 @@ impl Place for RegOrMem {
 
     #[inline]
     fn prepare(self, c: &mut Lirc, id: Id, want: RegSet) {
-        if c.values[id].kind == Kind::Waiting {
+        if c.node_of(id).is_some() {
             match load_of(c, id, self.0.size()) {
                 Some(load) => Address.prepare(c, load, want),
                 None => c.force(id, RegSet::EMPTY),
@@ -126,8 +137,8 @@ impl Place for RegOrMem {
 
     #[inline]
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> Rm {
-        if c.values[id].register().is_some() {
-            c.lock_in_register(id, self.0).into()
+        if c.register(id).is_some() {
+            c.consume_in_register(id, self.0).into()
         } else {
             self.bind_unloaded(c, id)
         }
@@ -137,14 +148,16 @@ impl Place for RegOrMem {
 impl RegOrMem {
     fn bind_unloaded(self, c: &mut Lirc, id: Id) -> Rm {
         if let Some(load) = c.node_of(id) {
+            c.absorb(load);
             Address.bind(c, load, RegSet::EMPTY)
         } else if stays_in_slot(c, id) {
             let slot = c.slot_of(id);
+            c.release(id);
             c.asm.slot(slot)
         } else if let Some(bits) = c.imm_of(id).filter(|_| !self.0.is_int()) {
             Rm::label(c.asm.constant(bits))
         } else {
-            c.lock_in_register(id, self.0).into()
+            c.consume_in_register(id, self.0).into()
         }
     }
 }
@@ -163,7 +176,7 @@ impl Place for RegOrConstant {
     fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> Rm {
         match c.imm_of(id) {
             Some(bits) => Rm::label(c.asm.constant(bits)),
-            None => c.lock_in_register(id, self.0).into(),
+            None => c.consume_in_register(id, self.0).into(),
         }
     }
 }
@@ -209,5 +222,7 @@ impl Place for Stored {
 
     fn prepare(self, _: &mut Lirc, _: Id, _: RegSet) {}
 
-    fn bind(self, _: &mut Lirc, _: Id, _: RegSet) {}
+    fn bind(self, c: &mut Lirc, id: Id, _: RegSet) {
+        c.release(id);
+    }
 }

@@ -17,9 +17,9 @@ use super::opcode::{Opcode, float_op, op};
 use super::places::{Address, RegOrConstant, RegOrMem, imm32, is_in_memory, scale};
 use crate::Lirc;
 use crate::code::Assembler;
-use crate::query::places::{Fixed, ImmIf, InFlags, InReg, New, Tied, any_imm, exactly};
+use crate::id::Id;
+use crate::query::places::{Compared, Fixed, ImmIf, InFlags, InReg, New, Tied, any_imm, exactly};
 use crate::query::rows::rows;
-use crate::values::Id;
 
 rows! {
     /// Emits the instruction for a tree, and gives the register of its result.
@@ -37,13 +37,13 @@ rows! {
         lea_scaled_right: (b: InReg(t), [Int(Shl, _)](i: InReg(t), s: scale())) with(d: New(t)) -> d
             { asm.lea(t, d, Rm::indexed(b, i, s, 0)) }
         lea_three: ([Int(Add, _)](a: InReg(t), b: InReg(t)), k: imm32(t))
-            if (c.values[a].register().is_some() && c.values[b].register().is_some()) with(d: New(t)) -> d
+            if (c.register(a).is_some() && c.register(b).is_some()) with(d: New(t)) -> d
             { asm.lea(t, d, Rm::indexed(a, b, 0, k as i32)) }
         lea_imm: (a: InReg(t), k: imm32(t)) if (!c.is_expendable(a, want)) with(d: New(t)) -> d
             { asm.lea(t, d, Rm::at(a, k as i32)) }
         add_imm: (a: Tied(t), k: imm32(t)) -> a sets_zero(t) { asm.alu_imm(alu(Add), t, a, k) }
         lea_reg: (a: InReg(t), b: InReg(t))
-            if (!c.is_expendable(a, want) && c.values[b].register().is_some()) with(d: New(t)) -> d
+            if (!c.is_expendable(a, want) && c.register(b).is_some()) with(d: New(t)) -> d
             { asm.lea(t, d, Rm::indexed(a, b, 0, 0)) }
         add: (a: Tied(t), b: RegOrMem(t)) -> a sets_zero(t) { asm.rm(op!(add eax, [rax]).of(t), a, b) }
     }
@@ -113,6 +113,10 @@ rows! {
 
     Count(op, t) => {
         count: (a: RegOrMem(t)) with(d: New(t)) -> d { asm.rm(count(op).of(t), d, a) }
+    }
+
+    Cmp(..) | FloatCmp(..) => {
+        set_if: (holds @ Compared) with(d: New(I32)) -> d { asm.set_if(holds, d) }
     }
 
     Select(t @ (I32 | I64)) => {

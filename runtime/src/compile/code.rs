@@ -35,6 +35,14 @@ impl Code {
         start as usize..end as usize
     }
 
+    /// The index and the addresses of each function that the module defines.
+    pub(super) fn functions(&self) -> impl Iterator<Item = (u32, Range<usize>)> {
+        let base = self.range().start;
+        self.executable
+            .functions()
+            .map(move |(index, code)| (index, base + code.start..base + code.end))
+    }
+
     /// The address of a function that the module defines.
     pub fn entry(&self, function: u32) -> usize {
         self.executable.address(function).expect("every body has been compiled") as usize

@@ -37,24 +37,22 @@ pub fn inspect(
 ) -> Result<()> {
     let (info, bodies) = module::parse(binary)?;
     let env = Environment::new(&info);
-    let mut names: Vec<Vec<&str>> = (0..)
-        .zip(&info.functions)
-        .map(|(i, _)| info.names.function(i).into_iter().collect())
-        .collect();
-    for export in &info.exports {
-        if let module::Entity::Function(index) = export.entity {
-            names[index as usize].push(&export.name);
-        }
-    }
+    let exports = info.function_exports();
     let mut compiler = Compiler::new(engine.settings());
     compiler.lirc.record_spans();
-    for body in bodies.iter().filter(|body| wanted(body.index(), &names[body.index() as usize])) {
+    for body in &bodies {
+        let exported = exports.get(&body.index()).into_iter().flatten().copied();
+        let names: Vec<&str> =
+            info.names.function(body.index()).into_iter().chain(exported).collect();
+        if !wanted(body.index(), &names) {
+            continue;
+        }
         let microwasm = compiler.translator.microwasm(&env, body)?;
         let mut printer = Printer::new(&mut compiler.lirc);
         compiler.translator.translate::<Target, _>(&env, body, &mut printer)?;
         let (low_ir, mut object) = (printer.finish(), Object::default());
         compiler.finish(body, &mut object)?;
-        let name = names[body.index() as usize].first().map(|&name| name.to_owned());
+        let name = names.first().map(|&name| name.to_owned());
         show(Listing { index: body.index(), name, body: body.range(), microwasm, low_ir, object });
     }
     Ok(())

@@ -4,6 +4,7 @@ mod code;
 mod function;
 pub mod inspect;
 mod parallel;
+pub(crate) mod perfmap;
 
 pub(crate) use code::{Code, Site};
 pub use lirc::Optimization;

@@ -65,7 +65,7 @@ impl Decoder<'_> {
     fn open(&mut self, carried: Carried) -> &mut Frame {
         let height = self.follow_validator();
         let control = &mut self.out.control;
-        let info = LabelInfo { height, carried, loop_depth: control.loop_depth };
+        let info = LabelInfo { height, carried, arity: 0, loop_depth: control.loop_depth };
         control.frames.push_mut(Frame {
             info,
             target: None,
@@ -90,16 +90,25 @@ impl Decoder<'_> {
         &mut frames[index]
     }
 
+    #[inline]
     fn new_label(&mut self, info: LabelInfo) -> Forward {
-        self.out.function.labels.push(info);
+        let arity = match info.carried {
+            Carried::Nothing => 0,
+            carried => carried.types(self.env).len() as u32,
+        };
+        self.out.function.labels.push(LabelInfo { arity, ..info });
         self.out.control.pending += 1;
         (Label(self.out.function.labels.len() as u32 - 1), self.position)
     }
 
     #[inline]
     fn target(&mut self, depth: u32) -> Label {
-        let Frame { target, info, .. } = *self.frame(depth);
-        let target = target.unwrap_or_else(|| self.new_label(info));
+        let frame = self.frame(depth);
+        if let Some((label, _)) = frame.target {
+            return label;
+        }
+        let info = frame.info;
+        let target = self.new_label(info);
         self.frame(depth).target = Some(target);
         target.0
     }

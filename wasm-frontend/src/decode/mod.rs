@@ -30,6 +30,7 @@ pub(crate) struct Decoded {
 
 pub(crate) struct Decoder<'a> {
     validator: FuncValidator<&'a ValidatorResources>,
+    env: &'a Environment<'a>,
     pub out: &'a mut Decoded,
     /// The whole body, and how much of it has been read.
     bytes: &'a [u8],
@@ -48,7 +49,7 @@ impl<'a> Decoder<'a> {
     pub fn new(
         out: &'a mut Decoded,
         allocations: FuncValidatorAllocations,
-        env: &Environment,
+        env: &'a Environment<'a>,
         body: &'a Body,
     ) -> wasmparser::Result<Self> {
         let FuncToValidate { ref resources, index, ty, features } = body.validation;
@@ -68,6 +69,7 @@ impl<'a> Decoder<'a> {
         out.facts.iter_mut().for_each(Facts::reset);
         let mut decoder = Decoder {
             validator,
+            env,
             out,
             bytes,
             consumed,
@@ -112,10 +114,10 @@ impl<'a> Decoder<'a> {
         if !self.reachable {
             return;
         }
-        let Decoded { function, locals, facts, .. } = self.out;
-        if !locals[index].is_mentioned {
-            return self.emit_first_mention(op, index, reads);
+        if !self.out.locals[index].is_mentioned {
+            self.mention(index, reads);
         }
+        let Decoded { function, locals, facts, .. } = self.out;
         if let Some(facts) = facts {
             facts.note_access(&mut locals[index], &mut function.steps, self.position, reads);
             if locals.are_many {
@@ -126,13 +128,12 @@ impl<'a> Decoder<'a> {
     }
 
     #[inline(never)]
-    fn emit_first_mention(&mut self, op: Op, index: u32, reads: bool) {
+    fn mention(&mut self, index: u32, reads: bool) {
         let ty = self.validator.get_local_type(index).expect("the access has been validated");
         self.out.locals.mention(index, lower_type(ty));
         // Without look-ahead this has to be settled now: a set does, if no branch can go round it.
         if self.out.facts.is_none() {
             self.out.locals[index].reads_zero = reads || self.out.control.has_pending_branches();
         }
-        self.emit_local(op, index, reads);
     }
 }

@@ -93,14 +93,14 @@ impl Facts {
         let block = *self.block(index);
         let frequency = self.frequencies[index as usize].clamp(RAREST, 1.0);
         let Some(tally) = self.tallies.last_mut() else { return };
-        for var in block.reads.iter().chain(block.writes.iter()) {
-            tally.uses[var.0 as usize] += frequency;
+        for accessed in [block.reads, block.writes] {
+            accessed.iter().for_each(|var| tally.uses[var.0 as usize] += frequency);
         }
         tally.touched |= block.reads | block.writes;
         let this = &mut self.loops[tally.index];
         this.written |= block.writes;
         let temporaries = (block.at_start.live | block.writes) - this.live;
-        if temporaries.count() > this.temporaries.count() && frequency > 0.1 {
+        if frequency > 0.1 && temporaries.count() > this.temporaries.count() {
             this.temporaries = temporaries;
         }
         match block.exit {

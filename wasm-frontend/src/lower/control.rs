@@ -2,7 +2,7 @@
 
 use lowir::Action::{Br, BrIf, Cmp, Trap};
 use lowir::Type::I32;
-use lowir::{CallConv, Cond, Context, Outlook, Param, RegSet, StackDepth, Target, Value};
+use lowir::{CallConv, Cond, Context, Outlook, Param, RegSet, StackDepth, Target, Type, Value};
 
 use super::Lowering;
 use crate::Architecture;
@@ -13,7 +13,7 @@ use crate::microwasm::Label;
 /// The Low IR label and convention of each Microwasm label that is in use.
 pub(super) type Labels = Vec<Option<Target>>;
 
-impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
+impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     pub(super) fn unreachable(&mut self) {
         self.stack.abandon(self.ctx);
         self.ctx.action_discard(Trap(crate::Trap::UnreachableCodeReached.code()), []);
@@ -50,7 +50,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     }
 
     fn declare_target(&mut self, decoded: &Decoded, label: Label) -> Target {
-        let types = decoded.function.label(label).carried.types(self.env);
+        let types = self.types(decoded, label);
         let cc =
             self.ctx.new_cc(StackDepth::Any, RegSet::EMPTY, types.iter().copied().map(Param::any));
         self.ctx.foresee(cc, &Self::outlook_at(decoded, label));
@@ -65,7 +65,26 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
 
     #[inline(always)]
     fn arity(&self, decoded: &Decoded, label: Label) -> usize {
-        decoded.function.label(label).carried.types(self.env).len()
+        decoded.function.label(label).arity as usize
+    }
+
+    #[inline(always)]
+    fn types<'d>(&self, decoded: &'d Decoded, label: Label) -> &'d [Type]
+    where
+        'a: 'd,
+    {
+        let info = decoded.function.label(label);
+        if info.arity == 0 { &[] } else { info.carried.types(self.env) }
+    }
+
+    /// Passes the arguments that have been taken. Mostly there are none.
+    #[inline(always)]
+    pub(super) fn pass(&mut self, cc: CallConv) {
+        if self.args.is_empty() {
+            self.ctx.pass_cc(cc, [])
+        } else {
+            self.ctx.pass_cc(cc, self.args.drain(..))
+        }
     }
 
     /// Takes the operands that a branch carries, parks those under `height`, and drops those between.
@@ -80,7 +99,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     pub(super) fn branch(&mut self, decoded: &Decoded, label: Label) {
         self.unwind(self.arity(decoded, label), decoded.function.label(label).height);
         let Target { label, cc } = self.target(decoded, label);
-        self.ctx.pass_cc(cc, self.args.drain(..));
+        self.pass(cc);
         self.ctx.action_discard(Br, [label]);
     }
 
@@ -97,7 +116,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.stack.park(self.ctx, decoded.function.label(label).height);
         self.stack.copy(self.ctx, self.arity(decoded, label), &mut self.args);
         let Target { label, cc } = self.target(decoded, label);
-        self.ctx.pass_cc(cc, self.args.drain(..));
+        self.pass(cc);
         self.ctx.action_discard(BrIf, [condition, label]);
     }
 
@@ -115,7 +134,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.unwind(self.arity(decoded, default), 0);
         let targets: Vec<Target> =
             table.targets.iter().map(|&label| self.target(decoded, label)).collect();
-        self.ctx.pass_cc(targets[0].cc, self.args.drain(..));
+        self.pass(targets[0].cc);
         self.ctx.switch(index, &table.cases, targets);
     }
 
@@ -130,7 +149,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         let info = decoded.function.label(label);
         self.ctx.define_label(value);
         self.stack.cut(info.height);
-        let mut types = info.carried.types(self.env).iter();
+        let mut types = self.types(decoded, label).iter();
         self.ctx.set_cc(cc, |arg| self.stack.push(arg, types.next().copied().unwrap_or(I32)));
         match &decoded.facts {
             Some(facts) => self.enter_block(facts, facts.block_at(label)),

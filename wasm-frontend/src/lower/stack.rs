@@ -28,22 +28,22 @@ impl Stack {
         self.spare.iter_mut().for_each(Vec::clear);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: Value, ty: Type) {
         self.top.push((value, ty));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn pop_typed<C: Context>(&mut self, ctx: &mut C) -> (Value, Type) {
         self.top.pop().unwrap_or_else(|| self.unpark(ctx))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn pop<C: Context>(&mut self, ctx: &mut C) -> Value {
         self.pop_typed(ctx).0
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn pop_two<C: Context>(&mut self, ctx: &mut C) -> [Value; 2] {
         let second = self.pop(ctx);
         [self.pop(ctx), second]
@@ -72,7 +72,7 @@ impl Stack {
     }
 
     /// Moves the top `count` operands to `out`, deepest first.
-    #[inline]
+    #[inline(always)]
     pub fn take<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
         if count > 0 {
             let first = self.expose(ctx, count);
@@ -81,7 +81,7 @@ impl Stack {
     }
 
     /// Like [`take`](Self::take), but the operands also stay.
-    #[inline]
+    #[inline(always)]
     pub fn copy<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
         if count > 0 {
             let first = self.expose(ctx, count);

@@ -3,6 +3,7 @@
 mod names;
 mod parse;
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 pub use names::Names;
@@ -158,5 +159,18 @@ impl Body<'_> {
     /// Where the body lies in the binary.
     pub fn range(&self) -> Range<u64> {
         self.code.range()
+    }
+}
+
+impl ModuleInfo {
+    /// The names that each exported function is exported under.
+    pub fn function_exports(&self) -> HashMap<u32, Vec<&str>> {
+        let mut names = HashMap::<u32, Vec<&str>>::new();
+        for export in &self.exports {
+            if let Entity::Function(index) = export.entity {
+                names.entry(index).or_default().push(&export.name);
+            }
+        }
+        names
     }
 }
