@@ -89,6 +89,7 @@ impl Frame {
     }
 
     /// A slot that nothing else has had or will have.
+    #[cold]
     pub fn home_slot(&mut self, initial: Initial) -> Slot {
         let slot = self.fresh_slot();
         if initial == Initial::Zero {
@@ -102,6 +103,7 @@ impl Frame {
         (self.slot_bytes - SLOT_SIZE) as Slot
     }
 
+    #[cold]
     pub fn temporary_slot(&mut self) -> Slot {
         // The latest may be operands of the instruction being selected, which has yet to read them.
         let spare = if self.spare.len() > MAX_OPERANDS.max(self.withheld) {
@@ -112,7 +114,7 @@ impl Frame {
         spare.unwrap_or_else(|| self.fresh_slot())
     }
 
-    #[inline(never)]
+    #[cold]
     pub fn give_back(&mut self, slot: Slot) {
         self.spare.push_back(slot);
     }

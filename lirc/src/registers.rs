@@ -139,7 +139,7 @@ impl Lirc {
         self.allocate_among(self.registers.class(ty) - self.registers.used, ty, want)
     }
 
-    #[inline]
+    #[inline(never)]
     fn allocate_among(&mut self, candidates: RegSet, ty: Type, want: RegSet) -> Reg {
         let reg = self.choose(candidates, want).unwrap_or_else(|| self.evict_one(ty));
         self.registers.locked |= reg;
@@ -215,7 +215,7 @@ impl Lirc {
     }
 
     /// Makes sure that memory has a copy of the value in `reg`.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn write_back(&mut self, reg: Reg) {
         if self.registers.dirty.contains(reg) {
             let id = self.registers.holder[reg.index()];
@@ -266,7 +266,7 @@ impl Lirc {
     }
 
     /// Locks a register that has a value, and drops a reference to that value, which is not waiting.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn consume_in_register(&mut self, id: Id, ty: Type) -> Reg {
         if id.has_entry() {
             let entry = &mut self.values[id];
@@ -305,7 +305,7 @@ impl Lirc {
     }
 
     /// Puts a copy of a value that is not waiting in `reg`, and records nothing.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn copy_into(&mut self, reg: Reg, id: Id, ty: Type) {
         let source = self.source(id);
         self.asm.load(ty, reg, source);

@@ -148,7 +148,7 @@ impl Lirc {
         Id::small_imm(bits).unwrap_or_else(|| self.new_wide_imm(bits))
     }
 
-    #[inline(never)]
+    #[cold]
     fn new_wide_imm(&mut self, bits: u64) -> Id {
         self.values.wide_imms.push(bits);
         Id::wide_imm(self.values.wide_imms.len() as u32 - 1)

@@ -1,9 +1,10 @@
 //! What the lowering of a function needs to know about its module.
 
-use lowir::Type;
+use lowir::{Param, Reg, Type};
 
 use crate::module::{ModuleInfo, ValType};
-use crate::vm::Layout;
+use crate::vm::{CELL_SIZE, Layout};
+use crate::{Architecture, Registers};
 
 /// A module's declarations, in the form that its functions are lowered against.
 #[derive(Debug)]
@@ -16,28 +17,50 @@ pub struct Environment<'m> {
 /// A function type in Low IR's terms.
 #[derive(Debug)]
 pub(crate) struct Signature {
-    types: Box<[Type]>,
-    params: usize,
+    pub params: ValueList,
+    pub results: ValueList,
 }
 
-impl Signature {
-    #[inline]
-    pub fn params(&self) -> &[Type] {
-        &self.types[..self.params]
+/// Parameters or results, and where they travel.
+#[derive(Debug)]
+pub(crate) struct ValueList {
+    pub types: Box<[Type]>,
+    /// Those that have a register, in order.
+    pub in_registers: Box<[Param]>,
+    registers: Registers,
+}
+
+impl ValueList {
+    fn new(types: &[ValType], registers: Registers) -> Self {
+        let types = types.iter().copied().map(lower_type).collect();
+        let mut list = ValueList { types, in_registers: Box::new([]), registers };
+        list.in_registers =
+            list.places().filter_map(|(ty, place)| Some(Param::in_reg(ty, place.ok()?))).collect();
+        list
+    }
+
+    /// Where each value goes: a register, or else an offset in the overflow area.
+    pub fn places(&self) -> impl Iterator<Item = (Type, Result<Reg, i32>)> {
+        let (mut ints, mut floats) = (self.registers.ints.iter(), self.registers.floats.iter());
+        let mut offsets = (0..).step_by(CELL_SIZE as usize);
+        self.types.iter().map(move |&ty| {
+            let reg = if ty.is_int() { ints.next() } else { floats.next() };
+            (ty, reg.copied().ok_or_else(|| offsets.next().unwrap_or(0)))
+        })
     }
 
     #[inline]
-    pub fn results(&self) -> &[Type] {
-        &self.types[self.params..]
+    pub fn overflows(&self) -> bool {
+        self.in_registers.len() < self.types.len()
     }
 }
 
 impl<'m> Environment<'m> {
-    /// Prepares to lower the functions of `module`.
-    pub fn new(module: &'m ModuleInfo) -> Self {
+    /// Prepares to lower the functions of `module` for one architecture.
+    pub fn new<A: Architecture>(module: &'m ModuleInfo) -> Self {
         let signatures = module.types.iter().map(|ty| Signature {
-            types: ty.params().iter().chain(ty.results()).copied().map(lower_type).collect(),
-            params: ty.params().len(),
+            params: ValueList::new(ty.params(), A::PARAMS),
+            results: ValueList::new(ty.results(), A::RESULTS),
         });
         Environment { module, layout: Layout::new(module), signatures: signatures.collect() }
     }

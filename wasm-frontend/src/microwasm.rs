@@ -144,8 +144,8 @@ impl Carried {
         match self {
             Carried::Nothing => &[],
             Carried::One(ty) => std::slice::from_ref(ty),
-            Carried::Params(index) => env.signature(*index).params(),
-            Carried::Results(index) => env.signature(*index).results(),
+            Carried::Params(index) => &env.signature(*index).params.types,
+            Carried::Results(index) => &env.signature(*index).results.types,
         }
     }
 }

@@ -2,7 +2,9 @@
 
 use std::io;
 
-use memmap2::{Mmap, MmapMut, RemapOptions};
+use memmap2::{Advice, Mmap, MmapMut, RemapOptions};
+
+const HUGE_PAGE: usize = 2 << 20;
 
 /// Code that is still being written.
 #[derive(Debug)]
@@ -10,7 +12,12 @@ pub(super) struct Writable(MmapMut);
 
 impl Writable {
     pub fn new(size: usize) -> io::Result<Self> {
-        MmapMut::map_anon(size.max(1)).map(Writable)
+        let memory = MmapMut::map_anon(size.max(1))?;
+        // Huge pages save faults now and TLB misses later. They are only a wish, so an error is none.
+        if size >= HUGE_PAGE {
+            drop(memory.advise(Advice::HugePage));
+        }
+        Ok(Writable(memory))
     }
 
     pub fn bytes(&mut self) -> &mut [u8] {

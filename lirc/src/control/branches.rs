@@ -6,6 +6,7 @@ use super::Stub;
 use super::conventions::{Role, StateId};
 use crate::code::Label;
 use crate::id::Id;
+use crate::target::Condition;
 use crate::{Lirc, Optimization};
 
 impl Lirc {
@@ -73,17 +74,34 @@ impl Lirc {
             false => self.make_concrete(cc, state, self.outlook.loop_depth == 0),
         };
         let start = self.transfer.moves.len();
-        let mut has_moves = self.plan_edge(state, in_place);
-        if has_moves && !leaves_loop {
+        let had_moves = self.plan_edge(state, in_place);
+        if had_moves && !leaves_loop {
             self.approach(state);
         }
         let changes = self.registers.changes;
         let condition = self.compare(comparison);
-        if has_moves || changes != self.registers.changes {
+        if had_moves || changes != self.registers.changes {
             self.transfer.moves.truncate(start);
-            has_moves = self.plan_edge(state, self.in_place(state));
+            self.jump_with_moves_if(condition, label, state, leaves_loop);
+        } else {
+            self.asm.jump_if(condition, label);
         }
-        if !has_moves {
+        if !self.transfer.args.is_empty() {
+            self.for_carriers(cc, |c, _, _, carrier| c.kill(carrier));
+        }
+        self.end_instruction();
+    }
+
+    #[cold]
+    fn jump_with_moves_if(
+        &mut self,
+        condition: Condition,
+        label: Label,
+        state: StateId,
+        leaves_loop: bool,
+    ) {
+        let start = self.transfer.moves.len();
+        if !self.plan_edge(state, self.in_place(state)) {
             self.asm.jump_if(condition, label);
         } else if self.conventions[state].applied && !leaves_loop {
             // A back edge is usually taken, so it gets the path with one jump.
@@ -96,10 +114,6 @@ impl Lirc {
             let stub = self.edge_stub(start, label);
             self.asm.jump_if(condition, stub);
         }
-        if !self.transfer.args.is_empty() {
-            self.for_carriers(cc, |c, _, _, carrier| c.kill(carrier));
-        }
-        self.end_instruction();
     }
 
     /// Jumps through a table to one of [`Transfer::targets`](super::Transfer::targets).

@@ -1,5 +1,7 @@
 //! Calls, returns, and the conventions that cross between functions.
 
+use std::hint::cold_path;
+
 use lowir::{CCLoc, CallConv, Location, Param, Reg, RegSet, Type};
 
 use super::moves::{Destination, Move, Source};
@@ -31,6 +33,7 @@ impl Lirc {
                     self.new_in(reg, ty)
                 }
                 (_, Location::Stack(_)) => {
+                    cold_path();
                     has_stack = true;
                     Id::NONE
                 }
@@ -137,6 +140,7 @@ impl Lirc {
         self.force(callee, spare - preserved);
         let start = self.transfer.moves.len();
         let address = callee.as_symbol().is_none().then(|| {
+            cold_path();
             let reg = (spare & self.register(callee)).first().or((spare - preserved).first());
             let reg = reg.unwrap_or_else(|| {
                 self.registers.locked = argument_regs;

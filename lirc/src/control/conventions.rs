@@ -82,7 +82,7 @@ impl Conventions {
         params: impl IntoIterator<Item = Param>,
     ) -> CallConv {
         let start = self.params.len() as u32;
-        params.into_iter().for_each(|param| self.params.push(param));
+        self.params.extend(params);
         let params = start..self.params.len() as u32;
         self.all.push(Convention { params, preserved, state: StateId::NONE });
         CallConv(self.all.len() as u32 - 1)
@@ -96,12 +96,18 @@ impl Conventions {
     /// The state of a convention that belongs to a label.
     #[inline]
     pub fn state_of(&mut self, cc: CallConv) -> StateId {
-        let state = &mut self.all[cc.0 as usize].state;
-        if *state == StateId::NONE {
-            *state = StateId(self.states.len() as u32);
-            self.states.resize_with(self.states.len() + 1, State::default);
+        match self.all[cc.0 as usize].state {
+            StateId::NONE => self.add_state(cc),
+            state => state,
         }
-        *state
+    }
+
+    #[inline(never)]
+    fn add_state(&mut self, cc: CallConv) -> StateId {
+        let state = StateId(self.states.len() as u32);
+        self.all[cc.0 as usize].state = state;
+        self.states.resize_with(self.states.len() + 1, State::default);
+        state
     }
 
     /// Whether this is the state of a label that lies ahead.

@@ -9,7 +9,7 @@ use crate::id::Id;
 
 impl Lirc {
     /// The registers that have the variable which a label expects in them.
-    #[inline]
+    #[inline(never)]
     pub(super) fn in_place(&self, id: StateId) -> RegSet {
         let state = &self.conventions[id];
         self.registers.matching(state.regs, &state.vars)
@@ -20,7 +20,7 @@ impl Lirc {
     ///
     /// Until the convention is applied it gives way where that is free: a register becomes dirty
     /// rather than be stored, and a variable that is clean on all edges leaves rather than be loaded.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn plan_edge(&mut self, id: StateId, in_place: RegSet) -> bool {
         let state = &mut self.conventions[id];
         if !state.applied {

@@ -23,7 +23,7 @@ impl Lirc {
     }
 
     /// Calls `visit` with each explicit argument's position, parameter and carrier.
-    #[inline]
+    #[inline(never)]
     pub(super) fn for_carriers(
         &mut self,
         cc: CallConv,
@@ -207,7 +207,7 @@ impl Lirc {
         let unchanged =
             match std::mem::replace(&mut self.transfer.last_edge, (StateId::NONE, RegSet::EMPTY)) {
                 (target, in_place) if target == id => in_place & self.registers.held,
-                _ => self.registers.matching(regs, &state.vars),
+                _ => self.in_place(id),
             };
         if !concrete {
             self.misuse("a convention is applied before it is concrete");
@@ -228,10 +228,12 @@ impl Lirc {
         if role != Role::Forward {
             self.enter_loop(id);
         }
-        self.for_carriers(cc, |c, _, _, carrier| {
-            let arg = c.get_variable(carrier, NextUse::NEVER);
-            c.transfer.args.push(arg);
-        });
+        if !self.conventions.get(cc).params.is_empty() {
+            self.for_carriers(cc, |c, _, _, carrier| {
+                let arg = c.get_variable(carrier, NextUse::NEVER);
+                c.transfer.args.push(arg);
+            });
+        }
         self.end_instruction();
     }
 }

@@ -84,6 +84,7 @@ impl Lirc {
         }
     }
 
+    #[inline(never)]
     fn compare_with_zero(&mut self, id: Id) -> Id {
         let zero = self.new_imm(0);
         self.enqueue(Action::Cmp(Cond::Ne, Type::I32), [id, zero])

@@ -181,7 +181,7 @@ impl Lirc {
     }
 
     /// Computes the trees that may trap.
-    #[inline(never)]
+    #[cold]
     pub(super) fn flush_traps(&mut self) {
         let mut roots = self.queue.roots;
         while roots != 0 {
@@ -193,7 +193,7 @@ impl Lirc {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn compute_all(&mut self, mut roots: u32) {
         while roots != 0 {
             self.compute(NodeId(roots.trailing_zeros()), RegSet::EMPTY);

@@ -82,7 +82,7 @@ impl Place<NodeId> for Address {
             unreachable!("only an access has an address")
         };
         c.asm.access_position = position;
-        let base = c.consume_in_register(base, Type::I64);
+        let base = base.as_pinned().unwrap_or_else(|| c.consume_in_register(base, Type::I64));
         if index == Id::NONE {
             return Rm::at(base, access.offset).trapping(access.trap);
         }

@@ -36,7 +36,7 @@ pub fn inspect(
     mut show: impl FnMut(Listing),
 ) -> Result<()> {
     let (info, bodies) = module::parse(binary)?;
-    let env = Environment::new(&info);
+    let env = Environment::new::<Target>(&info);
     let exports = info.function_exports();
     let mut compiler = Compiler::new(engine.settings());
     compiler.lirc.record_spans();

@@ -14,6 +14,7 @@ use wasm_frontend::module::{Body, ModuleInfo};
 
 use super::function::Compiler;
 use super::{Code, CompileError, Settings};
+use crate::x64::Target;
 
 /// The bytes of Wasm in a batch: enough to hide the lock, and few enough to stay in the cache.
 const BATCH_SIZE: u64 = 16 << 10;
@@ -75,7 +76,7 @@ pub(crate) fn compile(
     bodies: Vec<Body<'_>>,
     settings: &Settings,
 ) -> Result<Code, CompileError> {
-    let (env, batches) = (Environment::new(info), batches(&bodies));
+    let (env, batches) = (Environment::new::<Target>(info), batches(&bodies));
     let image = Image::new(EXPECTED_GROWTH * info.code_size).map_err(in_module)?;
     let linker = Mutex::new(Linker { image: Ok(image), next: 0, early: BTreeMap::new() });
     let taken = AtomicUsize::new(0);

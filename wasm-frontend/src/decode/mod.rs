@@ -62,7 +62,7 @@ impl<'a> Decoder<'a> {
 
         out.function.clear();
         out.locals.reset(validator.len_locals());
-        for (index, &ty) in (0..).zip(env.signature(ty).params()) {
+        for (index, &ty) in (0..).zip(&env.signature(ty).params.types) {
             out.locals.mention(index, ty);
             out.locals[index].is_set = true;
         }

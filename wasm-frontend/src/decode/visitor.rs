@@ -17,7 +17,7 @@ macro_rules! decode {
 
 macro_rules! visit_with {
     ($validator:ident $(@$proposal:ident $op:ident $({ $($arg:ident: $ty:ty),* })? => $visit:ident ($($arity:tt)*))*) => {$(
-        #[inline(always)]
+        #[inline]
         #[allow(unreachable_code, clippy::clone_on_copy)]
         fn $visit(&mut self $($(, $arg: $ty)*)?) -> Self::Output {
             let offset = self.0.start + u64::from(self.0.position);

@@ -19,7 +19,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         self.ctx.action_discard(Trap(crate::Trap::UnreachableCodeReached.code()), []);
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn enter_block(&mut self, facts: &Facts, index: u32) {
         let block = facts.block(index);
         self.ctx.expect(&facts.outlook(block));
@@ -80,11 +80,19 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     /// Passes the arguments that have been taken. Mostly there are none.
     #[inline(always)]
     pub(super) fn pass(&mut self, cc: CallConv) {
-        if self.args.is_empty() {
-            self.ctx.pass_cc(cc, [])
-        } else {
-            self.ctx.pass_cc(cc, self.args.drain(..))
-        }
+        if self.args.is_empty() { self.ctx.pass_cc(cc, []) } else { self.pass_some(cc) }
+    }
+
+    #[inline(never)]
+    fn pass_some(&mut self, cc: CallConv) {
+        self.ctx.pass_cc(cc, self.args.drain(..));
+    }
+
+    /// Applies a convention, and pushes its arguments.
+    #[inline(never)]
+    pub(super) fn apply(&mut self, cc: CallConv, types: &[Type]) {
+        let mut types = types.iter();
+        self.ctx.set_cc(cc, |arg| self.stack.push(arg, types.next().copied().unwrap_or(I32)));
     }
 
     /// Takes the operands that a branch carries, parks those under `height`, and drops those between.
@@ -149,8 +157,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         let info = decoded.function.label(label);
         self.ctx.define_label(value);
         self.stack.cut(info.height);
-        let mut types = self.types(decoded, label).iter();
-        self.ctx.set_cc(cc, |arg| self.stack.push(arg, types.next().copied().unwrap_or(I32)));
+        self.apply(cc, self.types(decoded, label));
         match &decoded.facts {
             Some(facts) => self.enter_block(facts, facts.block_at(label)),
             None => self.ctx.expect(&in_loops(info.loop_depth)),

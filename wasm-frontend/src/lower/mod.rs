@@ -8,7 +8,7 @@ mod stack;
 use std::marker::PhantomData;
 
 use lowir::Type::{I32, I64};
-use lowir::{Context, Initial, NextUse, Type, Value, Var, VarSet};
+use lowir::{Context, Initial, NextUse, StackDepth, Type, Value, Var, VarSet};
 
 use crate::decode::Decoded;
 use crate::environment::lower_type;
@@ -68,7 +68,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
 
     /// Receives the parameters, and gives the locals their first values.
     pub fn begin(&mut self, decoded: &mut Decoded) {
-        let params = self.env.signature(self.type_index).params();
+        let params = &self.env.signature(self.type_index).params;
         if let Some(facts) = &decoded.facts {
             // The outlooks speak of variables by these numbers.
             for rank in 0..decoded.locals.mentioned.len() {
@@ -80,9 +80,9 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             }
             self.enter_block(facts, 0);
         }
-        self.receive_params(params);
+        self.receive(StackDepth::Entry, params);
         let mut values = std::mem::take(&mut self.args);
-        self.stack.take(self.ctx, params.len(), &mut values);
+        self.stack.take(self.ctx, params.types.len(), &mut values);
         for (index, value) in (0..).zip(values.drain(..)) {
             let local = &mut decoded.locals[index];
             let (var, next) = self.local(local, local.first_access);
@@ -92,7 +92,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         let Some(entry) = decoded.facts.as_ref().map(|facts| facts.block(0)) else { return };
         for &index in decoded.locals.mentioned.iter().take(VarSet::CAPACITY) {
             let local = &decoded.locals[index];
-            if index as usize >= params.len() && entry.needs(local) {
+            if index as usize >= params.types.len() && entry.needs(local) {
                 let zero = self.ctx.imm(0);
                 self.ctx.set(local.var, zero, entry.horizon().next_use(local, local.first_access));
             }
@@ -136,7 +136,6 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     /// Gives false if the context has given up.
     #[inline(always)]
     fn lower(&mut self, decoded: &mut Decoded, step: &Step) -> bool {
-        let env = self.env;
         match step.op {
             Op::LocalGet(index) => {
                 let local = &mut decoded.locals[index];
@@ -157,6 +156,44 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                 }
             }
             Op::Const(ty, bits) => self.stack.push(self.ctx.imm(bits), ty),
+            Op::Load(access) => self.unary(access.ty, |ctx, index| A::load(ctx, access, index)),
+            Op::Store(access) => {
+                let [index, value] = self.stack.pop_two(self.ctx);
+                A::store(self.ctx, access, index, value);
+            }
+            Op::Int(op, ty) => self.binary(ty, |ctx, args| A::int(ctx, op, ty, args)),
+            Op::IsZero(ty) => self.unary(I32, |ctx, a| A::is_zero(ctx, ty, a)),
+            Op::Cmp(cond, ty) => self.binary(I32, |ctx, args| A::compare(ctx, cond, ty, args)),
+            Op::Label(label) => return self.control(|this| this.define(decoded, label)),
+            Op::Loop(header) => return self.control(|this| this.enter_loop(decoded, header)),
+            Op::EndLoop { header, reachable } => self.end_loop(decoded, header, reachable),
+            Op::Br(label) => return self.control(|this| this.branch(decoded, label)),
+            Op::BrIf(label) => {
+                return self.go_on(decoded, |this| this.branch_on(decoded, label, true));
+            }
+            Op::BrUnless(label) => {
+                return self.go_on(decoded, |this| this.branch_on(decoded, label, false));
+            }
+            Op::BrTable(table) => return self.control(|this| this.branch_table(decoded, table)),
+            Op::Return => return self.control(Self::leave),
+            Op::Unreachable => self.unreachable(),
+            Op::Call(function) => return self.go_on(decoded, |this| this.call(function)),
+            Op::CallIndirect { type_index, table } => {
+                return self.go_on(decoded, |this| this.call_indirect(type_index, table));
+            }
+            Op::Builtin(builtin, immediates) => {
+                return self.go_on(decoded, |this| this.builtin(builtin, immediates));
+            }
+            op => self.lower_rare(op),
+        }
+        true
+    }
+
+    /// The operators that are kept out of the loop above, so that it stays small in the cache.
+    #[inline(never)]
+    fn lower_rare(&mut self, op: Op) {
+        let env = self.env;
+        match op {
             Op::Drop => self.consume(|ctx, value| ctx.discard(value)),
             Op::Select => {
                 let (condition, (b, ty)) =
@@ -170,11 +207,6 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::GlobalSet(global) => {
                 self.consume(|ctx, value| A::global_set(ctx, env, global, value))
             }
-            Op::Load(access) => self.unary(access.ty, |ctx, index| A::load(ctx, access, index)),
-            Op::Store(access) => {
-                let [index, value] = self.stack.pop_two(self.ctx);
-                A::store(self.ctx, access, index, value);
-            }
             Op::MemorySize(memory) => self.stack.push(A::memory_size(self.ctx, env, memory), I32),
             Op::TableGet(table) => {
                 self.unary(I64, |ctx, index| A::table_get(ctx, env, table, index))
@@ -184,11 +216,8 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                 A::table_set(self.ctx, env, table, index, value);
             }
             Op::TableSize(table) => self.stack.push(A::table_size(self.ctx, env, table), I32),
-            Op::Int(op, ty) => self.binary(ty, |ctx, args| A::int(ctx, op, ty, args)),
             Op::Divide(op, ty) => self.binary(ty, |ctx, args| A::divide(ctx, op, ty, args)),
             Op::Count(op, ty) => self.unary(ty, |ctx, a| A::count(ctx, op, ty, a)),
-            Op::IsZero(ty) => self.unary(I32, |ctx, a| A::is_zero(ctx, ty, a)),
-            Op::Cmp(cond, ty) => self.binary(I32, |ctx, args| A::compare(ctx, cond, ty, args)),
             Op::Float(op, ty) => self.binary(ty, |ctx, args| A::float(ctx, op, ty, args)),
             Op::FloatUnary(op, ty) => self.unary(ty, |ctx, a| A::float_unary(ctx, op, ty, a)),
             Op::FloatCmp(cond, ty) => {
@@ -211,28 +240,8 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Saturate(sign, from, to) => {
                 self.unary(to, |ctx, a| A::saturate(ctx, sign, from, to, a))
             }
-            Op::Label(label) => return self.control(|this| this.define(decoded, label)),
-            Op::Loop(header) => return self.control(|this| this.enter_loop(decoded, header)),
-            Op::EndLoop { header, reachable } => self.end_loop(decoded, header, reachable),
-            Op::Br(label) => return self.control(|this| this.branch(decoded, label)),
-            Op::BrIf(label) => {
-                return self.go_on(decoded, |this| this.branch_on(decoded, label, true));
-            }
-            Op::BrUnless(label) => {
-                return self.go_on(decoded, |this| this.branch_on(decoded, label, false));
-            }
-            Op::BrTable(table) => return self.control(|this| this.branch_table(decoded, table)),
-            Op::Return => return self.control(Self::leave),
-            Op::Unreachable => self.unreachable(),
-            Op::Call(function) => return self.go_on(decoded, |this| this.call(function)),
-            Op::CallIndirect { type_index, table } => {
-                return self.go_on(decoded, |this| this.call_indirect(type_index, table));
-            }
-            Op::Builtin(builtin, immediates) => {
-                return self.go_on(decoded, |this| this.builtin(builtin, immediates));
-            }
+            _ => unreachable!("{op} is not rare"),
         }
-        true
     }
 
     /// Lowers an operator that moves control. Only these can make much code from few bytes, so only

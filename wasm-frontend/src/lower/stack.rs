@@ -3,6 +3,8 @@
 //! A Low IR value cannot cross a label, so the operands under a branch are *parked* in variables.
 //! That happens to each at most once, however many branches it lies under.
 
+use std::hint::cold_path;
+
 use lowir::{Context, Initial, NextUse, Type, Value, Var};
 
 #[derive(Debug)]
@@ -64,6 +66,7 @@ impl Stack {
     #[inline]
     fn expose<C: Context>(&mut self, ctx: &mut C, count: usize) -> usize {
         if count > self.top.len() {
+            cold_path();
             let missing = count - self.top.len();
             let unparked: Vec<_> = (0..missing).map(|_| self.unpark(ctx)).collect();
             self.top.splice(..0, unparked.into_iter().rev());
@@ -75,15 +78,21 @@ impl Stack {
     #[inline(always)]
     pub fn take<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
         if count > 0 {
-            let first = self.expose(ctx, count);
-            out.extend(self.top.drain(first..).map(|(value, _)| value));
+            self.take_some(ctx, count, out);
         }
+    }
+
+    #[inline(never)]
+    fn take_some<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
+        let first = self.expose(ctx, count);
+        out.extend(self.top.drain(first..).map(|(value, _)| value));
     }
 
     /// Like [`take`](Self::take), but the operands also stay.
     #[inline(always)]
     pub fn copy<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
         if count > 0 {
+            cold_path();
             let first = self.expose(ctx, count);
             out.extend(self.top[first..].iter().map(|(value, _)| ctx.copy(value)));
         }
@@ -116,6 +125,7 @@ impl Stack {
     #[inline]
     pub fn abandon<C: Context>(&mut self, ctx: &mut C) {
         while let Some((value, _)) = self.top.pop() {
+            cold_path();
             ctx.discard(value);
         }
     }
