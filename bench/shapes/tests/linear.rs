@@ -41,10 +41,18 @@ fn check(shape: &Shape, size: u32, lookahead: bool) -> usize {
     module.machine_code_bytes()
 }
 
-fn code_grows_linearly(lookahead: bool) {
+/// With the compiler's checks on, all shapes at full size take minutes. Depth is cheap, and a width
+/// means little until it exceeds the registers.
+fn quick_size(shape: &Shape) -> u32 {
+    let whole =
+        ["nested-", "expression-", "width-"].iter().any(|kind| shape.name.starts_with(kind));
+    if whole { shape.full_size } else { shape.full_size / 10 }
+}
+
+fn code_grows_linearly(size: fn(&Shape) -> u32, lookahead: bool) {
     let mut too_steep = Vec::new();
     for shape in SHAPES {
-        let [small, large] = [10, 1].map(|part| check(shape, shape.full_size / part, lookahead));
+        let [small, large] = [10, 1].map(|part| check(shape, size(shape) / part, lookahead));
         if large > 12 * small {
             too_steep.push(format!("{}: {small} to {large} bytes", shape.name));
         }
@@ -54,12 +62,19 @@ fn code_grows_linearly(lookahead: bool) {
 
 #[test]
 fn code_grows_linearly_with_lookahead() {
-    code_grows_linearly(true);
+    code_grows_linearly(quick_size, true);
 }
 
 #[test]
 fn code_grows_linearly_without_lookahead() {
-    code_grows_linearly(false);
+    code_grows_linearly(quick_size, false);
+}
+
+#[test]
+#[ignore = "slow without --release"]
+fn code_grows_linearly_up_to_full_size() {
+    code_grows_linearly(|shape| shape.full_size, true);
+    code_grows_linearly(|shape| shape.full_size, false);
 }
 
 #[test]
