@@ -78,6 +78,7 @@ const INTEGER: Patterns = &[
     (2, "m T.{clz,ctz,popcnt,extend8_s,extend16_s}"),
     (1, "k T.{clz,ctz,popcnt,extend8_s,extend16_s}"),
     (7, "x divisor T.{div,rem}_{s,u}"),
+    (2, "hard_division"),
     (1, "k divisor T.{div,rem}_{s,u}"),
     (1, "x x T.const 1 T.or T.{rem_s,rem_u,div_u}"),
     (1, "k T.const {-1,1} T.{rem_s,rem_u,div_u}"),
@@ -108,7 +109,7 @@ const INTEGER: Patterns = &[
     (2, "x mask T.and"),
     (2, "x T.const {0xff,0xffff,0xffffffff} T.and"),
     (2, "x k T.shr_{s,u} mask T.and"),
-    (2, "x x T.const {15,31,63} T.and T.{shl,shr_s,shr_u,rotl,rotr}"),
+    (3, "x x T.const {15,31,31,63} T.and T.{shl,shr_s,shr_u,rotl,rotr}"),
     (1, "x T.const {16,24,32,48,56} T.shl T.const {16,24,32,48,56} T.shr_{s,u}"),
 ];
 

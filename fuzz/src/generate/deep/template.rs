@@ -15,6 +15,7 @@
 //! | `P`, `O`, `G` | a simple address, an offset, a mutable global's name; the same each time |
 //! | `ptr` | a local that holds an address |
 //! | `divisor` | an expression that is neither 0 nor -1 |
+//! | `hard_division` | a whole division by a constant, of a dividend that tests its reciprocal |
 //! | `below:N` | an `i32` below `N`, a power of two |
 //! | `within:LOW:HIGH` | a float strictly between the two |
 //!
@@ -86,6 +87,7 @@ impl Body<'_> {
                 value => emit!(self, "{value}"),
             },
             "divisor" => self.apply(patterns::DIVISORS, ty, depth),
+            "hard_division" => self.hard_division(ty.kind, width),
             _ if let Some(bound) = word.strip_prefix("below:") => self.below(bound, depth),
             _ if let Some(range) = word.strip_prefix("within:") => self.within(range, ty, depth),
             _ if word.contains(['T', '{']) => {
@@ -136,6 +138,23 @@ impl Body<'_> {
             _ => self.random.pick(&[256, 4096, 32768, 60000]),
         };
         format!("offset={offset}{}", if self.random.percent(10) { " align=1" } else { "" })
+    }
+
+    /// A reciprocal that is slightly off shows only beside the largest multiples of the divisor.
+    fn hard_division(&mut self, kind: Kind, width: usize) {
+        let (name, signed) = (kind.name(), self.random.percent(50));
+        let largest = u64::MAX >> (64 - width + usize::from(signed));
+        let divisor = ((self.random.bits() & largest) >> self.random.below(width)).max(2);
+        let multiple = largest - largest % divisor;
+        let mut operands = [multiple - self.random.pick(&[0, 1, 1]), divisor].map(|n| n as i64);
+        for operand in &mut operands {
+            *operand = if signed && self.random.percent(30) { -*operand } else { *operand };
+        }
+        let [dividend, divisor] = operands.map(|operand| kind.number(operand));
+        let operator = self.choose(if signed { "{div,rem}_s" } else { "{div,rem}_u" });
+        // The dividend goes through memory, or the division would be folded.
+        emit!(self, "i32.const 65000 {dividend} {name}.store i32.const 65000 {name}.load");
+        emit!(self, "{divisor} {name}.{operator}");
     }
 
     fn below(&mut self, bound: &str, depth: usize) {
