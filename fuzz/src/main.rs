@@ -8,6 +8,10 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 use std::time::Duration;
 
+// `cargo fuzz build` instruments every binary, and libFuzzer defines the hooks.
+#[cfg(feature = "libfuzzer")]
+use libfuzzer_sys as _;
+
 /// Compares Lowbeam with Wasmtime, on generated programs or on a module of your own.
 #[derive(Parser)]
 struct Arguments {

@@ -30,7 +30,7 @@ pub(super) fn generate(random: &mut Random) -> Result<(Vec<u8>, Vec<Call>)> {
 }
 
 fn attempt(random: &mut Random) -> arbitrary::Result<wasm_smith::Module> {
-    let words = random.weighted(&[(5, 100), (4, 300), (1, 1500)]);
+    let words = random.weighted(&[(10, 80), (9, 220), (1, 1500)]);
     let entropy: Vec<u8> = (0..words).flat_map(|_| random.bits().to_le_bytes()).collect();
     wasm_smith::Module::new(config(random), &mut Unstructured::new(&entropy))
 }

@@ -41,10 +41,10 @@ pub(super) struct Style {
 impl Style {
     pub fn new(random: &mut Random) -> Self {
         let (size, most_locals) = random.weighted(&[
-            (500, (100, 20)),
-            (380, (250, 40)),
-            (110, (800, 100)),
-            (10, (3000, 400)),
+            (550, (80, 20)),
+            (350, (200, 40)),
+            (92, (700, 100)),
+            (8, (3000, 400)),
         ]);
         let mut vary = |weight: usize| weight * random.pick(&[0, 1, 1, 1, 4]);
         let kinds = vec![
