@@ -4,23 +4,26 @@
 pub struct Random {
     state: u64,
     steering: std::vec::IntoIter<u8>,
+    /// Steers once the input has run out, so that short inputs give different programs.
+    rest: u64,
 }
 
 impl Random {
     /// A stream that depends on `seed` alone.
     pub fn new(seed: u64) -> Self {
-        Self { state: mix(seed), steering: Vec::new().into_iter() }
+        Self { state: mix(seed), steering: Vec::new().into_iter(), rest: 0 }
     }
 
     /// A stream in which each byte of `input` decides one choice, so that a small change to the
     /// input is often a small change to the program.
     pub fn steered(input: &[u8]) -> Self {
-        Self { state: 0, steering: Vec::from(input).into_iter() }
+        let rest = input.iter().fold(1, |hash, &byte| mix(hash ^ u64::from(byte)));
+        Self { state: 0, steering: Vec::from(input).into_iter(), rest }
     }
 
     pub(crate) fn bits(&mut self) -> u64 {
         self.state = self.state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        mix(self.state ^ u64::from(self.steering.next().unwrap_or(0)))
+        mix(self.state ^ self.steering.next().map_or(self.rest, u64::from))
     }
 
     pub(crate) fn below(&mut self, bound: usize) -> usize {
