@@ -1,13 +1,19 @@
 //! Drives the decoder and the lowering over one function.
 
+use std::mem::take;
+
 use lowir::Context;
-use wasmparser::{BinaryReader, FuncValidatorAllocations};
+use wasmparser::FuncValidatorAllocations;
 
 use crate::decode::{Decoded, Decoder};
 use crate::lookahead::Facts;
 use crate::lower::{Buffers, Lowering};
 use crate::module::Body;
 use crate::{Architecture, Environment, Error};
+
+/// Without look-ahead, the bytes that go through at a time. Changing between the decoder and the
+/// lowering at every operator would cost more than some operators do.
+const STRETCH: usize = 256;
 
 /// Translates function bodies, one after another. It keeps its buffers between them.
 pub struct Translator {
@@ -18,7 +24,7 @@ pub struct Translator {
 
 impl Translator {
     /// With `lookahead`, each function is decoded whole before it is lowered, which tells the context
-    /// when locals die and what loops do. Without it, each operator goes straight through.
+    /// when locals die and what loops do. Without it, operators go straight through.
     pub fn new(lookahead: bool) -> Self {
         let mut decoded = Decoded::default();
         decoded.facts = lookahead.then(Facts::default);
@@ -37,25 +43,27 @@ impl Translator {
         ctx: &mut C,
     ) -> Result<(), Error> {
         let streams = self.decoded.facts.is_none();
-        let (mut decoder, mut reader) = start(&mut self.decoded, &mut self.validation, env, body)?;
-        let mut lowering = Lowering::<A, C>::new(ctx, env, &mut self.buffers, body.validation.ty);
+        let mut decoder = Decoder::new(&mut self.decoded, take(&mut self.validation), env, body)?;
+        let mut lowering =
+            Lowering::<A, C>::new(ctx, env, take(&mut self.buffers), body.validation.ty);
         if streams {
             lowering.begin(decoder.out);
-            while !reader.eof() {
-                decoder.step(&mut reader)?;
+            while decoder.has_more() {
+                decoder.run(STRETCH)?;
                 if !lowering.run(decoder.out) {
                     return Ok(());
                 }
             }
         } else {
-            decoder.run(&mut reader)?;
+            decoder.run(usize::MAX)?;
         }
-        self.validation = decoder.finish(&reader)?.into_allocations();
+        self.validation = decoder.finish()?.into_allocations();
         if let Decoded { function, locals, facts: Some(facts), .. } = &mut self.decoded {
             facts.complete(function, locals);
             lowering.begin(&mut self.decoded);
             lowering.run(&mut self.decoded);
         }
+        self.buffers = lowering.into_buffers();
         Ok(())
     }
 
@@ -68,27 +76,10 @@ impl Translator {
         env: &Environment,
         body: &Body,
     ) -> Result<Vec<(u32, String)>, Error> {
-        let (mut decoder, mut reader) = start(&mut self.decoded, &mut self.validation, env, body)?;
-        decoder.run(&mut reader)?;
-        decoder.finish(&reader)?;
+        let mut decoder = Decoder::new(&mut self.decoded, take(&mut self.validation), env, body)?;
+        decoder.run(usize::MAX)?;
+        decoder.finish()?;
         let function = &self.decoded.function;
         Ok(function.steps.iter().map(|step| (step.position, function.describe(step.op))).collect())
     }
-}
-
-/// Reads the declarations of the locals, and gives a decoder and a reader for the operators.
-fn start<'a, 'b>(
-    decoded: &'a mut Decoded,
-    allocations: &mut FuncValidatorAllocations,
-    env: &Environment,
-    body: &'a Body<'b>,
-) -> Result<(Decoder<'a>, BinaryReader<'b>), Error> {
-    let wasmparser::FuncToValidate { ref resources, index, ty, features } = body.validation;
-    let function = wasmparser::FuncToValidate { resources, index, ty, features };
-    let mut validator = function.into_validator(std::mem::take(allocations));
-    let mut reader = body.code.get_binary_reader();
-    reader.set_features(features);
-    validator.read_locals(&mut reader)?;
-    let params = env.signature(ty).params();
-    Ok((Decoder::new(validator, decoded, body.range().start, ty, params), reader))
 }
