@@ -93,7 +93,7 @@ impl Id {
     /// The same entry, once it is known not to be waiting.
     #[inline(always)]
     pub fn settled(self) -> Id {
-        Id::placed(self.index() as u32)
+        Id::placed(self.index())
     }
 
     #[inline(always)]
@@ -113,8 +113,8 @@ impl Id {
 
     /// Of an entry, or of a wide immediate.
     #[inline(always)]
-    pub fn index(self) -> usize {
-        (self.0 % Id::LIMIT) as usize
+    pub fn index(self) -> u32 {
+        self.0 % Id::LIMIT
     }
 
     #[inline(always)]

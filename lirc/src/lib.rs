@@ -43,6 +43,8 @@ mod id;
 mod optimization;
 mod query;
 mod registers;
+#[allow(unsafe_code)]
+mod table;
 mod values;
 mod variables;
 mod verify;

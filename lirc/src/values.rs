@@ -7,6 +7,7 @@ use lowir::{Reg, RegSet, Type, Var};
 use crate::Lirc;
 use crate::frame::{NO_SLOT, Slot};
 use crate::id::Id;
+use crate::table::Table;
 
 pub(crate) const NO_VAR: Var = Var(u32::MAX);
 
@@ -65,12 +66,18 @@ impl Entry {
     }
 }
 
+impl Default for Entry {
+    fn default() -> Self {
+        Entry::new(Kind::Vacant, Type::I64, END_OF_LIST)
+    }
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Values {
-    entries: Vec<Entry>,
+    entries: Table<Entry>,
     /// The head of a list of vacant entries, linked through `number`.
     vacant: u32,
-    wide_imms: Vec<u64>,
+    wide_imms: Table<u64>,
 }
 
 const END_OF_LIST: u32 = u32::MAX;
@@ -84,30 +91,24 @@ impl Values {
 
     #[inline(always)]
     pub fn insert(&mut self, entry: Entry) -> Id {
-        loop {
-            let index = self.vacant;
-            match self.entries.get_mut(index as usize) {
-                Some(vacant) => {
-                    self.vacant = vacant.number;
-                    *vacant = entry;
-                    return Id::placed(index);
-                }
-                None => self.grow(),
-            }
+        if self.vacant == END_OF_LIST {
+            self.grow();
         }
+        let index = self.vacant;
+        self.vacant = std::mem::replace(&mut self.entries[index], entry).number;
+        Id::placed(index)
     }
 
     #[cold]
     fn grow(&mut self) {
-        self.vacant = self.entries.len() as u32;
-        self.entries.push(Entry::new(Kind::Vacant, Type::I64, END_OF_LIST));
+        self.vacant = self.entries.push(Entry::default());
     }
 
     #[inline(always)]
     pub fn remove(&mut self, id: Id) {
         let entry = &mut self.entries[id.index()];
         (entry.kind, entry.number) = (Kind::Vacant, self.vacant);
-        self.vacant = id.index() as u32;
+        self.vacant = id.index();
     }
 
     /// `None` for a value that is all in its name.
@@ -121,7 +122,10 @@ impl Values {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Id, &Entry)> {
-        (0..).map(Id::placed).zip(&self.entries).filter(|(_, entry)| entry.kind != Kind::Vacant)
+        (0..)
+            .map(Id::placed)
+            .zip(self.entries.iter())
+            .filter(|(_, entry)| entry.kind != Kind::Vacant)
     }
 }
 
@@ -150,8 +154,7 @@ impl Lirc {
 
     #[cold]
     fn new_wide_imm(&mut self, bits: u64) -> Id {
-        self.values.wide_imms.push(bits);
-        Id::wide_imm(self.values.wide_imms.len() as u32 - 1)
+        Id::wide_imm(self.values.wide_imms.push(bits))
     }
 
     #[inline(always)]

@@ -9,6 +9,7 @@ use lowir::{Initial, NextUse, Reg, RegSet, Type, Var, VarSet};
 use crate::control::{Source, StateId};
 use crate::frame::{NO_SLOT, Slot};
 use crate::id::Id;
+use crate::table::Table;
 use crate::values::{Entry, Kind, NO_REG, NO_VAR};
 use crate::{Lirc, Optimization};
 
@@ -18,7 +19,7 @@ const MAX_CONSTANTS: usize = 8;
 /// A use within this many positions is worth a load into a spare register.
 const NEAR: u32 = 256;
 
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 #[repr(align(32))]
 pub(crate) struct Variable {
     /// The value that uses its home. With neither this nor a constant, the home has its value.
@@ -36,9 +37,26 @@ pub(crate) struct Variable {
     pub reserved: Reg,
 }
 
+impl Default for Variable {
+    #[inline]
+    fn default() -> Self {
+        Variable {
+            value: Id::NONE,
+            next: NextUse::UNKNOWN,
+            last_access: 0,
+            home: NO_SLOT,
+            expected: (StateId::NONE, NO_REG),
+            ty: Type::I64,
+            initial: Initial::Unset,
+            is_constant: false,
+            reserved: NO_REG,
+        }
+    }
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Variables {
-    all: Vec<Variable>,
+    all: Table<Variable>,
     /// The variables whose value is a constant that has not been written to their home.
     pub constants: Vec<(Var, u64)>,
     /// Covers the variables that have a constant or hold a value.
@@ -54,18 +72,7 @@ impl Variables {
 
     #[inline]
     pub fn declare(&mut self, ty: Type, initial: Initial) -> Var {
-        self.all.push(Variable {
-            value: Id::NONE,
-            next: NextUse::UNKNOWN,
-            last_access: 0,
-            home: NO_SLOT,
-            expected: (StateId::NONE, NO_REG),
-            ty,
-            initial,
-            is_constant: false,
-            reserved: NO_REG,
-        });
-        Var(self.all.len() as u32 - 1)
+        Var(self.all.push(Variable { ty, initial, ..Variable::default() }))
     }
 
     #[inline]
@@ -88,14 +95,14 @@ impl Index<Var> for Variables {
     type Output = Variable;
     #[inline]
     fn index(&self, var: Var) -> &Variable {
-        &self.all[var.0 as usize]
+        &self.all[var.0]
     }
 }
 
 impl IndexMut<Var> for Variables {
     #[inline]
     fn index_mut(&mut self, var: Var) -> &mut Variable {
-        &mut self.all[var.0 as usize]
+        &mut self.all[var.0]
     }
 }
 

@@ -3,8 +3,6 @@
 //! It is still a stack machine, but blocks have become labels, every edge is an explicit branch, code
 //! that cannot be reached is gone, and the operators of all types share a few families.
 
-use std::fmt;
-
 use lowir::{Cond, Conversion, CountOp, FloatCond, FloatOp, FloatUnaryOp, IntOp, Size, Type};
 
 use crate::Environment;
@@ -37,6 +35,12 @@ pub struct MemoryAccess {
     pub offset: u32,
 }
 
+/// 64 bits of immediates, as an index into [`Function::wide`]. That keeps an operator to one word.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Wide(u32);
+
+const _: () = assert!(size_of::<Step>() == 16);
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Op {
     /// Defines a label that branches lead forward to. It follows an operator that does not go on.
@@ -56,12 +60,10 @@ pub(crate) enum Op {
     Return,
     Unreachable,
     Call(u32),
-    CallIndirect {
-        type_index: u32,
-        table: u32,
-    },
+    /// Its immediates are a type and a table.
+    CallIndirect(Wide),
     /// An operator that the runtime carries out, with its immediates.
-    Builtin(Builtin, [u32; 2]),
+    Builtin(Builtin, Wide),
     Drop,
     Select,
     LocalGet(u32),
@@ -69,13 +71,14 @@ pub(crate) enum Op {
     LocalTee(u32),
     GlobalGet(u32),
     GlobalSet(u32),
-    Load(MemoryAccess),
-    Store(MemoryAccess),
+    Load(Type, Size, Sign, u32),
+    Store(Type, Size, u32),
     MemorySize(u32),
     TableGet(u32),
     TableSet(u32),
     TableSize(u32),
-    Const(Type, u64),
+    Const(Type, u32),
+    WideConst(Type, Wide),
     Int(IntOp, Type),
     Divide(IntOp, Type),
     Count(CountOp, Type),
@@ -157,6 +160,8 @@ pub(crate) struct LabelInfo {
     pub carried: Carried,
     /// How many types that is.
     pub arity: u32,
+    /// With look-ahead, labels that have nothing between them become the first.
+    pub same_as: Label,
     /// How many loops are around it. A header is inside its loop.
     pub loop_depth: u32,
 }
@@ -177,6 +182,7 @@ pub(crate) struct Function {
     pub steps: Vec<Step>,
     pub labels: Vec<LabelInfo>,
     pub tables: Vec<Table>,
+    wide: Vec<u64>,
 }
 
 impl Function {
@@ -184,6 +190,24 @@ impl Function {
         self.steps.clear();
         self.labels.clear();
         self.tables.clear();
+        self.wide.clear();
+    }
+
+    pub fn add_wide(&mut self, bits: u64) -> Wide {
+        self.wide.push(bits);
+        Wide(self.wide.len() as u32 - 1)
+    }
+
+    pub fn add_pair(&mut self, [first, second]: [u32; 2]) -> Wide {
+        self.add_wide(u64::from(second) << 32 | u64::from(first))
+    }
+
+    pub fn wide(&self, wide: Wide) -> u64 {
+        self.wide[wide.0 as usize]
+    }
+
+    pub fn pair(&self, wide: Wide) -> [u32; 2] {
+        [self.wide(wide) as u32, (self.wide(wide) >> 32) as u32]
     }
 
     #[inline]
@@ -192,57 +216,52 @@ impl Function {
     }
 
     pub fn describe(&self, op: Op) -> String {
-        let Op::BrTable(index) = op else { return op.to_string() };
-        let Table { targets, cases, default } = &self.tables[index as usize];
-        let name = |&case: &u32| targets[case as usize].to_string();
-        let cases: Vec<_> = cases.iter().map(name).collect();
-        format!("br_table [{}] {}", cases.join(" "), name(default))
-    }
-}
-
-impl fmt::Display for Label {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "L{}", self.0)
-    }
-}
-
-impl fmt::Display for MemoryAccess {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}", self.ty)?;
-        if self.size != self.ty.size() {
-            write!(
-                f,
-                ".{}{}",
-                if self.sign == Sign::Signed { 's' } else { 'u' },
-                self.size.bits()
-            )?;
-        }
-        write!(f, " offset={}", self.offset)
-    }
-}
-
-impl fmt::Display for Op {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match *self {
-            Op::Label(label) => write!(f, "{label}:"),
-            Op::Loop(label) => write!(f, "loop {label}:"),
-            Op::EndLoop { header, .. } => write!(f, "end_loop {header}"),
-            Op::Br(label) => write!(f, "br {label}"),
-            Op::BrIf(label) => write!(f, "br_if {label}"),
-            Op::BrUnless(label) => write!(f, "br_unless {label}"),
-            Op::Load(access) => write!(f, "load {access}"),
-            Op::Store(access) => write!(f, "store {access}"),
-            Op::Const(Type::I32, bits) => write!(f, "const i32 {}", bits as i32),
-            Op::Const(Type::I64, bits) => write!(f, "const i64 {}", bits as i64),
-            Op::Const(ty, bits) => write!(f, "const {ty} {bits:#x}"),
-            // The rest read well as their names and fields, in snake case.
-            op => {
-                let debug =
-                    format!("{op:?}").replace(['(', ')', '{', '}', '[', ']', ',', ':'], " ");
-                let words: Vec<_> = debug.split_whitespace().map(snake_case).collect();
-                f.write_str(&words.join(" "))
+        let name = |label: Label| format!("L{}", self.label(label).same_as.0);
+        let narrow = |ty: Type, size: Size, sign: &str| {
+            if size == ty.size() { ty.to_string() } else { format!("{ty}.{sign}{}", size.bits()) }
+        };
+        match op {
+            Op::Label(label) => format!("{}:", name(label)),
+            Op::Loop(header) => format!("loop {}:", name(header)),
+            Op::EndLoop { header, .. } => format!("end_loop {}", name(header)),
+            Op::Br(label) => format!("br {}", name(label)),
+            Op::BrIf(label) => format!("br_if {}", name(label)),
+            Op::BrUnless(label) => format!("br_unless {}", name(label)),
+            Op::BrTable(index) => {
+                let Table { targets, cases, default } = &self.tables[index as usize];
+                let cases: Vec<_> =
+                    cases.iter().map(|&case| name(targets[case as usize])).collect();
+                format!("br_table [{}] {}", cases.join(" "), name(targets[*default as usize]))
+            }
+            Op::CallIndirect(pair) => format!("call_indirect {:?}", self.pair(pair)),
+            Op::Builtin(builtin, pair) => {
+                format!("{} {:?}", snake_case(&format!("{builtin:?}")), self.pair(pair))
+            }
+            Op::Load(ty, size, sign, offset) => {
+                format!(
+                    "load {} offset={offset}",
+                    narrow(ty, size, if sign == Sign::Signed { "s" } else { "u" })
+                )
+            }
+            Op::Store(ty, size, offset) => {
+                format!("store {} offset={offset}", narrow(ty, size, ""))
+            }
+            Op::Const(ty, bits) => constant(ty, bits.into()),
+            Op::WideConst(ty, bits) => constant(ty, self.wide(bits)),
+            // The rest read well as their names and fields.
+            _ => {
+                let debug = format!("{op:?}").replace(['(', ')', ','], " ");
+                debug.split_whitespace().map(snake_case).collect::<Vec<_>>().join(" ")
             }
         }
+    }
+}
+
+fn constant(ty: Type, bits: u64) -> String {
+    if ty.is_int() {
+        format!("const {ty} {}", ty.size().sign_extend(bits))
+    } else {
+        format!("const {ty} {bits:#x}")
     }
 }
 

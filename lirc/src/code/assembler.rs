@@ -11,6 +11,7 @@ use lowir::{Reg, TrapCode, Type};
 use super::data::Data;
 use super::object::{FRAMELESS, SiteInfo};
 use crate::error::FUNCTION_LIMIT;
+use crate::table::Table;
 use crate::target::Condition;
 use crate::{Optimization, Optimizations};
 
@@ -26,8 +27,9 @@ pub(super) struct Mark {
 
 pub(super) const UNDEFINED: Mark = Mark { offset: u32::MAX, inserts: 0 };
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Insert {
+    #[default]
     Nothing,
     StackCheck,
     Prologue,
@@ -57,14 +59,14 @@ pub(crate) struct Assembler {
     len: u32,
     /// At least how many bytes the stubs and the data will add.
     owed: usize,
-    pub(super) inserts: Vec<(u32, Insert)>,
-    pub(super) labels: Vec<Mark>,
+    pub(super) inserts: Table<(u32, Insert)>,
+    pub(super) labels: Table<Mark>,
     pub(super) patches: Vec<(Mark, Patch)>,
     pub(super) sites: Vec<(Mark, SiteInfo)>,
     pub spans: Option<Vec<(u32, u32, Option<u32>)>>,
     pub(super) data: Data,
     /// The size of all inserts before each, for the layout.
-    pub(super) growth: Vec<u32>,
+    pub(super) growth: Table<u32>,
     last_label: Mark,
     pads_next_label: bool,
     pub optimizations: Optimizations,
@@ -85,7 +87,9 @@ impl Assembler {
     pub fn reset(&mut self) {
         self.inserts.clear();
         // The middle one becomes the jump that the stack check takes.
-        self.inserts.extend([(0, Insert::StackCheck), (0, Insert::Nothing), (0, Insert::Prologue)]);
+        for insert in [Insert::StackCheck, Insert::Nothing, Insert::Prologue] {
+            self.inserts.push((0, insert));
+        }
         self.labels.clear();
         self.patches.clear();
         self.sites.clear();
@@ -102,7 +106,7 @@ impl Assembler {
 
     #[inline]
     pub fn is_full(&self) -> bool {
-        self.len() + self.owed + self.inserts.len() > FUNCTION_LIMIT / 2
+        self.len() + self.owed + self.inserts.count() as usize > FUNCTION_LIMIT / 2
     }
 
     /// Notes instructions or data words that will be emitted after the body.
@@ -153,7 +157,7 @@ impl Assembler {
 
     #[inline]
     pub(super) fn here(&self) -> Mark {
-        Mark { offset: self.len, inserts: self.inserts.len() as u32 }
+        Mark { offset: self.len, inserts: self.inserts.count() }
     }
 
     #[inline]
@@ -176,8 +180,7 @@ impl Assembler {
 
     #[inline]
     pub fn new_label(&mut self) -> Label {
-        self.labels.push(UNDEFINED);
-        Label(self.labels.len() as u32 - 1)
+        Label(self.labels.push(UNDEFINED))
     }
 
     pub fn define(&mut self, label: Label) {
@@ -188,29 +191,32 @@ impl Assembler {
             self.insert(Insert::LoopPadding);
         }
         self.last_label = self.here();
-        self.labels[label.0 as usize] = self.last_label;
+        self.labels[label.0] = self.last_label;
         self.zero_flag = None;
     }
 
     /// Removes a jump to the next instruction, and turns a branch around a jump into one branch.
     fn drop_jump_to(&mut self, label: Label) {
-        let (here, count) = (self.len, self.inserts.len());
-        let [.., (before_at, before), (last_at, last)] = &mut self.inserts[..] else { return };
-        match (*before, *last) {
-            _ if *last_at != here => return,
-            (_, Insert::Jump(_, target)) if target == label => {}
-            (Insert::Jump(Some(condition), target), Insert::Jump(None, other))
-                if target == label
-                    && *before_at == here
-                    && (self.last_label.inserts as usize) < count - 1 =>
-            {
-                *before = Insert::Jump(Some(!condition), other);
-            }
-            _ => return,
+        // The inserts of the prologue come first, so there are always two.
+        let last = self.inserts.count() - 1;
+        let (at, Insert::Jump(condition, target)) = self.inserts[last] else { return };
+        if at != self.len {
+            return;
         }
-        *last = Insert::Nothing;
-        if (self.last_label.inserts as usize) < count && self.spans.is_none() {
-            self.inserts.pop();
+        if target != label {
+            let (at, Insert::Jump(Some(skips), over)) = self.inserts[last - 1] else { return };
+            if at != self.len
+                || over != label
+                || condition.is_some()
+                || self.last_label.inserts >= last
+            {
+                return;
+            }
+            self.inserts[last - 1].1 = Insert::Jump(Some(!skips), target);
+        }
+        self.inserts[last].1 = Insert::Nothing;
+        if self.last_label.inserts <= last && self.spans.is_none() {
+            self.inserts.truncate(last);
         }
     }
 

@@ -35,18 +35,18 @@ impl Assembler {
     /// The offset of a mark from the start of the function, by the present sizes of the inserts.
     #[inline]
     fn place(&self, mark: Mark) -> u32 {
-        mark.offset + self.growth[mark.inserts as usize]
+        mark.offset + self.growth[mark.inserts]
     }
 
     #[inline]
     fn place_of(&self, label: Label) -> u32 {
-        self.place(self.labels[label.0 as usize])
+        self.place(self.labels[label.0])
     }
 
     /// Where a jump to `label` ends up, if all it finds there is another jump.
     #[inline]
     fn thread(&self, label: Label) -> Label {
-        let mark = self.labels[label.0 as usize];
+        let mark = self.labels[label.0];
         match self.inserts.get(mark.inserts as usize) {
             Some(&(offset, Insert::Jump(None, next))) if offset == mark.offset => next,
             _ => label,
@@ -57,7 +57,7 @@ impl Assembler {
     fn assume_longest(&mut self, pieces: &Pieces) -> Result<(), Error> {
         self.growth.clear();
         let mut total = 0;
-        for index in 0..self.inserts.len() {
+        for index in 0..self.inserts.count() {
             self.growth.push(total as u32);
             total += match self.inserts[index].1 {
                 Insert::Jump(condition, mut label) => {
@@ -65,7 +65,7 @@ impl Assembler {
                         label = self.thread(label);
                         self.inserts[index].1 = Insert::Jump(condition, label);
                     }
-                    if self.labels[label.0 as usize] == UNDEFINED {
+                    if self.labels[label.0] == UNDEFINED {
                         return Err(Error::Misuse("a label is used but never defined"));
                     }
                     target::jump_size(condition, false)
@@ -83,14 +83,14 @@ impl Assembler {
     fn shrink(&mut self) {
         let shortens = self.optimizations.has(Optimization::Jumps);
         let mut total = 0;
-        for index in 0..self.inserts.len() {
+        for index in 0..self.inserts.count() {
             let (offset, insert) = self.inserts[index];
             let (estimate, next) = (self.growth[index], self.growth[index + 1]);
             self.growth[index] = total;
             total += match insert {
                 Insert::Jump(condition, label) => {
-                    let mark = self.labels[label.0 as usize];
-                    let end = match mark.inserts as usize > index {
+                    let mark = self.labels[label.0];
+                    let end = match mark.inserts > index {
                         true => offset + next,
                         false => offset + total + target::jump_size(condition, true) as u32,
                     };
@@ -101,7 +101,7 @@ impl Assembler {
                 _ => next - estimate,
             };
         }
-        self.growth[self.inserts.len()] = total;
+        self.growth[self.inserts.count()] = total;
     }
 
     /// Appends the function to `object`. `data` is where its instructions end.
@@ -113,7 +113,7 @@ impl Assembler {
         frame_size: u32,
         object: &mut Object,
     ) -> Result<(), Error> {
-        let undefined = |(_, patch): &(Mark, Patch)| matches!(patch, Patch::Label(label, _) if self.labels[label.0 as usize] == UNDEFINED);
+        let undefined = |(_, patch): &(Mark, Patch)| matches!(patch, Patch::Label(label, _) if self.labels[label.0] == UNDEFINED);
         if self.patches.iter().any(undefined) {
             return Err(Error::Misuse("a label is used but never defined"));
         }
@@ -122,7 +122,7 @@ impl Assembler {
         self.room();
 
         let start = object.code.len();
-        let size = pieces.body + self.growth[self.inserts.len()] as usize;
+        let size = pieces.body + self.growth[self.inserts.count()] as usize;
         let padded = size.next_multiple_of(target::FUNCTION_ALIGNMENT);
         object.code.resize(start + padded + BLOCK, 0);
         let code = &mut object.code[start..];
@@ -153,7 +153,7 @@ impl Assembler {
 
     fn copy_out(&self, pieces: &Pieces, code: &mut [u8]) {
         let (mut from, mut to) = (0, 0);
-        for (index, &(offset, insert)) in self.inserts.iter().enumerate() {
+        for (index, &(offset, insert)) in (0..).zip(self.inserts.iter()) {
             to += copy(&self.bytes, from..offset as usize, &mut code[to..]);
             from = offset as usize;
             let size = (self.growth[index + 1] - self.growth[index]) as usize;

@@ -24,7 +24,7 @@ impl Lirc {
 
     /// Makes values of parameters or results, and leaves them in [`Transfer::args`](super::Transfer::args).
     pub(crate) fn receive(&mut self, cc: CallConv) {
-        let (params, mut has_stack) = (self.conventions.get(cc).params, false);
+        let (params, mut has_stack) = (self.conventions.get(cc).params(), false);
         for param in params.clone() {
             let id = match self.location(param) {
                 (ty, Location::Reg(reg)) => {
@@ -61,7 +61,7 @@ impl Lirc {
             self.flush();
         }
         let (mut regs, mut stack) = (RegSet::EMPTY, 0);
-        for (position, param) in self.conventions.get(self.transfer.cc).params.enumerate() {
+        for (position, param) in self.conventions.get(self.transfer.cc).params().enumerate() {
             let id = self.transfer.args[position];
             let mut want = RegSet::EMPTY;
             match self.location(param) {
@@ -94,7 +94,7 @@ impl Lirc {
 
     /// Appends the moves that put the arguments in place, once `stack` bytes have been pushed.
     fn plan_arguments(&mut self, stack: u32) {
-        for (position, param) in self.conventions.get(self.transfer.cc).params.enumerate() {
+        for (position, param) in self.conventions.get(self.transfer.cc).params().enumerate() {
             let (ty, location) = self.location(param);
             let to = match location {
                 Location::Reg(reg) => Destination::Reg(reg),

@@ -9,24 +9,34 @@ use std::ops::{Index, IndexMut, Range};
 use lowir::{CallConv, Outlook, Param, Reg, RegSet, Var, VarSet};
 
 use crate::registers::Assignment;
+use crate::table::Table;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Default, Clone, Copy)]
 pub(super) struct Convention {
-    /// Its part of [`Conventions::params`].
-    pub params: Range<u32>,
+    first_param: u32,
+    end_of_params: u32,
     pub preserved: RegSet,
     state: StateId,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+impl Convention {
+    /// Its part of [`Conventions::params`].
+    #[inline]
+    pub fn params(self) -> Range<u32> {
+        self.first_param..self.end_of_params
+    }
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct StateId(u32);
 
 impl StateId {
-    pub const NONE: StateId = StateId(u32::MAX);
+    /// A state that belongs to no label, and counts as applied.
+    pub const NONE: StateId = StateId(0);
 }
 
 /// What a label expects of the registers.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Clone, Copy)]
 pub(crate) struct State {
     pub outlook: Outlook,
     pub(super) role: Role,
@@ -56,9 +66,9 @@ pub(super) enum Role {
 
 #[derive(Debug, Default)]
 pub(crate) struct Conventions {
-    all: Vec<Convention>,
+    all: Table<Convention>,
     pub(super) params: Vec<Param>,
-    states: Vec<State>,
+    states: Table<State>,
     /// The variables that carry explicit arguments, by position and type.
     pub(super) carriers: Vec<[Var; 4]>,
     /// The headers of the loops around the current point.
@@ -71,6 +81,7 @@ impl Conventions {
         self.all.clear();
         self.params.clear();
         self.states.clear();
+        self.states.push(State { applied: true, ..State::default() });
         self.carriers.clear();
         self.loops.clear();
     }
@@ -81,22 +92,26 @@ impl Conventions {
         preserved: RegSet,
         params: impl IntoIterator<Item = Param>,
     ) -> CallConv {
-        let start = self.params.len() as u32;
+        let first_param = self.params.len() as u32;
         self.params.extend(params);
-        let params = start..self.params.len() as u32;
-        self.all.push(Convention { params, preserved, state: StateId::NONE });
-        CallConv(self.all.len() as u32 - 1)
+        let end_of_params = self.params.len() as u32;
+        CallConv(self.all.push(Convention {
+            first_param,
+            end_of_params,
+            preserved,
+            state: StateId::NONE,
+        }))
     }
 
     #[inline]
     pub(super) fn get(&self, cc: CallConv) -> Convention {
-        self.all[cc.0 as usize].clone()
+        self.all[cc.0]
     }
 
     /// The state of a convention that belongs to a label.
     #[inline]
     pub fn state_of(&mut self, cc: CallConv) -> StateId {
-        match self.all[cc.0 as usize].state {
+        match self.all[cc.0].state {
             StateId::NONE => self.add_state(cc),
             state => state,
         }
@@ -104,16 +119,19 @@ impl Conventions {
 
     #[inline(never)]
     fn add_state(&mut self, cc: CallConv) -> StateId {
-        let state = StateId(self.states.len() as u32);
-        self.all[cc.0 as usize].state = state;
-        self.states.resize_with(self.states.len() + 1, State::default);
-        state
+        let id = StateId(self.states.extend_by_one());
+        self.all[cc.0].state = id;
+        // `vars` is large, and means nothing until `regs` says so.
+        let state = &mut self[id];
+        (state.outlook, state.role, state.concrete, state.applied) = Default::default();
+        (state.regs, state.dirty, state.firm, state.arguments) = Default::default();
+        id
     }
 
     /// Whether this is the state of a label that lies ahead.
     #[inline]
     pub fn is_awaited(&self, id: StateId) -> bool {
-        self.states.get(id.0 as usize).is_some_and(|state| !state.applied)
+        !self[id].applied
     }
 }
 
@@ -121,13 +139,13 @@ impl Index<StateId> for Conventions {
     type Output = State;
     #[inline]
     fn index(&self, id: StateId) -> &State {
-        &self.states[id.0 as usize]
+        &self.states[id.0]
     }
 }
 
 impl IndexMut<StateId> for Conventions {
     #[inline]
     fn index_mut(&mut self, id: StateId) -> &mut State {
-        &mut self.states[id.0 as usize]
+        &mut self.states[id.0]
     }
 }

@@ -29,7 +29,7 @@ impl Lirc {
         cc: CallConv,
         mut visit: impl FnMut(&mut Self, usize, Param, Var),
     ) {
-        for (position, index) in self.conventions.get(cc).params.enumerate() {
+        for (position, index) in self.conventions.get(cc).params().enumerate() {
             let param = self.conventions.params[index as usize];
             let carrier = self.carrier(position, param.ty);
             visit(self, position, param, carrier);
@@ -228,7 +228,7 @@ impl Lirc {
         if role != Role::Forward {
             self.enter_loop(id);
         }
-        if !self.conventions.get(cc).params.is_empty() {
+        if !self.conventions.get(cc).params().is_empty() {
             self.for_carriers(cc, |c, _, _, carrier| {
                 let arg = c.get_variable(carrier, NextUse::NEVER);
                 c.transfer.args.push(arg);

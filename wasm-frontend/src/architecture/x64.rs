@@ -20,7 +20,7 @@ impl Architecture for X86_64 {
     };
     const RESULTS: Registers = Registers { ints: &[RAX, RDX], floats: &[XMM0, XMM1] };
     const FUNC_REF: Reg = RAX;
-    const CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R12, R13]);
+    const CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R10, R11, R12, R13]);
     const C_PARAMS: &[Reg] = &[RDI, RSI, RDX, RCX, R8, R9];
     const C_RESULT: Reg = RAX;
     const C_CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R12, R13, R14, R15]);

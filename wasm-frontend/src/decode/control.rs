@@ -65,7 +65,13 @@ impl Decoder<'_> {
     fn open(&mut self, carried: Carried) -> &mut Frame {
         let height = self.follow_validator();
         let control = &mut self.out.control;
-        let info = LabelInfo { height, carried, arity: 0, loop_depth: control.loop_depth };
+        let info = LabelInfo {
+            height,
+            carried,
+            arity: 0,
+            same_as: Label(0),
+            loop_depth: control.loop_depth,
+        };
         control.frames.push_mut(Frame {
             info,
             target: None,
@@ -96,9 +102,10 @@ impl Decoder<'_> {
             Carried::Nothing => 0,
             carried => carried.types(self.env).len() as u32,
         };
-        self.out.function.labels.push(LabelInfo { arity, ..info });
+        let label = Label(self.out.function.labels.len() as u32);
+        self.out.function.labels.push(LabelInfo { arity, same_as: label, ..info });
         self.out.control.pending += 1;
-        (Label(self.out.function.labels.len() as u32 - 1), self.position)
+        (label, self.position)
     }
 
     #[inline]
@@ -121,13 +128,28 @@ impl Decoder<'_> {
         self.out.facts.iter_mut().for_each(|facts| facts.note_exit(exit, self.position));
     }
 
+    /// A label that has just been defined and can stand for this one, if no branch has been lowered yet.
+    #[inline]
+    fn twin_of(&self, label: Label) -> Option<Label> {
+        let function = &self.out.function;
+        let Op::Label(last) = function.steps.last().filter(|_| self.out.facts.is_some())?.op else {
+            return None;
+        };
+        let [this, other] = [label, last].map(|label| function.label(label));
+        (this.height == other.height && this.arity == 0 && other.arity == 0).then_some(last)
+    }
+
     /// Defines a label, after a branch to it from the code before.
     fn land(&mut self, (label, first_branch): Forward) {
-        if self.reachable {
-            self.end_block(Op::Br(label), Exit::Jump(label));
+        if let Some(twin) = self.twin_of(label) {
+            self.out.function.labels[label.0 as usize].same_as = twin;
+        } else {
+            if self.reachable {
+                self.end_block(Op::Br(label), Exit::Jump(label));
+            }
+            self.push(Op::Label(label));
+            self.reachable = true;
         }
-        self.push(Op::Label(label));
-        self.reachable = true;
         self.out.control.pending -= 1;
         self.out.locals.note_skip_from(first_branch);
         self.out.facts.iter_mut().for_each(|facts| facts.note_label(label));

@@ -2,15 +2,14 @@
 
 use lowir::Conversion::*;
 use lowir::IntOp::*;
-use lowir::Size::{self, *};
+use lowir::Size::*;
 use lowir::Type::{self, *};
 use lowir::{Cond, CountOp, FloatCond, FloatOp, FloatUnaryOp};
 use wasmparser::{HeapType, Ieee32, Ieee64, MemArg, ValType};
 
 use super::Decoder;
-use crate::microwasm::MemoryAccess;
 use crate::microwasm::Op::*;
-use crate::microwasm::Sign::{self, *};
+use crate::microwasm::Sign::*;
 use crate::vm::Builtin::*;
 
 macro_rules! operators {
@@ -26,12 +25,43 @@ macro_rules! operators {
 
 /// Validation has kept the offset within 32 bits.
 #[inline(always)]
-fn access(memarg: MemArg, ty: Type, size: Size, sign: Sign) -> MemoryAccess {
-    MemoryAccess { ty, size, sign, offset: memarg.offset as u32 }
+fn offset(memarg: MemArg) -> u32 {
+    memarg.offset as u32
 }
 
 impl Decoder<'_> {
     pub(super) fn visit_nop(&mut self) {}
+
+    #[inline]
+    pub(super) fn visit_call(&mut self, function: u32) {
+        self.emit_call(Call(function));
+    }
+
+    pub(super) fn visit_call_indirect(&mut self, type_index: u32, table: u32) {
+        let immediates = self.out.function.add_pair([type_index, table]);
+        self.emit_call(CallIndirect(immediates));
+    }
+
+    fn emit_builtin(&mut self, (builtin, immediates): (crate::vm::Builtin, [u32; 2])) {
+        let immediates = self.out.function.add_pair(immediates);
+        self.emit_call(Builtin(builtin, immediates));
+    }
+
+    pub(super) fn visit_i64_const(&mut self, value: i64) {
+        self.emit_const(I64, value as u64);
+    }
+
+    pub(super) fn visit_f64_const(&mut self, value: Ieee64) {
+        self.emit_const(F64, value.bits());
+    }
+
+    fn emit_const(&mut self, ty: Type, bits: u64) {
+        let op = u32::try_from(bits).map_or_else(
+            |_| WideConst(ty, self.out.function.add_wide(bits)),
+            |bits| Const(ty, bits),
+        );
+        self.emit(op);
+    }
 
     #[inline(always)]
     pub(super) fn visit_local_get(&mut self, index: u32) {
@@ -49,20 +79,18 @@ impl Decoder<'_> {
     }
 }
 
-operators! { emit_call:
-    visit_call(function: u32) => Call(function);
-    visit_call_indirect(type_index: u32, table: u32) => CallIndirect { type_index, table };
-    visit_memory_grow(memory: u32) => Builtin(MemoryGrow, [memory, 0]);
-    visit_memory_copy(to: u32, from: u32) => Builtin(MemoryCopy, [to, from]);
-    visit_memory_fill(memory: u32) => Builtin(MemoryFill, [memory, 0]);
-    visit_memory_init(data: u32, memory: u32) => Builtin(MemoryInit, [memory, data]);
-    visit_data_drop(data: u32) => Builtin(DataDrop, [data, 0]);
-    visit_table_grow(table: u32) => Builtin(TableGrow, [table, 0]);
-    visit_table_copy(to: u32, from: u32) => Builtin(TableCopy, [to, from]);
-    visit_table_fill(table: u32) => Builtin(TableFill, [table, 0]);
-    visit_table_init(elements: u32, table: u32) => Builtin(TableInit, [table, elements]);
-    visit_elem_drop(elements: u32) => Builtin(ElemDrop, [elements, 0]);
-    visit_ref_func(function: u32) => Builtin(RefFunc, [function, 0]);
+operators! { emit_builtin:
+    visit_memory_grow(memory: u32) => (MemoryGrow, [memory, 0]);
+    visit_memory_copy(to: u32, from: u32) => (MemoryCopy, [to, from]);
+    visit_memory_fill(memory: u32) => (MemoryFill, [memory, 0]);
+    visit_memory_init(data: u32, memory: u32) => (MemoryInit, [memory, data]);
+    visit_data_drop(data: u32) => (DataDrop, [data, 0]);
+    visit_table_grow(table: u32) => (TableGrow, [table, 0]);
+    visit_table_copy(to: u32, from: u32) => (TableCopy, [to, from]);
+    visit_table_fill(table: u32) => (TableFill, [table, 0]);
+    visit_table_init(elements: u32, table: u32) => (TableInit, [table, elements]);
+    visit_elem_drop(elements: u32) => (ElemDrop, [elements, 0]);
+    visit_ref_func(function: u32) => (RefFunc, [function, 0]);
 }
 
 operators! { emit:
@@ -78,10 +106,8 @@ operators! { emit:
     visit_table_size(table: u32) => TableSize(table);
     visit_ref_null(_: HeapType) => Const(I64, 0);
     visit_ref_is_null => IsZero(I64);
-    visit_i32_const(value: i32) => Const(I32, (value as u32).into());
-    visit_i64_const(value: i64) => Const(I64, value as u64);
-    visit_f32_const(value: Ieee32) => Const(F32, value.bits().into());
-    visit_f64_const(value: Ieee64) => Const(F64, value.bits());
+    visit_i32_const(value: i32) => Const(I32, value as u32);
+    visit_f32_const(value: Ieee32) => Const(F32, value.bits());
 
     // Integers
     visit_i32_eqz => IsZero(I32);
@@ -226,27 +252,27 @@ operators! { emit:
     visit_i64_trunc_sat_f64_u => Saturate(Unsigned, F64, I64);
 
     // Memory
-    visit_i32_load(m: MemArg) => Load(access(m, I32, B32, Unsigned));
-    visit_i32_store(m: MemArg) => Store(access(m, I32, B32, Unsigned));
-    visit_i32_load8_s(m: MemArg) => Load(access(m, I32, B8, Signed));
-    visit_i32_load8_u(m: MemArg) => Load(access(m, I32, B8, Unsigned));
-    visit_i32_store8(m: MemArg) => Store(access(m, I32, B8, Unsigned));
-    visit_i32_load16_s(m: MemArg) => Load(access(m, I32, B16, Signed));
-    visit_i32_load16_u(m: MemArg) => Load(access(m, I32, B16, Unsigned));
-    visit_i32_store16(m: MemArg) => Store(access(m, I32, B16, Unsigned));
-    visit_i64_load(m: MemArg) => Load(access(m, I64, B64, Unsigned));
-    visit_i64_store(m: MemArg) => Store(access(m, I64, B64, Unsigned));
-    visit_i64_load8_s(m: MemArg) => Load(access(m, I64, B8, Signed));
-    visit_i64_load8_u(m: MemArg) => Load(access(m, I64, B8, Unsigned));
-    visit_i64_store8(m: MemArg) => Store(access(m, I64, B8, Unsigned));
-    visit_i64_load16_s(m: MemArg) => Load(access(m, I64, B16, Signed));
-    visit_i64_load16_u(m: MemArg) => Load(access(m, I64, B16, Unsigned));
-    visit_i64_store16(m: MemArg) => Store(access(m, I64, B16, Unsigned));
-    visit_i64_load32_s(m: MemArg) => Load(access(m, I64, B32, Signed));
-    visit_i64_load32_u(m: MemArg) => Load(access(m, I64, B32, Unsigned));
-    visit_i64_store32(m: MemArg) => Store(access(m, I64, B32, Unsigned));
-    visit_f32_load(m: MemArg) => Load(access(m, F32, B32, Unsigned));
-    visit_f32_store(m: MemArg) => Store(access(m, F32, B32, Unsigned));
-    visit_f64_load(m: MemArg) => Load(access(m, F64, B64, Unsigned));
-    visit_f64_store(m: MemArg) => Store(access(m, F64, B64, Unsigned));
+    visit_i32_load(m: MemArg) => Load(I32, B32, Unsigned, offset(m));
+    visit_i32_store(m: MemArg) => Store(I32, B32, offset(m));
+    visit_i32_load8_s(m: MemArg) => Load(I32, B8, Signed, offset(m));
+    visit_i32_load8_u(m: MemArg) => Load(I32, B8, Unsigned, offset(m));
+    visit_i32_store8(m: MemArg) => Store(I32, B8, offset(m));
+    visit_i32_load16_s(m: MemArg) => Load(I32, B16, Signed, offset(m));
+    visit_i32_load16_u(m: MemArg) => Load(I32, B16, Unsigned, offset(m));
+    visit_i32_store16(m: MemArg) => Store(I32, B16, offset(m));
+    visit_i64_load(m: MemArg) => Load(I64, B64, Unsigned, offset(m));
+    visit_i64_store(m: MemArg) => Store(I64, B64, offset(m));
+    visit_i64_load8_s(m: MemArg) => Load(I64, B8, Signed, offset(m));
+    visit_i64_load8_u(m: MemArg) => Load(I64, B8, Unsigned, offset(m));
+    visit_i64_store8(m: MemArg) => Store(I64, B8, offset(m));
+    visit_i64_load16_s(m: MemArg) => Load(I64, B16, Signed, offset(m));
+    visit_i64_load16_u(m: MemArg) => Load(I64, B16, Unsigned, offset(m));
+    visit_i64_store16(m: MemArg) => Store(I64, B16, offset(m));
+    visit_i64_load32_s(m: MemArg) => Load(I64, B32, Signed, offset(m));
+    visit_i64_load32_u(m: MemArg) => Load(I64, B32, Unsigned, offset(m));
+    visit_i64_store32(m: MemArg) => Store(I64, B32, offset(m));
+    visit_f32_load(m: MemArg) => Load(F32, B32, Unsigned, offset(m));
+    visit_f32_store(m: MemArg) => Store(F32, B32, offset(m));
+    visit_f64_load(m: MemArg) => Load(F64, B64, Unsigned, offset(m));
+    visit_f64_store(m: MemArg) => Store(F64, B64, offset(m));
 }

@@ -137,7 +137,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.call_record(signature, callee, record);
     }
 
-    pub(super) fn call_indirect(&mut self, type_index: u32, table: u32) {
+    pub(super) fn call_indirect(&mut self, [type_index, table]: [u32; 2]) {
         let (signature, index) = (self.env.signature(type_index), self.stack.pop(self.ctx));
         let record = A::table_get(self.ctx, self.env, table, index);
         A::check_signature(self.ctx, self.env, type_index, &record);

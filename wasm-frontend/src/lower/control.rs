@@ -43,6 +43,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     /// A reference to a label, with its convention. Both are declared at the first branch.
     #[inline(always)]
     fn target(&mut self, decoded: &Decoded, label: Label) -> Target {
+        let label = decoded.function.label(label).same_as;
         match self.labels.get(label.0 as usize) {
             Some(Some(target)) => Target { label: self.ctx.copy(&target.label), cc: target.cc },
             _ => self.declare_target(decoded, label),

@@ -14,7 +14,7 @@ use crate::decode::Decoded;
 use crate::environment::lower_type;
 use crate::locals::{Local, UNDECLARED};
 use crate::lookahead::Horizon;
-use crate::microwasm::{NextAccess, Op, Step};
+use crate::microwasm::{MemoryAccess, NextAccess, Op, Sign, Step};
 use crate::{Architecture, Environment};
 use control::Labels;
 use stack::Stack;
@@ -155,9 +155,14 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                     self.stack.push(self.ctx.get(var, next), local.ty);
                 }
             }
-            Op::Const(ty, bits) => self.stack.push(self.ctx.imm(bits), ty),
-            Op::Load(access) => self.unary(access.ty, |ctx, index| A::load(ctx, access, index)),
-            Op::Store(access) => {
+            Op::Const(ty, bits) => self.stack.push(self.ctx.imm(bits.into()), ty),
+            Op::Load(ty, size, sign, offset) => {
+                self.unary(ty, |ctx, index| {
+                    A::load(ctx, MemoryAccess { ty, size, sign, offset }, index)
+                });
+            }
+            Op::Store(ty, size, offset) => {
+                let access = MemoryAccess { ty, size, sign: Sign::Unsigned, offset };
                 let [index, value] = self.stack.pop_two(self.ctx);
                 A::store(self.ctx, access, index, value);
             }
@@ -178,11 +183,15 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Return => return self.control(Self::leave),
             Op::Unreachable => self.unreachable(),
             Op::Call(function) => return self.go_on(decoded, |this| this.call(function)),
-            Op::CallIndirect { type_index, table } => {
-                return self.go_on(decoded, |this| this.call_indirect(type_index, table));
+            Op::CallIndirect(pair) => {
+                return self.go_on(decoded, |this| this.call_indirect(decoded.function.pair(pair)));
             }
-            Op::Builtin(builtin, immediates) => {
-                return self.go_on(decoded, |this| this.builtin(builtin, immediates));
+            Op::Builtin(builtin, pair) => {
+                return self
+                    .go_on(decoded, |this| this.builtin(builtin, decoded.function.pair(pair)));
+            }
+            Op::WideConst(ty, bits) => {
+                self.stack.push(self.ctx.imm(decoded.function.wide(bits)), ty)
             }
             op => self.lower_rare(op),
         }
@@ -240,7 +249,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Saturate(sign, from, to) => {
                 self.unary(to, |ctx, a| A::saturate(ctx, sign, from, to, a))
             }
-            _ => unreachable!("{op} is not rare"),
+            _ => unreachable!("{op:?} is not rare"),
         }
     }
 
