@@ -63,7 +63,7 @@ impl Lirc {
 
     /// Makes the functions that follow fill [`Object::spans`].
     pub fn record_spans(&mut self) {
-        self.asm.spans.get_or_insert_default();
+        self.asm.records_spans = true;
     }
 
     /// Ends the function, adds it to `object` under `symbol`, and gets ready for the next.

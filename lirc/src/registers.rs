@@ -9,27 +9,27 @@ use crate::values::{Entry, Kind, NO_REG, NO_VAR};
 use crate::{Lirc, target};
 
 /// A variable for each register.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Assignment([Var; target::REGISTER_COUNT]);
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Assignment([u32; target::REGISTER_COUNT]);
 
-impl Default for Assignment {
-    fn default() -> Self {
-        Assignment([NO_VAR; target::REGISTER_COUNT])
-    }
-}
-
-impl std::ops::Index<Reg> for Assignment {
-    type Output = Var;
+impl Assignment {
     #[inline]
-    fn index(&self, reg: Reg) -> &Var {
-        &self.0[reg.index() % target::REGISTER_COUNT]
+    pub fn get(&self, reg: Reg) -> Var {
+        Var(self.0[reg.index() % target::REGISTER_COUNT])
     }
-}
 
-impl std::ops::IndexMut<Reg> for Assignment {
     #[inline]
-    fn index_mut(&mut self, reg: Reg) -> &mut Var {
-        &mut self.0[reg.index() % target::REGISTER_COUNT]
+    pub fn set(&mut self, reg: Reg, var: Var) {
+        self.0[reg.index() % target::REGISTER_COUNT] = var.0;
+    }
+
+    /// The registers that have the same variable in both.
+    #[inline]
+    fn agreement(&self, other: &Assignment) -> RegSet {
+        let groups = self.0.as_chunks().0.iter().zip(other.0.as_chunks().0).rev();
+        RegSet::from_bits(
+            groups.fold(0, |bits, (a, b)| bits << 16 | u64::from(target::equal_lanes(a, b))),
+        )
     }
 }
 
@@ -90,10 +90,7 @@ impl Registers {
     /// Those of `regs` that have the variable which `vars` gives them.
     #[inline]
     pub fn matching(&self, regs: RegSet, vars: &Assignment) -> RegSet {
-        let candidates = (regs & self.held).iter();
-        candidates.fold(RegSet::EMPTY, |same, reg| {
-            same | RegSet::EMPTY.with(reg, self.vars[reg] == vars[reg])
-        })
+        regs & self.held & self.vars.agreement(vars)
     }
 
     #[inline]
@@ -161,7 +158,7 @@ impl Lirc {
         if self.value_in(reg).refs > 0 {
             return 0;
         }
-        let distance = u64::from(self.distance_to_use(self.registers.vars[reg], reg)) + 1;
+        let distance = u64::from(self.distance_to_use(self.registers.vars.get(reg), reg)) + 1;
         // A clean value leaves without a store.
         if self.registers.dirty.contains(reg) { distance } else { 2 * distance }
     }
@@ -177,7 +174,7 @@ impl Lirc {
         let (entry, registers) = (&mut self.values[id], &mut self.registers);
         entry.reg = reg;
         registers.holder[reg.index()] = id.settled();
-        registers.vars[reg] = entry.owner();
+        registers.vars.set(reg, entry.owner());
         registers.used |= reg;
         registers.held = registers.held.with(reg, entry.held);
         registers.dirty = registers.dirty.with(reg, dirty);

@@ -180,7 +180,7 @@ impl Lirc {
         {
             (entry.number, entry.held, variable.value) = (var.0, true, id.settled());
             entry.refs -= 1;
-            self.registers.vars[entry.reg] = var;
+            self.registers.vars.set(entry.reg, var);
             self.registers.held |= entry.reg;
         } else {
             self.rebind(var, id, want);

@@ -34,7 +34,7 @@ impl Lirc {
                 "{reg:?} disagrees with its value"
             );
             assert!(
-                !entry.held || self.registers.vars[reg] == entry.owner(),
+                !entry.held || self.registers.vars.get(reg) == entry.owner(),
                 "{reg:?} has a wrong owner"
             );
             let has_slot = entry.owner() != NO_VAR || entry.slot != NO_SLOT;

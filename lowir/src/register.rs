@@ -34,6 +34,12 @@ impl RegSet {
     /// Every register.
     pub const ALL: RegSet = RegSet(u64::MAX);
 
+    /// The set that has register `n` if bit `n` is 1.
+    #[inline]
+    pub const fn from_bits(bits: u64) -> Self {
+        RegSet(bits)
+    }
+
     /// The set of these registers.
     pub const fn of(mut regs: &[Reg]) -> Self {
         let mut bits = 0;

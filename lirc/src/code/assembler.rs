@@ -63,7 +63,9 @@ pub(crate) struct Assembler {
     pub(super) labels: Table<Mark>,
     pub(super) patches: Vec<(Mark, Patch)>,
     pub(super) sites: Vec<(Mark, SiteInfo)>,
-    pub spans: Option<Vec<(u32, u32, Option<u32>)>>,
+    pub records_spans: bool,
+    /// Where each source position began to be current.
+    pub(super) spans: Vec<(Mark, Option<u32>)>,
     pub(super) data: Data,
     /// The size of all inserts before each, for the layout.
     pub(super) growth: Table<u32>,
@@ -93,7 +95,7 @@ impl Assembler {
         self.labels.clear();
         self.patches.clear();
         self.sites.clear();
-        self.spans.iter_mut().for_each(Vec::clear);
+        self.spans.clear();
         self.data.reset();
         (self.len, self.owed, self.position, self.last_label) = (0, 0, 0, Mark::default());
         (self.pads_next_label, self.flags_are_live, self.zero_flag) = (false, false, None);
@@ -163,19 +165,20 @@ impl Assembler {
     #[inline]
     pub fn set_position(&mut self, position: u32) {
         self.position = position;
-        if self.spans.is_some() {
+        if self.records_spans {
             self.begin_span(Some(position));
         }
     }
 
     pub fn begin_stubs(&mut self) {
-        self.begin_span(None);
+        if self.records_spans {
+            self.begin_span(None);
+        }
     }
 
     #[cold]
     fn begin_span(&mut self, position: Option<u32>) {
-        let Mark { offset, inserts } = self.here();
-        self.spans.iter_mut().for_each(|spans| spans.push((offset, inserts, position)));
+        self.spans.push((self.here(), position));
     }
 
     #[inline]
@@ -215,7 +218,7 @@ impl Assembler {
             self.inserts[last - 1].1 = Insert::Jump(Some(!skips), target);
         }
         self.inserts[last].1 = Insert::Nothing;
-        if self.last_label.inserts <= last && self.spans.is_none() {
+        if self.last_label.inserts <= last && !self.records_spans {
             self.inserts.truncate(last);
         }
     }

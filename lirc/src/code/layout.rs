@@ -147,35 +147,34 @@ impl Assembler {
             .sites
             .extend(self.sites.iter().map(|&(mark, info)| (start + self.place(mark), info)));
         object.functions.push(Function { symbol, start, frame_size });
-        self.add_spans(start, data, object);
+        if self.records_spans {
+            self.add_spans(start, data, object);
+        }
         Ok(())
     }
 
     fn copy_out(&self, pieces: &Pieces, code: &mut [u8]) {
         let (mut from, mut to) = (0, 0);
         for (index, &(offset, insert)) in (0..).zip(self.inserts.iter()) {
-            to += copy(&self.bytes, from..offset as usize, &mut code[to..]);
+            to += copy(&self.bytes, from..offset as usize, code, to);
             from = offset as usize;
-            let size = (self.growth[index + 1] - self.growth[index]) as usize;
-            match insert {
-                Insert::Jump(condition, label) => {
-                    let distance = self.place_of(label) as i32 - (to + size) as i32;
-                    code[to..][..8].copy_from_slice(&target::jump(condition, size, distance));
-                }
-                Insert::LoopPadding => target::fill_with_nops(&mut code[to..][..size]),
-                _ => drop(copy(&self.bytes, pieces.of(insert), &mut code[to..])),
+            let end = (offset + self.growth[index + 1]) as usize;
+            if let Insert::Jump(condition, label) = insert {
+                let distance = self.place_of(label) as i32 - end as i32;
+                code[to..to + 8].copy_from_slice(&target::jump(condition, end - to, distance));
+            } else if insert == Insert::LoopPadding {
+                target::fill_with_nops(&mut code[to..end]);
+            } else {
+                copy(&self.bytes, pieces.of(insert), code, to);
             }
-            to += size;
+            to = end;
         }
-        copy(&self.bytes, from..pieces.body, &mut code[to..]);
+        copy(&self.bytes, from..pieces.body, code, to);
     }
 
     fn add_spans(&self, start: u32, data: Label, object: &mut Object) {
-        let Some(spans) = &self.spans else { return };
         let (mut from, mut current) = (start, None);
-        let places = spans
-            .iter()
-            .map(|&(offset, inserts, position)| (self.place(Mark { offset, inserts }), position));
+        let places = self.spans.iter().map(|&(mark, position)| (self.place(mark), position));
         for (place, position) in places.chain([(self.place_of(data), None)]) {
             let to = start + place;
             if from < to {
@@ -186,15 +185,15 @@ impl Assembler {
     }
 }
 
-/// Copies `bytes[range]` to the start of `to`, and gives its length. Most runs are short, and whole
+/// Copies `bytes[range]` to `code[to..]`, and gives its length. Most runs are short, and whole
 /// blocks are much quicker than a call to `memcpy`.
 #[inline(always)]
-fn copy(bytes: &[u8], range: Range<usize>, to: &mut [u8]) -> usize {
+fn copy(bytes: &[u8], range: Range<usize>, code: &mut [u8], to: usize) -> usize {
     let length = range.end - range.start;
     let mut done = 0;
     loop {
         let from = range.start + done;
-        to[done..done + BLOCK].copy_from_slice(&bytes[from..from + BLOCK]);
+        code[to + done..to + done + BLOCK].copy_from_slice(&bytes[from..from + BLOCK]);
         done += BLOCK;
         if done >= length {
             return length;

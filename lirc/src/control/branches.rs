@@ -35,7 +35,7 @@ impl Lirc {
         // Other labels may have had these carriers since.
         let state = &self.conventions[id];
         for reg in (state.arguments & state.regs).iter() {
-            self.variables[state.vars[reg]].expected = (id, reg);
+            self.variables[state.vars.get(reg)].expected = (id, reg);
         }
         self.for_carriers(cc, |c, position, _, carrier| {
             c.set_variable(carrier, c.transfer.args[position], NextUse::at(c.asm.position));

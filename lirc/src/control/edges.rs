@@ -29,7 +29,7 @@ impl Lirc {
         let unsaved = (self.registers.held & self.registers.dirty) - (in_place & state.dirty);
         let conforms = in_place == state.regs
             && self.variables.constants.is_empty()
-            && unsaved.iter().all(|reg| state.outlook.dead.contains(self.registers.vars[reg]));
+            && unsaved.iter().all(|reg| state.outlook.dead.contains(self.registers.vars.get(reg)));
         !conforms && self.plan_moves(id, in_place, unsaved)
     }
 
@@ -40,7 +40,7 @@ impl Lirc {
         let State { mut regs, mut dirty, firm, applied, outlook, .. } = self.conventions[id];
         let mut carried_constants = 0u32;
         for reg in (regs - in_place).iter() {
-            let var = self.conventions[id].vars[reg];
+            let var = self.conventions[id].vars.get(reg);
             let from = if let Some(now) = self.register_of(var) {
                 dirty |= RegSet::EMPTY.with(reg, !applied && unsaved.contains(now));
                 unsaved -= RegSet::EMPTY.with(now, dirty.contains(reg));
@@ -67,8 +67,8 @@ impl Lirc {
         (state.regs, state.dirty) = (regs, dirty);
 
         for reg in unsaved.iter() {
-            if !outlook.dead.contains(self.registers.vars[reg]) {
-                self.plan_store(self.registers.vars[reg], Source::Reg(reg));
+            if !outlook.dead.contains(self.registers.vars.get(reg)) {
+                self.plan_store(self.registers.vars.get(reg), Source::Reg(reg));
             }
         }
         for index in 0..self.variables.constants.len() {
@@ -93,21 +93,21 @@ impl Lirc {
         let in_place = self.in_place(id);
         let mut carried = in_place & dirty;
         for reg in (regs - in_place).iter() {
-            let var = self.conventions[id].vars[reg];
+            let var = self.conventions[id].vars.get(reg);
             if !self.registers.used.contains(reg) {
                 self.bring(var, reg, applied);
             }
             carried |= self.register_of(var).filter(|_| dirty.contains(reg));
         }
         for reg in ((self.registers.held & self.registers.dirty) - carried).iter() {
-            if !outlook.dead.contains(self.registers.vars[reg]) {
+            if !outlook.dead.contains(self.registers.vars.get(reg)) {
                 self.write_back(reg);
             }
         }
         for index in (0..self.variables.constants.len()).rev() {
             let (var, _) = self.variables.constants[index];
             if !outlook.dead.contains(var)
-                && regs.iter().all(|reg| self.conventions[id].vars[reg] != var)
+                && regs.iter().all(|reg| self.conventions[id].vars.get(reg) != var)
             {
                 self.store_constant(var);
             }

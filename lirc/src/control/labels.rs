@@ -47,7 +47,7 @@ impl Lirc {
             let trimmed = if trim { dead | idle } else { dead };
             let mut regs = self.registers.held;
             for reg in regs.iter() {
-                let var = self.registers.vars[reg];
+                let var = self.registers.vars.get(reg);
                 if (if self.abi.callee_saved.contains(reg) { dead } else { trimmed }).contains(var)
                 {
                     regs -= reg;
@@ -126,7 +126,7 @@ impl Lirc {
         state.firm |= in_place;
         let Outlook { dead, idle, .. } = state.outlook;
         for reg in (regs - arguments - in_place).iter() {
-            let var = self.conventions[header].vars[reg];
+            let var = self.conventions[header].vars.get(reg);
             let left_out = if self.abi.callee_saved.contains(reg) { dead } else { dead | idle };
             if !left_out.contains(var) && VarSet::of(var) != VarSet::EMPTY {
                 self.place(id, var, reg, true);
@@ -162,10 +162,10 @@ impl Lirc {
         if (fixed | arguments).contains(reg) {
             return;
         }
-        let displaced = Some(vars[reg]).filter(|&other| regs.contains(reg) && other != var);
+        let displaced = Some(vars.get(reg)).filter(|&other| regs.contains(reg) && other != var);
         self.unplace(id, var);
         let state = &mut self.conventions[id];
-        state.vars[reg] = var;
+        state.vars.set(reg, var);
         state.regs |= reg;
         state.firm = state.firm.with(reg, firm);
         self.variables[var].expected = (id, reg);
@@ -191,7 +191,7 @@ impl Lirc {
     fn close_loop_header(&mut self, id: StateId, written: Option<VarSet>) {
         let state = &mut self.conventions[id];
         let is_written =
-            |&reg: &Reg| written.is_none_or(|written| written.contains(state.vars[reg]));
+            |&reg: &Reg| written.is_none_or(|written| written.contains(state.vars.get(reg)));
         state.dirty =
             state.regs.iter().filter(is_written).fold(state.arguments, |dirty, reg| dirty | reg);
         state.firm = state.regs;
@@ -222,7 +222,7 @@ impl Lirc {
             self.forget(reg);
         }
         for reg in (regs - unchanged).iter() {
-            self.bind(self.conventions[id].vars[reg], reg, false);
+            self.bind(self.conventions[id].vars.get(reg), reg, false);
         }
         self.registers.dirty = dirty;
         if role != Role::Forward {

@@ -58,7 +58,7 @@ impl Lirc {
         // What only passes through the loop stays where it is, if there is room.
         let stable = if outlook.calls > 0.0 { callee_saved } else { class };
         for reg in (self.registers.held & open & stable).iter() {
-            let var = self.registers.vars[reg];
+            let var = self.registers.vars.get(reg);
             let is_tracked = VarSet::of(var) != VarSet::EMPTY;
             if budget > 0 && is_tracked && !(preserved | others | header.dead).contains(var) {
                 self.conventions.plan.push((var, reg));
@@ -112,7 +112,7 @@ impl Lirc {
         let Some(&header) = self.conventions.loops.last() else { return };
         let state = &self.conventions[header];
         for reg in state.regs.iter() {
-            self.variables[state.vars[reg]].reserved = if reserve { reg } else { NO_REG };
+            self.variables[state.vars.get(reg)].reserved = if reserve { reg } else { NO_REG };
         }
         if reserve {
             self.registers.reserved = state.regs;

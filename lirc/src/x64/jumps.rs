@@ -1,5 +1,7 @@
 //! Conditions, jumps, calls, traps and padding.
 
+use std::hint::select_unpredictable as pick;
+
 use dynasmrt::dynasm;
 use lowir::x64::RAX;
 use lowir::{Cond, Reg, TrapCode, Type};
@@ -67,19 +69,17 @@ pub(crate) fn is_short(distance: i32) -> bool {
 
 #[inline]
 pub(crate) fn jump_size(condition: Option<Condition>, short: bool) -> usize {
-    if short { 2 } else { 5 + usize::from(condition.is_some()) }
+    pick(short, 2, 5 + usize::from(condition.is_some()))
 }
 
 /// A jump of `size` bytes, over `distance` from its end, and then bytes of no meaning.
 #[inline]
 pub(crate) fn jump(condition: Option<Condition>, size: usize, distance: i32) -> [u8; 8] {
-    let (opcode, length) = match (condition, size) {
-        (None, 2) => (0xeb, 1),
-        (None, _) => (0xe9, 1),
-        (Some(Condition(code)), 2) => (0x70 | u64::from(code), 1),
-        (Some(Condition(code)), _) => (0x800f | u64::from(code) << 8, 2),
-    };
-    (opcode | u64::from(distance as u32) << (8 * length)).to_le_bytes()
+    // Which form it has is hard to predict, so all are worked out.
+    let (code, distance) = (u64::from(condition.unwrap_or_default().0), u64::from(distance as u32));
+    let short = pick(condition.is_some(), 0x70 | code, 0xeb) | distance << 8;
+    let long = pick(condition.is_some(), 0x800f | code << 8 | distance << 16, 0xe9 | distance << 8);
+    pick(size == 2, short, long).to_le_bytes()
 }
 
 const LOOP_ALIGNMENT: u32 = 16;

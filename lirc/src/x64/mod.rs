@@ -4,6 +4,8 @@ mod conditions;
 mod effects;
 mod encode;
 mod frame;
+#[allow(unsafe_code)]
+mod host;
 mod jumps;
 mod moves;
 mod opcode;
@@ -15,6 +17,7 @@ use lowir::x64::*;
 
 use crate::Lirc;
 use crate::query::NodeId;
+pub(crate) use host::equal_lanes;
 pub(crate) use jumps::{
     Condition, MAX_LOOP_PADDING, fill_with_nops, is_short, jump, jump_size, loop_padding,
 };

@@ -55,23 +55,37 @@ fn empty_block(bytes: &[u8]) -> Option<(BlockType, usize)> {
 
 macro_rules! shortcuts {
     ($($opcode:literal $visit:ident $(($immediate:expr))?,)*) => {
-        /// Visits the operator that `bytes` starts with and gives its length, if it is a common one.
-        #[inline(always)]
-        fn shortcut(visitor: &mut Fused, bytes: &[u8]) -> Result<Option<usize>> {
-            match *bytes {
-                $([$opcode, ref rest @ ..] => shortcuts!(@visit visitor.$visit rest $($immediate)?),)*
-                _ => Ok(None),
+        impl Decoder<'_> {
+            /// Decodes and validates the operators that start within the next `count` bytes.
+            #[inline(never)]
+            pub fn run(&mut self, count: usize) -> Result<()> {
+                let (bytes, mut at) = (self.bytes, self.consumed);
+                let starts = &bytes[..at.saturating_add(count).min(bytes.len())];
+                while let Some(&opcode) = starts.get(at) {
+                    self.position = at as u32;
+                    at += 1;
+                    match opcode {
+                        // Nothing may follow the last `end`, and it is the reader that says so.
+                        _ if self.kind.is_none() => {}
+                        $($opcode => shortcuts!(@visit self.$visit bytes at $($immediate)?),)*
+                        _ => {}
+                    }
+                    at = self.read_operator()?;
+                }
+                self.consumed = at;
+                Ok(())
             }
         }
     };
-    (@visit $visitor:ident.$visit:ident $rest:ident) => {{
-        let _ = $rest;
-        $visitor.$visit().map(|()| Some(1))
+    (@visit $decoder:ident.$visit:ident $bytes:ident $at:ident) => {{
+        Fused($decoder).$visit()?;
+        continue;
     }};
-    (@visit $visitor:ident.$visit:ident $rest:ident $immediate:expr) => {
-        match $immediate($rest) {
-            Some((immediate, length)) => $visitor.$visit(immediate).map(|()| Some(1 + length)),
-            None => Ok(None),
+    (@visit $decoder:ident.$visit:ident $bytes:ident $at:ident $immediate:expr) => {
+        if let Some((immediate, length)) = $bytes.get($at..).and_then($immediate) {
+            $at += length;
+            Fused($decoder).$visit(immediate)?;
+            continue;
         }
     };
 }
@@ -114,30 +128,15 @@ impl Decoder<'_> {
         self.consumed < self.bytes.len()
     }
 
-    /// Decodes and validates the operators that start within the next `count` bytes.
-    #[inline(never)]
-    pub fn run(&mut self, count: usize) -> Result<()> {
-        let (bytes, mut at) = (self.bytes, self.consumed);
-        let end = at.saturating_add(count).min(bytes.len());
-        while at < end {
-            self.position = at as u32;
-            let length =
-                if self.kind.is_some() { shortcut(&mut Fused(self), &bytes[at..])? } else { None };
-            at += length.map_or_else(|| self.read_operator(), Ok)?;
-        }
-        self.consumed = at;
-        Ok(())
-    }
-
     pub(super) fn reader_at<'b>(&self, bytes: &'b [u8], at: usize) -> BinaryReader<'b> {
         BinaryReader::new_features(&bytes[at..], self.start + at as u64, *self.validator.features())
     }
 
-    /// Visits the current operator, and gives its length.
+    /// Visits the current operator, and gives the position of the next.
     #[inline(never)]
     fn read_operator(&mut self) -> Result<usize> {
         let mut reader = self.reader_at(self.bytes, self.position as usize);
         reader.visit_operator(&mut Fused(self))??;
-        Ok(reader.current_position())
+        Ok(self.position as usize + reader.current_position())
     }
 }

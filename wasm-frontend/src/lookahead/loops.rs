@@ -90,7 +90,7 @@ impl Facts {
     }
 
     fn tally_block(&mut self, function: &Function, index: u32) {
-        let block = *self.block(index);
+        let block = &self.blocks[index as usize];
         let frequency = self.frequencies[index as usize].clamp(RAREST, 1.0);
         let Some(tally) = self.tallies.last_mut() else { return };
         for accessed in [block.reads, block.writes] {
@@ -113,7 +113,7 @@ impl Facts {
             Exit::Branch(label) => {
                 let target = self.block_at(label);
                 let leaves = |to: u32| {
-                    self.block(to).loop_depth < block.loop_depth
+                    self.block(to).loop_depth < self.block(index).loop_depth
                         || self.block(to).exit == Exit::Leave
                 };
                 let chance = match (leaves(target), leaves(index + 1)) {
@@ -135,6 +135,7 @@ impl Facts {
     }
 
     /// Adds an edge's frequency to the block that it leads to.
+    #[inline]
     fn flow(&mut self, from: u32, to: u32, frequency: f32) {
         // However a loop is left, that happens about as often as it is entered.
         let left = self.tallies.get(self.block(to).loop_depth as usize);

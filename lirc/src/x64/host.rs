@@ -1,0 +1,20 @@
+//! What the compiler itself does faster with this processor's instructions.
+
+use std::arch::x86_64::{
+    __m128i, _mm_cmpeq_epi32, _mm_movemask_epi8, _mm_packs_epi16, _mm_packs_epi32,
+};
+
+/// A bit for each place where two arrays are equal.
+#[inline]
+pub(crate) fn equal_lanes(a: &[u32; 16], b: &[u32; 16]) -> u16 {
+    // SAFETY: the types have one size and no invalid values, and every x86-64 processor has SSE2.
+    unsafe {
+        let [a, b] = [a, b].map(|lanes| std::mem::transmute::<[u32; 16], [__m128i; 4]>(*lanes));
+        let equal = |quarter: usize| _mm_cmpeq_epi32(a[quarter], b[quarter]);
+        let bytes = _mm_packs_epi16(
+            _mm_packs_epi32(equal(0), equal(1)),
+            _mm_packs_epi32(equal(2), equal(3)),
+        );
+        _mm_movemask_epi8(bytes) as u16
+    }
+}
