@@ -1,7 +1,7 @@
 //! Why code could not be made.
 
 /// The most machine code that one function may have, in bytes.
-pub(crate) const FUNCTION_LIMIT: usize = 128 << 20;
+pub(crate) const FUNCTION_LIMIT: usize = 64 << 20;
 /// The most machine code that one image may have. Any call in it fits a 32-bit displacement.
 pub(crate) const IMAGE_LIMIT: usize = 1 << 30;
 

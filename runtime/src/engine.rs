@@ -41,8 +41,8 @@ impl Config {
         Self::default()
     }
 
-    /// Whether the decoder reads each function ahead of the compiler, which makes compilation
-    /// slower and the code faster. On by default.
+    /// Whether the decoder reads each function ahead of the compiler, which makes the code faster.
+    /// On by default.
     pub fn lookahead(&mut self, enable: bool) -> &mut Self {
         self.compiler.lookahead = enable;
         self

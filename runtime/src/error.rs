@@ -170,6 +170,7 @@ impl From<wasm_frontend::Error> for Error {
     fn from(error: wasm_frontend::Error) -> Self {
         let kind = match error {
             wasm_frontend::Error::Unsupported { .. } => ErrorKind::Unsupported,
+            wasm_frontend::Error::Limit { .. } => ErrorKind::Limit,
             _ => ErrorKind::Invalid,
         };
         Self::with_cause(kind, error)

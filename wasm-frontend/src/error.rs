@@ -22,6 +22,18 @@ pub enum Error {
         /// Where it is first used.
         offset: u64,
     },
+    /// A function has too much of something.
+    #[error("function {function} exceeds the limit of {limit} {what} (at offset {offset:#x})")]
+    Limit {
+        /// The function's index.
+        function: u32,
+        /// What it has too much of.
+        what: &'static str,
+        /// The most that it may have.
+        limit: u32,
+        /// About where it passes that.
+        offset: u64,
+    },
 }
 
 /// The names of the features that lie beyond what Lowbeam has.

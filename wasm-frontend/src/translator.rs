@@ -11,10 +11,6 @@ use crate::lower::{Buffers, Lowering};
 use crate::module::Body;
 use crate::{Architecture, Environment, Error};
 
-/// Without look-ahead, the bytes that go through at a time. Changing between the decoder and the
-/// lowering at every operator would cost more than some operators do.
-const STRETCH: usize = 256;
-
 /// Translates function bodies, one after another. It keeps its buffers between them.
 pub struct Translator {
     decoded: Decoded,
@@ -35,7 +31,7 @@ impl Translator {
     /// the body, and the symbol of a function is its index. It stops early if `ctx` fails.
     ///
     /// # Errors
-    /// If the body is invalid or unsupported. `ctx` may then hold part of a function.
+    /// If the body is invalid, unsupported or past a limit. `ctx` may then hold part of a function.
     pub fn translate<A: Architecture, C: Context<Native = A::Native>>(
         &mut self,
         env: &Environment,
@@ -48,14 +44,12 @@ impl Translator {
             Lowering::<A, C>::new(ctx, env, take(&mut self.buffers), body.validation.ty);
         if streams {
             lowering.begin(decoder.out);
-            while decoder.has_more() {
-                decoder.run(STRETCH)?;
-                if !lowering.run(decoder.out) {
-                    return Ok(());
-                }
+        }
+        while decoder.has_more() {
+            decoder.advance()?;
+            if streams && !lowering.run(decoder.out) {
+                return Ok(());
             }
-        } else {
-            decoder.run(usize::MAX)?;
         }
         self.validation = decoder.finish()?.into_allocations();
         if let Decoded { function, locals, facts: Some(facts), .. } = &mut self.decoded {
@@ -70,14 +64,16 @@ impl Translator {
     /// A function's Microwasm as text: each operator, after its position.
     ///
     /// # Errors
-    /// If the body is invalid or unsupported.
+    /// If the body is invalid, unsupported or past a limit.
     pub fn microwasm(
         &mut self,
         env: &Environment,
         body: &Body,
     ) -> Result<Vec<(u32, String)>, Error> {
         let mut decoder = Decoder::new(&mut self.decoded, take(&mut self.validation), env, body)?;
-        decoder.run(usize::MAX)?;
+        while decoder.has_more() {
+            decoder.advance()?;
+        }
         decoder.finish()?;
         let function = &self.decoded.function;
         Ok(function.steps.iter().map(|step| (step.position, function.describe(step.op))).collect())

@@ -57,7 +57,7 @@ pub(crate) type Room = [u8; SLACK];
 pub(crate) struct Assembler {
     pub(super) bytes: Vec<u8>,
     len: u32,
-    /// At least how many bytes the stubs and the data will add.
+    /// What counts against the limit beside the bytes so far: stubs, data and the arguments of branches.
     owed: usize,
     pub(super) inserts: Table<(u32, Insert)>,
     pub(super) labels: Table<Mark>,
@@ -108,10 +108,10 @@ impl Assembler {
 
     #[inline]
     pub fn is_full(&self) -> bool {
-        self.len() + self.owed + self.inserts.count() as usize > FUNCTION_LIMIT / 2
+        self.len() + self.owed + self.inserts.count() as usize > FUNCTION_LIMIT
     }
 
-    /// Notes instructions or data words that will be emitted after the body.
+    /// Counts instructions or words against the limit before they are emitted.
     #[inline]
     pub fn owe(&mut self, items: usize) {
         self.owed += 4 * items;

@@ -32,6 +32,8 @@ impl Lirc {
 
     #[inline(never)]
     fn load_carriers(&mut self, cc: CallConv, id: StateId) {
+        // An argument may need no code, yet it costs time and memory, and the limit must bound those too.
+        self.asm.owe(self.transfer.args.len());
         // Other labels may have had these carriers since.
         let state = &self.conventions[id];
         for reg in (state.arguments & state.regs).iter() {

@@ -80,7 +80,7 @@ impl Lirc {
         let (ones, bits) = (ty.size().truncate(u64::MAX), u64::from(ty.size().bits()));
         let (op, k) = match op {
             Add | Sub | Or | Xor if k == 0 => return a,
-            Shl | ShrU | ShrS | Rotl | Rotr if k % bits == 0 => return a,
+            Shl | ShrU | ShrS | Rotl | Rotr if k.is_multiple_of(bits) => return a,
             Mul | DivU | DivS if k == 1 => return a,
             And if k == ones => return a,
             And | Mul if k == 0 => return self.zero_instead_of(a),

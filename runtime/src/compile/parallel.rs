@@ -22,7 +22,13 @@ const BATCH_SIZE: u64 = 16 << 10;
 /// Real code grows less than this, and address space that is never touched costs nothing.
 const EXPECTED_GROWTH: usize = 3;
 
+/// A call or branch with a thousand values makes 30 KB of code from two bytes. So that a small module
+/// cannot ask for much, its code may be this large, plus so many times its own size.
+const CODE_ALLOWANCE: (usize, usize) = (128 << 20, 64);
+
 struct Linker {
+    /// How much more code the module may have.
+    allowance: usize,
     /// The image so far, or the first error.
     image: Result<Image, CompileError>,
     /// The batch that is due.
@@ -48,12 +54,24 @@ impl Linker {
 
     fn append(&mut self, compiled: Result<&Object, CompileError>) {
         self.next += 1;
-        if let Ok(image) = &mut self.image
-            && let Err(error) = compiled.and_then(|object| image.append(object).map_err(in_module))
-        {
+        let Ok(image) = &mut self.image else { return };
+        let appended = compiled.and_then(|object| {
+            self.allowance =
+                self.allowance.checked_sub(object.code().len()).ok_or_else(too_much_code)?;
+            image.append(object).map_err(in_module)
+        });
+        if let Err(error) = appended {
             self.image = Err(error);
         }
     }
+}
+
+fn too_much_code() -> CompileError {
+    let (base, factor) = CODE_ALLOWANCE;
+    CompileError::Limit(format!(
+        "the code section: the machine code exceeds the limit of {} MiB plus {factor} times the section's size",
+        base >> 20
+    ))
 }
 
 fn in_module(error: lirc::Error) -> CompileError {
@@ -78,7 +96,9 @@ pub(crate) fn compile(
 ) -> Result<Code, CompileError> {
     let (env, batches) = (Environment::new::<Target>(info), batches(&bodies));
     let image = Image::new(EXPECTED_GROWTH * info.code_size).map_err(in_module)?;
-    let linker = Mutex::new(Linker { image: Ok(image), next: 0, early: BTreeMap::new() });
+    let allowance = CODE_ALLOWANCE.0 + CODE_ALLOWANCE.1 * info.code_size;
+    let linker =
+        Mutex::new(Linker { allowance, image: Ok(image), next: 0, early: BTreeMap::new() });
     let taken = AtomicUsize::new(0);
     let work = || {
         let (mut compiler, mut object) = (Compiler::new(settings), Object::default());

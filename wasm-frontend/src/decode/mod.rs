@@ -9,14 +9,19 @@ use wasmparser::{
     BinaryReader, FuncToValidate, FuncValidator, FuncValidatorAllocations, ValidatorResources,
 };
 
-use crate::Environment;
 use crate::environment::lower_type;
 use crate::locals::Locals;
 use crate::lookahead::Facts;
 use crate::microwasm::{Function, NextAccess, Op, Step};
 use crate::module::Body;
+use crate::{Environment, Error};
 use control::Control;
 use visitor::Fused;
+
+/// The bytes that are decoded at a time. Between stretches the limits that bound the compiler's memory
+/// are checked, and without look-ahead the operators are lowered. Doing either for each operator would
+/// cost more than some operators do.
+const STRETCH: usize = 256;
 
 /// What the decoder makes. It is kept between functions for the sake of its buffers.
 #[derive(Debug, Default)]
@@ -80,6 +85,24 @@ impl<'a> Decoder<'a> {
         };
         decoder.begin_function(ty);
         Ok(decoder)
+    }
+
+    /// Decodes and validates the next stretch of the body.
+    pub fn advance(&mut self) -> Result<(), Error> {
+        self.run(STRETCH)?;
+        let counts = [
+            (self.validator.operand_stack_height(), 1_000_000, "operands"),
+            (self.validator.control_stack_height(), 250_000, "nested blocks"),
+            (self.out.function.labels.len() as u32, 1_000_000, "branch targets"),
+        ];
+        match counts.into_iter().find(|(count, limit, _)| count > limit) {
+            None => Ok(()),
+            Some((_, limit, what)) => {
+                let (function, offset) =
+                    (self.validator.index(), self.start + u64::from(self.position));
+                Err(Error::Limit { function, what, limit, offset })
+            }
+        }
     }
 
     /// Checks that the body has ended, and gives the validator back.

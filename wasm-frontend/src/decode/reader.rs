@@ -58,7 +58,7 @@ macro_rules! shortcuts {
         impl Decoder<'_> {
             /// Decodes and validates the operators that start within the next `count` bytes.
             #[inline(never)]
-            pub fn run(&mut self, count: usize) -> Result<()> {
+            pub(super) fn run(&mut self, count: usize) -> Result<()> {
                 let (bytes, mut at) = (self.bytes, self.consumed);
                 let starts = &bytes[..at.saturating_add(count).min(bytes.len())];
                 while let Some(&opcode) = starts.get(at) {
