@@ -13,7 +13,7 @@ use super::object::{FRAMELESS, SiteInfo};
 use crate::error::FUNCTION_LIMIT;
 use crate::table::Table;
 use crate::target::Condition;
-use crate::{Optimization, Optimizations};
+use crate::{Optimization, Optimizations, target};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Label(pub u32);
@@ -67,7 +67,7 @@ pub(crate) struct Assembler {
     /// Where each source position began to be current.
     pub(super) spans: Vec<(Mark, Option<u32>)>,
     pub(super) data: Data,
-    /// The size of all inserts before each, for the layout.
+    /// The size of all inserts before each: an upper bound, until the layout makes it exact.
     pub(super) growth: Table<u32>,
     last_label: Mark,
     pads_next_label: bool,
@@ -89,8 +89,11 @@ impl Assembler {
     pub fn reset(&mut self) {
         self.inserts.clear();
         // The middle one becomes the jump that the stack check takes.
+        self.growth.clear();
+        self.growth.push(0);
         for insert in [Insert::StackCheck, Insert::Nothing, Insert::Prologue] {
             self.inserts.push((0, insert));
+            self.growth.push(0);
         }
         self.labels.clear();
         self.patches.clear();
@@ -220,6 +223,7 @@ impl Assembler {
         self.inserts[last].1 = Insert::Nothing;
         if self.last_label.inserts <= last && !self.records_spans {
             self.inserts.truncate(last);
+            self.growth.truncate(last + 1);
         }
     }
 
@@ -229,7 +233,12 @@ impl Assembler {
 
     #[inline]
     fn insert(&mut self, insert: Insert) {
-        self.inserts.push((self.len, insert));
+        let longest = match insert {
+            Insert::Jump(..) => target::LONGEST_JUMP,
+            _ => target::LONGEST_INSERT,
+        };
+        let index = self.inserts.push((self.len, insert));
+        self.growth.push(self.growth[index] + longest);
     }
 
     #[inline]

@@ -28,6 +28,9 @@ impl Pieces {
     }
 }
 
+/// The stack check, its jump and the prologue.
+const PROLOGUE_INSERTS: u32 = 3;
+
 /// The layout copies in blocks of this size, and so may overrun a short run of bytes by this much.
 const BLOCK: usize = 32;
 
@@ -53,55 +56,43 @@ impl Assembler {
         }
     }
 
-    /// Fills `growth` with the greatest size that each insert could have.
-    fn assume_longest(&mut self, pieces: &Pieces) -> Result<(), Error> {
-        self.growth.clear();
-        let mut total = 0;
-        for index in 0..self.inserts.count() {
-            self.growth.push(total as u32);
-            total += match self.inserts[index].1 {
-                Insert::Jump(condition, mut label) => {
-                    if self.optimizations.has(Optimization::Jumps) {
-                        label = self.thread(label);
-                        self.inserts[index].1 = Insert::Jump(condition, label);
-                    }
-                    if self.labels[label.0] == UNDEFINED {
-                        return Err(Error::Misuse("a label is used but never defined"));
-                    }
-                    target::jump_size(condition, false)
-                }
-                Insert::LoopPadding => target::MAX_LOOP_PADDING,
-                insert => pieces.of(insert).len(),
-            };
-        }
-        self.growth.push(total as u32);
-        if pieces.body + total > FUNCTION_LIMIT { Err(Error::FunctionTooLarge) } else { Ok(()) }
-    }
-
-    /// Gives each insert its final size, in one pass. Sizes only shrink, so a jump that is short by
-    /// the estimates stays short: backwards the sizes are final, and forwards they are the longest.
-    fn shrink(&mut self) {
-        let shortens = self.optimizations.has(Optimization::Jumps);
+    /// Gives each insert its final size, in one pass. A jump that is short by what is known stays so:
+    /// behind it the sizes are final, and ahead of it they are upper bounds.
+    fn fix_sizes(&mut self, pieces: &Pieces) -> Result<(), Error> {
+        let improves = self.optimizations.has(Optimization::Jumps);
         let mut total = 0;
         for index in 0..self.inserts.count() {
             let (offset, insert) = self.inserts[index];
-            let (estimate, next) = (self.growth[index], self.growth[index + 1]);
             self.growth[index] = total;
-            total += match insert {
-                Insert::Jump(condition, label) => {
-                    let mark = self.labels[label.0];
-                    let end = match mark.inserts > index {
-                        true => offset + next,
-                        false => offset + total + target::jump_size(condition, true) as u32,
-                    };
-                    let distance = self.place(mark) as i32 - end as i32;
-                    target::jump_size(condition, shortens && target::is_short(distance)) as u32
+            total += if let Insert::Jump(condition, label) = insert {
+                let label = if improves { self.thread(label) } else { label };
+                self.inserts[index].1 = Insert::Jump(condition, label);
+                let mark = self.labels[label.0];
+                if mark == UNDEFINED {
+                    return Err(Error::Misuse("a label is used but never defined"));
                 }
-                Insert::LoopPadding => target::loop_padding(offset + total),
-                _ => next - estimate,
+                let short_end = total + target::jump_size(condition, true) as u32;
+                let end =
+                    offset + if mark.inserts > index { self.growth[index + 1] } else { short_end };
+                let distance = self.place(mark) as i32 - end as i32;
+                // There are no bounds for the prologue, which only the stack check jumps over.
+                let is_known = index >= PROLOGUE_INSERTS
+                    || target::is_short(distance + pieces.prologue.len() as i32);
+                target::jump_size(condition, improves & target::is_short(distance) & is_known)
+                    as u32
+            } else if insert == Insert::LoopPadding {
+                target::loop_padding(offset + total)
+            } else {
+                pieces.of(insert).len() as u32
             };
         }
-        self.growth[self.inserts.count()] = total;
+        let end = self.inserts.count();
+        self.growth[end] = total;
+        if pieces.body + total as usize > FUNCTION_LIMIT {
+            Err(Error::FunctionTooLarge)
+        } else {
+            Ok(())
+        }
     }
 
     /// Appends the function to `object`. `data` is where its instructions end.
@@ -117,8 +108,7 @@ impl Assembler {
         if self.patches.iter().any(undefined) {
             return Err(Error::Misuse("a label is used but never defined"));
         }
-        self.assume_longest(pieces)?;
-        self.shrink();
+        self.fix_sizes(pieces)?;
         self.room();
 
         let start = object.code.len();

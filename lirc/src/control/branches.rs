@@ -174,9 +174,12 @@ impl Lirc {
         self.end_instruction();
     }
 
+    #[inline]
     pub(super) fn emit_moves(&mut self, start: usize) {
-        self.asm.parallel_move(&self.transfer.moves[start..]);
-        self.transfer.moves.truncate(start);
+        if self.transfer.moves.len() > start {
+            self.asm.parallel_move(&self.transfer.moves[start..]);
+            self.transfer.moves.truncate(start);
+        }
     }
 
     /// A label from which the moves from `start` on lead to `target`.

@@ -154,10 +154,10 @@ impl Lirc {
 
         // What is left once the arguments are dropped outlives the call. Their registers and slots are
         // still to be read, so nothing may be sheltered there.
-        self.transfer.args.push(callee);
         self.registers.locked = self.registers.used | argument_regs | address;
-        self.frame.withheld = self.transfer.args.len();
+        self.frame.withheld = self.transfer.args.len() + 1;
         self.release_arguments();
+        self.release(callee);
         for reg in (self.registers.used - preserved).iter() {
             self.shelter(reg, preserved);
         }

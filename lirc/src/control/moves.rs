@@ -29,24 +29,27 @@ impl Assembler {
     /// Does all the moves as if at once. No slot may be both read and written, so stores can go first
     /// and loads last.
     pub(super) fn parallel_move(&mut self, moves: &[Move]) {
-        let mut copies = 0;
+        let (mut read, mut written, mut loads) = (RegSet::EMPTY, RegSet::EMPTY, false);
         for &Move { ty, to, from } in moves {
             match (to, from) {
                 (Destination::Slot(slot), _) => self.store(ty, slot, from),
-                (Destination::Reg(_), Source::Reg(_)) => copies += 1,
-                _ => {}
+                (Destination::Reg(to), Source::Reg(from)) => {
+                    (read, written) = (read | from, written | to)
+                }
+                _ => loads = true,
             }
         }
-        let mut all_copies = moves.iter().filter_map(|&Move { ty, to, from }| match (to, from) {
+        let copies = moves.iter().filter_map(|&Move { ty, to, from }| match (to, from) {
             (Destination::Reg(to), Source::Reg(from)) if to != from => Some((ty, to, from)),
             _ => None,
         });
-        if copies > 1 {
-            self.shuffle(all_copies);
-        } else if copies == 1
-            && let Some((ty, to, from)) = all_copies.next()
-        {
-            self.copy(ty, to, from);
+        if !(read & written).is_empty() {
+            self.shuffle(copies);
+        } else if !written.is_empty() {
+            copies.for_each(|(ty, to, from)| self.copy(ty, to, from));
+        }
+        if !loads {
+            return;
         }
         for &Move { ty, to, from } in moves {
             if let (Destination::Reg(to), Source::Slot(_) | Source::Imm(_)) = (to, from) {
@@ -55,6 +58,7 @@ impl Assembler {
         }
     }
 
+    #[inline(never)]
     fn shuffle(&mut self, copies: impl Iterator<Item = (Type, Reg, Reg)>) {
         let (mut pending, mut sources) = (RegSet::EMPTY, [(Reg::new(0), Type::I32); Reg::COUNT]);
         for (ty, to, from) in copies {

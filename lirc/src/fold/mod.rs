@@ -59,15 +59,25 @@ impl Lirc {
     }
 
     fn int(&mut self, op: IntOp, ty: Type, a: Id, b: Id) -> Id {
+        // By far the commonest cases, which no rule applies to.
+        let adds_to_leaf =
+            op == Add && !a.may_wait() && b != self.new_imm(0) && b.as_small_imm().is_some();
+        if !a.is_imm() && (adds_to_leaf || !b.is_imm()) {
+            return self.enqueue(Int(op, ty), [a, b]);
+        }
+        self.int_with_constant(op, ty, a, b)
+    }
+
+    #[inline(never)]
+    fn int_with_constant(&mut self, op: IntOp, ty: Type, a: Id, b: Id) -> Id {
         match (self.imm_of(a), self.imm_of(b)) {
-            (None, None) => {}
             _ if !self.folds() => {}
             (Some(x), Some(y)) => return self.new_imm(evaluate::int(op, ty, x, y)),
             (None, Some(k)) => return self.int_by_imm(op, ty, a, b, k),
             (Some(k), None) if op.commutes() => return self.int_by_imm(op, ty, b, a, k),
-            (Some(_), None) => {}
+            _ => {}
         }
-        self.enqueue(Int(op, ty), [a, b])
+        self.enqueue_other(Int(op, ty), [a, b, Id::NONE])
     }
 
     /// `a op k`, for a constant that is not a value yet.
@@ -119,7 +129,7 @@ impl Lirc {
             {
                 a
             }
-            _ => self.enqueue(Int(op, ty), [a, b]),
+            _ => self.enqueue_other(Int(op, ty), [a, b, Id::NONE]),
         }
     }
 

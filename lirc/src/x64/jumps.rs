@@ -83,7 +83,9 @@ pub(crate) fn jump(condition: Option<Condition>, size: usize, distance: i32) -> 
 }
 
 const LOOP_ALIGNMENT: u32 = 16;
-pub(crate) const MAX_LOOP_PADDING: usize = LOOP_ALIGNMENT as usize - 1;
+pub(crate) const LONGEST_JUMP: u32 = 6;
+/// Of padding, or an epilogue that restores every register there is.
+pub(crate) const LONGEST_INSERT: u32 = 32;
 
 /// How much to pad before a loop that would start at this offset in its function.
 pub(crate) fn loop_padding(offset: u32) -> u32 {

@@ -19,7 +19,8 @@ use crate::Lirc;
 use crate::query::NodeId;
 pub(crate) use host::equal_lanes;
 pub(crate) use jumps::{
-    Condition, MAX_LOOP_PADDING, fill_with_nops, is_short, jump, jump_size, loop_padding,
+    Condition, LONGEST_INSERT, LONGEST_JUMP, fill_with_nops, is_short, jump, jump_size,
+    loop_padding,
 };
 pub(crate) use values::select as select_value;
 

@@ -100,6 +100,7 @@ impl Assembler {
         }
     }
 
+    #[inline(never)]
     pub fn store_slot(&mut self, ty: Type, slot: Slot, from: Reg) {
         self.store_access(Access::new(ty, 0), self.slot(slot), from);
     }

@@ -105,6 +105,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.ctx.discard(area);
     }
 
+    #[inline(never)]
     pub(super) fn leave(&mut self) {
         let results = &self.env.signature(self.type_index).results;
         self.send(results);
@@ -114,6 +115,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.ctx.action_discard(Ret, []);
     }
 
+    #[inline(never)]
     pub(super) fn call(&mut self, function: u32) {
         let signature = self.env.signature(self.env.type_of_function(function));
         self.send(&signature.params);
@@ -137,6 +139,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.call_record(signature, callee, record);
     }
 
+    #[inline(never)]
     pub(super) fn call_indirect(&mut self, [type_index, table]: [u32; 2]) {
         let (signature, index) = (self.env.signature(type_index), self.stack.pop(self.ctx));
         let record = A::table_get(self.ctx, self.env, table, index);
@@ -160,6 +163,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.receive(StackDepth::Any, &signature.results);
     }
 
+    #[inline(never)]
     pub(super) fn builtin(&mut self, builtin: Builtin, immediates: [u32; 2]) {
         let shape = shape(builtin);
         for _ in 0..shape.operands {

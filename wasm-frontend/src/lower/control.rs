@@ -104,7 +104,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         self.stack.abandon(self.ctx);
     }
 
-    #[inline]
+    #[inline(never)]
     pub(super) fn branch(&mut self, decoded: &Decoded, label: Label) {
         self.unwind(self.arity(decoded, label), decoded.function.label(label).height);
         let Target { label, cc } = self.target(decoded, label);
@@ -113,11 +113,12 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     }
 
     /// `br_if`, or its opposite.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn branch_on(&mut self, decoded: &Decoded, label: Label, nonzero: bool) {
         let operand = self.stack.pop(self.ctx);
         let condition = if nonzero { operand } else { A::is_zero(self.ctx, I32, operand) };
         self.branch_if(decoded, label, condition);
+        self.next_block(decoded);
     }
 
     #[inline(always)]
@@ -129,6 +130,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         self.ctx.action_discard(BrIf, [condition, label]);
     }
 
+    #[inline(never)]
     pub(super) fn branch_table(&mut self, decoded: &Decoded, table: u32) {
         let table = &decoded.function.tables[table as usize];
         let index = self.stack.pop(self.ctx);
@@ -147,6 +149,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         self.ctx.switch(index, &table.cases, targets);
     }
 
+    #[inline(never)]
     pub(super) fn define(&mut self, decoded: &Decoded, label: Label) {
         let target =
             self.labels[label.0 as usize].take().expect("a label is defined after a branch to it");
@@ -165,6 +168,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn enter_loop(&mut self, decoded: &Decoded, header: Label) {
         let Target { label, cc } = self.target(decoded, header);
         self.stack.park(self.ctx, decoded.function.label(header).height);

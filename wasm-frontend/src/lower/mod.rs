@@ -19,6 +19,9 @@ use crate::{Architecture, Environment};
 use control::Labels;
 use stack::Stack;
 
+/// How often to ask whether the context has given up. No operator makes more than 40 KB of code.
+const STEPS_BETWEEN_CHECKS: usize = 128;
+
 /// The lowering's buffers, which are kept between functions.
 #[derive(Debug, Default)]
 pub(crate) struct Buffers {
@@ -122,9 +125,12 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     #[inline(never)]
     pub fn run(&mut self, decoded: &mut Decoded) -> bool {
         let mut steps = std::mem::take(&mut decoded.function.steps);
-        for step in &steps {
-            self.ctx.set_position(step.position);
-            if !self.lower(decoded, step) {
+        for run in steps.chunks(STEPS_BETWEEN_CHECKS) {
+            for step in run {
+                self.ctx.set_position(step.position);
+                self.lower(decoded, step);
+            }
+            if self.ctx.has_failed() {
                 return false;
             }
         }
@@ -133,9 +139,8 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         true
     }
 
-    /// Gives false if the context has given up.
     #[inline(always)]
-    fn lower(&mut self, decoded: &mut Decoded, step: &Step) -> bool {
+    fn lower(&mut self, decoded: &mut Decoded, step: &Step) {
         match step.op {
             Op::LocalGet(index) => {
                 let local = &mut decoded.locals[index];
@@ -169,40 +174,39 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Int(op, ty) => self.binary(ty, |ctx, args| A::int(ctx, op, ty, args)),
             Op::IsZero(ty) => self.unary(I32, |ctx, a| A::is_zero(ctx, ty, a)),
             Op::Cmp(cond, ty) => self.binary(I32, |ctx, args| A::compare(ctx, cond, ty, args)),
-            Op::Label(label) => return self.control(|this| this.define(decoded, label)),
-            Op::Loop(header) => return self.control(|this| this.enter_loop(decoded, header)),
-            Op::EndLoop { header, reachable } => self.end_loop(decoded, header, reachable),
-            Op::Br(label) => return self.control(|this| this.branch(decoded, label)),
-            Op::BrIf(label) => {
-                return self.go_on(decoded, |this| this.branch_on(decoded, label, true));
+            Op::Label(label) => self.define(decoded, label),
+            Op::Br(label) => self.branch(decoded, label),
+            Op::BrIf(label) => self.branch_on(decoded, label, true),
+            Op::BrUnless(label) => self.branch_on(decoded, label, false),
+            Op::Call(function) => {
+                self.call(function);
+                self.next_block(decoded);
             }
-            Op::BrUnless(label) => {
-                return self.go_on(decoded, |this| this.branch_on(decoded, label, false));
-            }
-            Op::BrTable(table) => return self.control(|this| this.branch_table(decoded, table)),
-            Op::Return => return self.control(Self::leave),
-            Op::Unreachable => self.unreachable(),
-            Op::Call(function) => return self.go_on(decoded, |this| this.call(function)),
-            Op::CallIndirect(pair) => {
-                return self.go_on(decoded, |this| this.call_indirect(decoded.function.pair(pair)));
-            }
-            Op::Builtin(builtin, pair) => {
-                return self
-                    .go_on(decoded, |this| this.builtin(builtin, decoded.function.pair(pair)));
-            }
-            Op::WideConst(ty, bits) => {
-                self.stack.push(self.ctx.imm(decoded.function.wide(bits)), ty)
-            }
-            op => self.lower_rare(op),
+            _ => self.lower_rare(decoded, step.op),
         }
-        true
     }
 
     /// The operators that are kept out of the loop above, so that it stays small in the cache.
     #[inline(never)]
-    fn lower_rare(&mut self, op: Op) {
+    fn lower_rare(&mut self, decoded: &Decoded, op: Op) {
         let env = self.env;
         match op {
+            Op::Loop(header) => self.enter_loop(decoded, header),
+            Op::EndLoop { header, reachable } => self.end_loop(decoded, header, reachable),
+            Op::BrTable(table) => self.branch_table(decoded, table),
+            Op::Return => self.leave(),
+            Op::Unreachable => self.unreachable(),
+            Op::CallIndirect(pair) => {
+                self.call_indirect(decoded.function.pair(pair));
+                self.next_block(decoded);
+            }
+            Op::Builtin(builtin, pair) => {
+                self.builtin(builtin, decoded.function.pair(pair));
+                self.next_block(decoded);
+            }
+            Op::WideConst(ty, bits) => {
+                self.stack.push(self.ctx.imm(decoded.function.wide(bits)), ty)
+            }
             Op::Drop => self.consume(|ctx, value| ctx.discard(value)),
             Op::Select => {
                 let (condition, (b, ty)) =
@@ -251,23 +255,6 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             }
             _ => unreachable!("{op:?} is not rare"),
         }
-    }
-
-    /// Lowers an operator that moves control. Only these can make much code from few bytes, so only
-    /// these ask whether the context has given up.
-    #[inline(never)]
-    fn control(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
-        lower(self);
-        !self.ctx.has_failed()
-    }
-
-    /// The same, for one that ends a basic block and may go on to the next.
-    #[inline(always)]
-    fn go_on(&mut self, decoded: &Decoded, lower: impl FnOnce(&mut Self)) -> bool {
-        self.control(|this| {
-            lower(this);
-            this.next_block(decoded);
-        })
     }
 
     #[inline(always)]
