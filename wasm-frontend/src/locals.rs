@@ -4,7 +4,9 @@ use std::ops::{Index, IndexMut};
 
 use lowir::{Type, Var, VarSet};
 
+use crate::environment::lower_type;
 use crate::microwasm::NextAccess;
+use crate::module::ValType;
 
 const NO_STEP: u32 = u32::MAX;
 pub(crate) const UNDECLARED: Var = Var(u32::MAX);
@@ -13,6 +15,8 @@ pub(crate) const UNDECLARED: Var = Var(u32::MAX);
 pub(crate) struct Local {
     pub is_mentioned: bool,
     pub ty: Type,
+    /// Whether it has been mentioned, and is not a reference.
+    is_number: bool,
     /// [`UNDECLARED`] until the lowering has declared it.
     pub var: Var,
     /// Its part in the look-ahead's sets, which is empty if they have no room for it.
@@ -30,6 +34,7 @@ pub(crate) struct Local {
 const UNMENTIONED: Local = Local {
     is_mentioned: false,
     ty: Type::I32,
+    is_number: false,
     var: UNDECLARED,
     bit: VarSet::EMPTY,
     is_set: false,
@@ -61,10 +66,17 @@ impl Locals {
         self.all.resize(self.all.len().max(count as usize), UNMENTIONED);
     }
 
-    pub fn mention(&mut self, index: u32, ty: Type) {
+    pub fn mention(&mut self, index: u32, ty: ValType) {
+        let (ty, is_number) = (lower_type(ty), !ty.is_reference_type());
         let bit = VarSet::of(Var(self.mentioned.len() as u32));
-        self[index] = Local { is_mentioned: true, ty, bit, ..UNMENTIONED };
+        self[index] = Local { is_mentioned: true, ty, is_number, bit, ..UNMENTIONED };
         self.mentioned.push(index);
+    }
+
+    /// The type of a local that holds a number, if validation has already found that it exists.
+    #[inline(always)]
+    pub fn number_type(&self, index: u32) -> Option<Type> {
+        self.all.get(index as usize).filter(|local| local.is_number).map(|local| local.ty)
     }
 
     /// Notes what it takes to choose the locals that the sets cover, and to do without them for the rest.

@@ -99,6 +99,18 @@ pub(crate) enum Op {
     Saturate(Sign, Type, Type),
 }
 
+impl Op {
+    /// A load or store, with this offset instead of its own.
+    #[inline(always)]
+    pub fn at_offset(self, offset: u32) -> Op {
+        match self {
+            Op::Load(ty, size, sign, _) => Op::Load(ty, size, sign, offset),
+            Op::Store(ty, size, _) => Op::Store(ty, size, offset),
+            other => other,
+        }
+    }
+}
+
 /// An operator and its place.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Step {

@@ -1,6 +1,7 @@
 //! Wasm to Microwasm. Each operator is validated as it is decoded.
 
 mod control;
+mod numbers;
 mod operators;
 mod reader;
 mod visitor;
@@ -9,7 +10,6 @@ use wasmparser::{
     BinaryReader, FuncToValidate, FuncValidator, FuncValidatorAllocations, ValidatorResources,
 };
 
-use crate::environment::lower_type;
 use crate::locals::Locals;
 use crate::lookahead::Facts;
 use crate::microwasm::{Function, NextAccess, Op, Step};
@@ -21,7 +21,7 @@ use visitor::Fused;
 /// The bytes that are decoded at a time. Between stretches the limits that bound the compiler's memory
 /// are checked, and without look-ahead the operators are lowered. Doing either for each operator would
 /// cost more than some operators do.
-const STRETCH: usize = 256;
+const STRETCH: usize = 2048;
 
 /// What the decoder makes. It is kept between functions for the sake of its buffers.
 #[derive(Debug, Default)]
@@ -45,6 +45,7 @@ pub(crate) struct Decoder<'a> {
     /// The offset of the current operator in the body.
     position: u32,
     reachable: bool,
+    has_32_bit_memory: bool,
     /// The kind of the innermost frame, which the reader asks for at every operator.
     kind: Option<wasmparser::FrameKind>,
 }
@@ -67,7 +68,7 @@ impl<'a> Decoder<'a> {
 
         out.function.clear();
         out.locals.reset(validator.len_locals());
-        for (index, &ty) in (0..).zip(&env.signature(ty).params.types) {
+        for (index, &ty) in (0..).zip(env.module.types[ty as usize].params()) {
             out.locals.mention(index, ty);
             out.locals[index].is_set = true;
         }
@@ -81,6 +82,7 @@ impl<'a> Decoder<'a> {
             start,
             position: 0,
             reachable: true,
+            has_32_bit_memory: env.module.memories.first().is_some_and(|memory| !memory.memory64),
             kind: None,
         };
         decoder.begin_function(ty);
@@ -140,6 +142,12 @@ impl<'a> Decoder<'a> {
         if !self.out.locals[index].is_mentioned {
             self.mention(index, reads);
         }
+        self.access_local(op, index, reads);
+    }
+
+    /// A reachable access to a local that has been mentioned.
+    #[inline(always)]
+    fn access_local(&mut self, op: Op, index: u32, reads: bool) {
         let Decoded { function, locals, facts, .. } = self.out;
         if let Some(facts) = facts {
             facts.note_access(&mut locals[index], &mut function.steps, self.position, reads);
@@ -153,7 +161,7 @@ impl<'a> Decoder<'a> {
     #[inline(never)]
     fn mention(&mut self, index: u32, reads: bool) {
         let ty = self.validator.get_local_type(index).expect("the access has been validated");
-        self.out.locals.mention(index, lower_type(ty));
+        self.out.locals.mention(index, ty);
         // Without look-ahead this has to be settled now: a set does, if no branch can go round it.
         if self.out.facts.is_none() {
             self.out.locals[index].reads_zero = reads || self.out.control.has_pending_branches();

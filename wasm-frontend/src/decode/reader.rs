@@ -1,13 +1,31 @@
 //! Reads operators from the bytes of a body.
 //!
-//! `wasmparser`'s reader spends more on each operator than the validator does. So the few that make up
-//! nine tenths of real code, when they are encoded plainly, go to the visitor directly. All else goes
-//! through that reader, which therefore reports every error of encoding.
+//! `wasmparser` spends more on reading and validating an operator than the rest of the frontend does. So
+//! the common ones, when they are plainly encoded, are read here, and those that only involve
+//! [`numbers`] are typed here too. All else goes to `wasmparser`, which therefore reports every error.
 
-use wasmparser::{BinaryReader, BlockType, MemArg, MemArgTarget, Result, VisitOperator};
+use lowir::Type;
+use wasmparser::{BinaryReader, BlockType, Result, VisitOperator};
 
 use super::Decoder;
+use super::numbers::{self, Numbers, Signature};
 use super::visitor::Fused;
+use crate::microwasm::Op;
+
+const BLOCK: u8 = 0x02;
+const IF: u8 = 0x04;
+const END: u8 = 0x0b;
+const BR: u8 = 0x0c;
+const BR_IF: u8 = 0x0d;
+const CALL: u8 = 0x10;
+const LOCAL_GET: u8 = 0x20;
+const LOCAL_SET: u8 = 0x21;
+const LOCAL_TEE: u8 = 0x22;
+const GLOBAL_GET: u8 = 0x23;
+const GLOBAL_SET: u8 = 0x24;
+const I32_CONST: u8 = 0x41;
+const I64_CONST: u8 = 0x42;
+const EMPTY_BLOCK_TYPE: u8 = 0x40;
 
 /// An unsigned LEB128 number of up to 28 bits, and its length. Linkers pad to five bytes.
 #[inline(always)]
@@ -31,112 +49,137 @@ fn signed(bytes: &[u8]) -> Option<(i32, usize)> {
     Some(((bits << unused) as i32 >> unused, length))
 }
 
-/// The immediates of an access to memory 0, whose natural alignment is `2^NATURAL`.
-#[inline(always)]
-fn memarg<const NATURAL: u8>(bytes: &[u8]) -> Option<(MemArg, usize)> {
-    let (&align @ ..4, rest) = bytes.split_first()? else { return None };
-    let (offset, length) = unsigned(rest)?;
-    let target = MemArgTarget::Memory(0);
-    Some((
-        MemArg { align, max_align: NATURAL, offset: offset.into(), target, ordering: None },
-        1 + length,
-    ))
-}
-
-#[inline(always)]
-fn signed_64(bytes: &[u8]) -> Option<(i64, usize)> {
-    signed(bytes).map(|(value, length)| (value.into(), length))
-}
-
-#[inline(always)]
-fn empty_block(bytes: &[u8]) -> Option<(BlockType, usize)> {
-    (bytes.first() == Some(&0x40)).then_some((BlockType::Empty, 1))
-}
-
-macro_rules! shortcuts {
-    ($($opcode:literal $visit:ident $(($immediate:expr))?,)*) => {
-        impl Decoder<'_> {
-            /// Decodes and validates the operators that start within the next `count` bytes.
-            #[inline(never)]
-            pub(super) fn run(&mut self, count: usize) -> Result<()> {
-                let (bytes, mut at) = (self.bytes, self.consumed);
-                let starts = &bytes[..at.saturating_add(count).min(bytes.len())];
-                while let Some(&opcode) = starts.get(at) {
-                    self.position = at as u32;
-                    at += 1;
-                    match opcode {
-                        // Nothing may follow the last `end`, and it is the reader that says so.
-                        _ if self.kind.is_none() => {}
-                        $($opcode => shortcuts!(@visit self.$visit bytes at $($immediate)?),)*
-                        _ => {}
-                    }
-                    at = self.read_operator()?;
-                }
-                self.consumed = at;
-                Ok(())
-            }
-        }
-    };
-    (@visit $decoder:ident.$visit:ident $bytes:ident $at:ident) => {{
-        Fused($decoder).$visit()?;
-        continue;
-    }};
-    (@visit $decoder:ident.$visit:ident $bytes:ident $at:ident $immediate:expr) => {
-        if let Some((immediate, length)) = $bytes.get($at..).and_then($immediate) {
-            $at += length;
-            Fused($decoder).$visit(immediate)?;
-            continue;
-        }
-    };
-}
-
-shortcuts! {
-    0x02 visit_block(empty_block),
-    0x04 visit_if(empty_block),
-    0x0b visit_end,
-    0x0c visit_br(unsigned),
-    0x0d visit_br_if(unsigned),
-    0x10 visit_call(unsigned),
-    0x20 visit_local_get(unsigned),
-    0x21 visit_local_set(unsigned),
-    0x22 visit_local_tee(unsigned),
-    0x23 visit_global_get(unsigned),
-    0x24 visit_global_set(unsigned),
-    0x28 visit_i32_load(memarg::<2>),
-    0x29 visit_i64_load(memarg::<3>),
-    0x2d visit_i32_load8_u(memarg::<0>),
-    0x36 visit_i32_store(memarg::<2>),
-    0x37 visit_i64_store(memarg::<3>),
-    0x3a visit_i32_store8(memarg::<0>),
-    0x41 visit_i32_const(signed),
-    0x42 visit_i64_const(signed_64),
-    0x45 visit_i32_eqz,
-    0x46 visit_i32_eq,
-    0x47 visit_i32_ne,
-    0x6a visit_i32_add,
-    0x6b visit_i32_sub,
-    0x71 visit_i32_and,
-    0x74 visit_i32_shl,
-    0x7c visit_i64_add,
-    0xa7 visit_i32_wrap_i64,
-    0xad visit_i64_extend_i32_u,
-}
-
 impl Decoder<'_> {
     /// Whether there are bytes left.
     pub fn has_more(&self) -> bool {
         self.consumed < self.bytes.len()
     }
 
+    /// Decodes and validates the operators that start within the next `count` bytes.
+    #[inline(never)]
+    pub(super) fn run(&mut self, count: usize) -> Result<()> {
+        let (bytes, mut at) = (self.bytes, self.consumed);
+        let starts = &bytes[..(at + count).min(bytes.len())];
+        let mut numbers = Numbers::default();
+        while let Some(&opcode) = starts.get(at) {
+            self.position = at as u32;
+            // The last `end` makes the code unreachable, so nothing after it is taken for simple.
+            let simple = if self.reachable {
+                self.read_simple(opcode, &bytes[at + 1..], &mut numbers)
+            } else {
+                None
+            };
+            at += match simple {
+                Some(immediates) => 1 + immediates,
+                None => self.read_other(std::mem::take(&mut numbers))?,
+            };
+        }
+        self.consumed = at;
+        self.tell_validator(numbers)
+    }
+
+    /// Decodes an operator that only involves numbers, and gives the length of its immediates. `None`
+    /// if it is any other, or anything about it is unusual or wrong. Then nothing has changed.
+    #[inline(always)]
+    fn read_simple(
+        &mut self,
+        opcode: u8,
+        immediates: &[u8],
+        numbers: &mut Numbers,
+    ) -> Option<usize> {
+        if opcode == LOCAL_GET {
+            let (index, length) = unsigned(immediates)?;
+            numbers
+                .push(self.out.locals.number_type(index)?)
+                .then(|| self.access_local(Op::LocalGet(index), index, true))?;
+            Some(length)
+        } else if let Some(simple) = numbers::numeric(opcode) {
+            numbers.apply(simple.signature).then(|| self.push(simple.op))?;
+            Some(0)
+        } else if opcode == I32_CONST {
+            let (value, length) = signed(immediates)?;
+            numbers.push(Type::I32).then(|| self.push(Op::Const(Type::I32, value as u32)))?;
+            Some(length)
+        } else if let Some(simple) = numbers::access(opcode) {
+            let (&alignment, rest) = immediates.split_first()?;
+            let (offset, length) = unsigned(rest)
+                .filter(|_| alignment <= simple.alignment && self.has_32_bit_memory)?;
+            numbers.apply(simple.signature).then(|| self.push(simple.op.at_offset(offset)))?;
+            Some(1 + length)
+        } else if let LOCAL_SET | LOCAL_TEE = opcode {
+            let (index, length) = unsigned(immediates)?;
+            let ty = self.out.locals.number_type(index)?;
+            let (op, result) = if opcode == LOCAL_SET {
+                (Op::LocalSet(index), None)
+            } else {
+                (Op::LocalTee(index), Some(ty))
+            };
+            numbers
+                .apply(Signature::new(&[ty], result))
+                .then(|| self.access_local(op, index, false))?;
+            Some(length)
+        } else if opcode == I64_CONST {
+            let (value, length) = signed(immediates)?;
+            numbers.push(Type::I64).then(|| self.visit_i64_const(value.into()))?;
+            Some(length)
+        } else {
+            None
+        }
+    }
+
+    /// Gives the validator operands of these types, as if constants had made them.
+    #[inline(always)]
+    fn tell_validator(&mut self, numbers: Numbers) -> Result<()> {
+        if numbers.is_empty() {
+            return Ok(());
+        }
+        let mut validator = self.validator.visitor(self.start + u64::from(self.position));
+        numbers.iter().try_for_each(|ty| match ty {
+            Type::I32 => validator.visit_i32_const(0),
+            Type::I64 => validator.visit_i64_const(0),
+            Type::F32 => validator.visit_f32_const(0.0.into()),
+            Type::F64 => validator.visit_f64_const(0.0.into()),
+        })
+    }
+
+    /// Validates and decodes the current operator, and gives its length.
+    #[inline(never)]
+    fn read_other(&mut self, numbers: Numbers) -> Result<usize> {
+        self.tell_validator(numbers)?;
+        let bytes = &self.bytes[self.position as usize..];
+        let (is_open, visitor) = (self.kind.is_some(), &mut Fused(self));
+        match (bytes, bytes.get(1..).and_then(unsigned)) {
+            _ if !is_open => self.read_any(),
+            ([END, ..], _) => visitor.visit_end().map(|()| 1),
+            ([BLOCK, EMPTY_BLOCK_TYPE, ..], _) => visitor.visit_block(BlockType::Empty).map(|()| 2),
+            ([IF, EMPTY_BLOCK_TYPE, ..], _) => visitor.visit_if(BlockType::Empty).map(|()| 2),
+            ([BR, ..], Some((depth, length))) => visitor.visit_br(depth).map(|()| 1 + length),
+            ([BR_IF, ..], Some((depth, length))) => visitor.visit_br_if(depth).map(|()| 1 + length),
+            ([CALL, ..], Some((index, length))) => visitor.visit_call(index).map(|()| 1 + length),
+            ([LOCAL_SET, ..], Some((index, length))) => {
+                visitor.visit_local_set(index).map(|()| 1 + length)
+            }
+            ([LOCAL_TEE, ..], Some((index, length))) => {
+                visitor.visit_local_tee(index).map(|()| 1 + length)
+            }
+            ([GLOBAL_GET, ..], Some((index, length))) => {
+                visitor.visit_global_get(index).map(|()| 1 + length)
+            }
+            ([GLOBAL_SET, ..], Some((index, length))) => {
+                visitor.visit_global_set(index).map(|()| 1 + length)
+            }
+            _ => self.read_any(),
+        }
+    }
+
     pub(super) fn reader_at<'b>(&self, bytes: &'b [u8], at: usize) -> BinaryReader<'b> {
         BinaryReader::new_features(&bytes[at..], self.start + at as u64, *self.validator.features())
     }
 
-    /// Visits the current operator, and gives the position of the next.
     #[inline(never)]
-    fn read_operator(&mut self) -> Result<usize> {
+    fn read_any(&mut self) -> Result<usize> {
         let mut reader = self.reader_at(self.bytes, self.position as usize);
         reader.visit_operator(&mut Fused(self))??;
-        Ok(self.position as usize + reader.current_position())
+        Ok(reader.current_position())
     }
 }
