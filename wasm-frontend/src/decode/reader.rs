@@ -71,7 +71,7 @@ impl Decoder<'_> {
             };
             at += match simple {
                 Some(immediates) => 1 + immediates,
-                None => self.read_other(std::mem::take(&mut numbers))?,
+                None => self.read_other(opcode, std::mem::take(&mut numbers))?,
             };
         }
         self.consumed = at;
@@ -144,32 +144,32 @@ impl Decoder<'_> {
 
     /// Validates and decodes the current operator, and gives its length.
     #[inline(never)]
-    fn read_other(&mut self, numbers: Numbers) -> Result<usize> {
+    fn read_other(&mut self, opcode: u8, numbers: Numbers) -> Result<usize> {
         self.tell_validator(numbers)?;
-        let bytes = &self.bytes[self.position as usize..];
-        let (is_open, visitor) = (self.kind.is_some(), &mut Fused(self));
-        match (bytes, bytes.get(1..).and_then(unsigned)) {
-            _ if !is_open => self.read_any(),
-            ([END, ..], _) => visitor.visit_end().map(|()| 1),
-            ([BLOCK, EMPTY_BLOCK_TYPE, ..], _) => visitor.visit_block(BlockType::Empty).map(|()| 2),
-            ([IF, EMPTY_BLOCK_TYPE, ..], _) => visitor.visit_if(BlockType::Empty).map(|()| 2),
-            ([BR, ..], Some((depth, length))) => visitor.visit_br(depth).map(|()| 1 + length),
-            ([BR_IF, ..], Some((depth, length))) => visitor.visit_br_if(depth).map(|()| 1 + length),
-            ([CALL, ..], Some((index, length))) => visitor.visit_call(index).map(|()| 1 + length),
-            ([LOCAL_SET, ..], Some((index, length))) => {
-                visitor.visit_local_set(index).map(|()| 1 + length)
-            }
-            ([LOCAL_TEE, ..], Some((index, length))) => {
-                visitor.visit_local_tee(index).map(|()| 1 + length)
-            }
-            ([GLOBAL_GET, ..], Some((index, length))) => {
-                visitor.visit_global_get(index).map(|()| 1 + length)
-            }
-            ([GLOBAL_SET, ..], Some((index, length))) => {
-                visitor.visit_global_set(index).map(|()| 1 + length)
-            }
-            _ => self.read_any(),
+        let immediates = &self.bytes[self.position as usize + 1..];
+        if self.kind.is_none() {
+            return self.read_any();
         }
+        let visitor = &mut Fused(self);
+        if opcode == END {
+            return visitor.visit_end().map(|()| 1);
+        }
+        let Some((index, length)) = unsigned(immediates) else { return self.read_any() };
+        let is_empty_block = immediates[0] == EMPTY_BLOCK_TYPE;
+        match opcode {
+            BR_IF => visitor.visit_br_if(index),
+            BLOCK if is_empty_block => visitor.visit_block(BlockType::Empty),
+            IF if is_empty_block => visitor.visit_if(BlockType::Empty),
+            BR => visitor.visit_br(index),
+            CALL => visitor.visit_call(index),
+            LOCAL_GET => visitor.visit_local_get(index),
+            LOCAL_SET => visitor.visit_local_set(index),
+            LOCAL_TEE => visitor.visit_local_tee(index),
+            GLOBAL_GET => visitor.visit_global_get(index),
+            GLOBAL_SET => visitor.visit_global_set(index),
+            _ => return self.read_any(),
+        }
+        .map(|()| 1 + length)
     }
 
     pub(super) fn reader_at<'b>(&self, bytes: &'b [u8], at: usize) -> BinaryReader<'b> {
