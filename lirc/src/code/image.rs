@@ -11,6 +11,9 @@ use super::object::{Call, FRAMELESS, Function, SiteInfo};
 use crate::Error;
 use crate::error::IMAGE_LIMIT;
 
+/// A generous guess, given that the expected size is generous too.
+const BYTES_PER_SITE: usize = 32;
+
 const UNDEFINED: u32 = u32::MAX;
 
 /// Objects, one after another in the memory that they will run in.
@@ -43,7 +46,9 @@ impl Image {
     /// If the memory cannot be mapped.
     pub fn new(expected_size: usize) -> Result<Self, Error> {
         let memory = Writable::new(expected_size.min(IMAGE_LIMIT))?;
-        Ok(Image { memory, calls: Vec::new(), index: Index::default() })
+        // Growing this by steps would touch twice the memory.
+        let sites = Vec::with_capacity(expected_size.min(IMAGE_LIMIT) / BYTES_PER_SITE);
+        Ok(Image { memory, calls: Vec::new(), index: Index { sites, ..Index::default() } })
     }
 
     /// Adds an object's functions. Symbols index a table, so they should be small.

@@ -12,12 +12,17 @@ pub(super) struct Writable(MmapMut);
 
 impl Writable {
     pub fn new(size: usize) -> io::Result<Self> {
-        let memory = MmapMut::map_anon(size.max(1))?;
+        let memory = MmapMut::map_anon(Self::rounded(size))?;
         // Huge pages save faults now and TLB misses later. They are only a wish, so an error is none.
         if size >= HUGE_PAGE {
             drop(memory.advise(Advice::HugePage));
         }
         Ok(Writable(memory))
+    }
+
+    /// The kernel aligns a mapping for huge pages only if it is a whole number of them.
+    fn rounded(size: usize) -> usize {
+        if size >= HUGE_PAGE / 2 { size.next_multiple_of(HUGE_PAGE) } else { size.max(1) }
     }
 
     pub fn bytes(&mut self) -> &mut [u8] {
@@ -27,7 +32,7 @@ impl Writable {
     /// Keeps the contents, and moves pages rather than copy them.
     pub fn resize(&mut self, size: usize) -> io::Result<()> {
         // SAFETY: `remap` is unsafe because a mapping could outgrow its file. This one has no file.
-        unsafe { self.0.remap(size.max(1), RemapOptions::new().may_move(true)) }
+        unsafe { self.0.remap(Self::rounded(size), RemapOptions::new().may_move(true)) }
     }
 
     pub fn into_executable(self) -> io::Result<Mmap> {
