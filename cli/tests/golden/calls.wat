@@ -6,3 +6,50 @@
     (if (i32.lt_u (local.get 0) (i32.const 2)) (then (return (local.get 0))))
     (i32.add (call $fib (i32.sub (local.get 0) (i32.const 1))) (call $fib (i32.sub (local.get 0) (i32.const 2)))))
   (func $dispatch (param i32 i32) (result i32) (call_indirect (type $unary) (local.get 1) (local.get 0))))
+;; ---
+;; func 0 "fib"
+;;   cmp rsp, [r14]
+;;   jb l2
+;;   push rbx
+;;   mov ebx, edi
+;;   cmp ebx, 2
+;;   jae l1
+;;   mov eax, ebx
+;;   pop rbx
+;;   ret
+;; l1:
+;;   lea edi, [rbx-1]
+;;   call func 0
+;;   lea edi, [rbx-2]
+;;   mov ebx, eax
+;;   call func 0
+;;   add eax, ebx
+;;   pop rbx
+;;   ret
+;; l2:
+;;   ud2
+;;
+;; func 1 "dispatch"
+;;   cmp rsp, [r14]
+;;   jb l3
+;;   sub rsp, 8
+;;   cmp edi, 4
+;;   jae l1
+;;   mov rax, [r14+0x30]
+;;   mov rax, [rax+rdi*8]
+;;   mov ecx, [r14+0x40]
+;;   cmp [rax+0x18], ecx
+;;   jne l2
+;;   mov rcx, [rax]
+;;   cmp [rax+0x10], r14
+;;   cmovne rcx, [rax+8]
+;;   mov edi, esi
+;;   call rcx
+;;   add rsp, 8
+;;   ret
+;; l1:
+;;   ud2
+;; l2:
+;;   ud2
+;; l3:
+;;   ud2

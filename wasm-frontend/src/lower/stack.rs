@@ -7,6 +7,8 @@ use std::hint::cold_path;
 
 use lowir::{Context, Initial, NextUse, Type, Value, Var};
 
+const FEW: usize = 8;
+
 #[derive(Debug)]
 enum Parked {
     Constant(u64),
@@ -98,7 +100,7 @@ impl Stack {
         }
     }
 
-    /// Parks the lowest `height` operands.
+    /// Parks at least the lowest `height` operands.
     #[inline]
     pub fn park<C: Context>(&mut self, ctx: &mut C, height: u32) {
         if self.parked.len() < height as usize {
@@ -108,6 +110,8 @@ impl Stack {
 
     #[cold]
     fn park_more<C: Context>(&mut self, ctx: &mut C, count: usize) {
+        // What stays has to move down. Doing that to many, time after time, would be quadratic.
+        let count = if self.top.len() - count > FEW { self.top.len() } else { count };
         for (value, ty) in self.top.drain(..count) {
             if let Some(bits) = ctx.known(&value) {
                 ctx.discard(value);
