@@ -46,8 +46,8 @@ impl Lirc {
             assert!(entry.refs > 0 || entry.held, "{entry:?} is dead but keeps its register");
             assert!(self.frame.touched.contains(reg), "the frame does not know of {reg:?}");
         }
-        self.unverified += ALWAYS_SCANNED;
-        if self.unverified >= self.values.capacity() {
+        self.unverified += 1;
+        if self.values.capacity() <= ALWAYS_SCANNED.max(self.unverified) {
             self.unverified = 0;
             self.verify_values();
         }
