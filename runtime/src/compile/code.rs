@@ -29,9 +29,13 @@ impl Code {
         Code { executable, imported_functions: info.imported.functions, body_offsets }
     }
 
+    pub fn bytes(&self) -> &[u8] {
+        self.executable.code()
+    }
+
     /// The addresses that it takes.
     pub fn range(&self) -> Range<usize> {
-        let Range { start, end } = self.executable.code().as_ptr_range();
+        let Range { start, end } = self.bytes().as_ptr_range();
         start as usize..end as usize
     }
 

@@ -133,3 +133,49 @@ pub(crate) fn compile(
     let image = linker.into_inner().unwrap_or_else(PoisonError::into_inner).image?;
     Ok(Code::new(image.link().map_err(in_module)?, info, &bodies))
 }
+
+#[cfg(all(test, feature = "wat"))]
+mod tests {
+    use super::*;
+
+    /// Many batches of functions that differ in their locals, loops, constants and callees.
+    fn module(broken: &[usize]) -> Vec<u8> {
+        const COUNT: usize = 2000;
+        let function = |n: usize| {
+            let (callee, local, result) =
+                (n * 7 % COUNT, n % 11, if broken.contains(&n) { "i64" } else { "i32" });
+            format!(
+                "(func (param i32) (result i32) (local {} f64)
+                   (loop (local.set {local} (i32.add (call {callee} (local.get {local})) (i32.load (local.get 0))))
+                     (local.set 11 (f64.add (local.get 11) (f64.const {n})))
+                     (br_if 0 (i32.rem_u (local.get {}) (i32.const {n}))))
+                   ({result}.trunc_f64_s (local.get 11)))",
+                "i32 ".repeat(10),
+                n % 5
+            )
+        };
+        wat::parse_str(format!(
+            "(module (memory 1) {})",
+            (0..COUNT).map(function).collect::<String>()
+        ))
+        .unwrap()
+    }
+
+    fn compile_on(threads: usize, binary: &[u8]) -> Result<Vec<u8>, String> {
+        let (info, bodies) = wasm_frontend::module::parse(binary).unwrap();
+        assert!(batches(&bodies).len() > 4);
+        let settings = Settings { threads: Some(threads), ..Settings::default() };
+        compile(&info, bodies, &settings)
+            .map(|code| code.bytes().to_vec())
+            .map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn any_number_of_threads_gives_the_same_bytes_or_the_same_error() {
+        for (binary, is_valid) in [(module(&[]), true), (module(&[700, 1100, 1500]), false)] {
+            let alone = compile_on(1, &binary);
+            assert_eq!(alone.is_ok(), is_valid);
+            assert!([2, 5].into_iter().all(|threads| compile_on(threads, &binary) == alone));
+        }
+    }
+}
