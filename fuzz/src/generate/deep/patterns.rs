@@ -140,6 +140,10 @@ const TO_I32: Patterns = &[
 const TO_I64: Patterns = &[
     (10, "i32 i64.extend_i32_{s,u}"),
     (3, "x i32.wrap_i64 i64.extend_i32_{s,u}"),
+    // A wrap costs nothing if the upper half is known to be zero. These show when it is not.
+    (4, "x i64.const {31,32,33,64,95,96} i64.shr_{s,u} i32.wrap_i64 i64.extend_i32_u"),
+    (2, "x i64.const {0xffffffff,0x1ffffffff,-1,-8} i64.{and,add} i32.wrap_i64 i64.extend_i32_u"),
+    (2, "p i64.load{,8_s,8_u,16_s,32_s,32_u} o i32.wrap_i64 i64.extend_i32_u"),
     (2, "x i32.wrap_i64 i32.const {0,1,-1} i32.{add,or,mul,shl,and} i64.extend_i32_{s,u}"),
     (3, "p i32.load{,,8_s,8_u,16_s,16_u} o i64.extend_i32_{s,u}"),
     (1, "i32 i32.extend{8,16}_s i64.extend_i32_{s,u}"),

@@ -1,0 +1,21 @@
+;; A wrap clears the upper half, also after operators that only nearly do so.
+(module
+  (memory 1)
+  (data (i32.const 0) "\ff")
+  (func (export "shr_u 31") (param i64) (result i64) (i64.extend_i32_u (i32.wrap_i64 (i64.shr_u (local.get 0) (i64.const 31)))))
+  (func (export "shr_u 32") (param i64) (result i64) (i64.extend_i32_u (i32.wrap_i64 (i64.shr_u (local.get 0) (i64.const 32)))))
+  (func (export "shr_u 64") (param i64) (result i64) (i64.extend_i32_u (i32.wrap_i64 (i64.shr_u (local.get 0) (i64.const 64)))))
+  (func (export "shr_u 95") (param i64) (result i64) (i64.extend_i32_u (i32.wrap_i64 (i64.shr_u (local.get 0) (i64.const 95)))))
+  (func (export "shr_s 32") (param i64) (result i64) (i64.extend_i32_u (i32.wrap_i64 (i64.shr_s (local.get 0) (i64.const 32)))))
+  (func (export "and") (param i64) (result i64) (i64.extend_i32_u (i32.wrap_i64 (i64.and (local.get 0) (i64.const 0x1ffffffff)))))
+  (func (export "add") (param i64) (result i64) (i64.extend_i32_u (i32.wrap_i64 (i64.add (local.get 0) (i64.const -8)))))
+  (func (export "load8_s") (param i64) (result i64) (i64.extend_i32_u (i32.wrap_i64 (i64.load8_s (i32.const 0))))))
+
+(assert_return (invoke "shr_u 31" (i64.const -1)) (i64.const 0xffffffff))
+(assert_return (invoke "shr_u 32" (i64.const -1)) (i64.const 0xffffffff))
+(assert_return (invoke "shr_u 64" (i64.const -1)) (i64.const 0xffffffff))
+(assert_return (invoke "shr_u 95" (i64.const -1)) (i64.const 0xffffffff))
+(assert_return (invoke "shr_s 32" (i64.const -1)) (i64.const 0xffffffff))
+(assert_return (invoke "and" (i64.const -1)) (i64.const 0xffffffff))
+(assert_return (invoke "add" (i64.const -1)) (i64.const 0xfffffff7))
+(assert_return (invoke "load8_s" (i64.const -1)) (i64.const 0xffffffff))
