@@ -1,6 +1,6 @@
 //! `lowbeam inspect`.
 
-mod disassemble;
+mod x64;
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -12,7 +12,7 @@ use lowbeam::inspect::{Listing, inspect};
 
 use crate::codegen::Codegen;
 use crate::input;
-use disassemble::disassemble;
+use x64::disassemble;
 
 /// Shows what each stage of the compiler makes of a module's functions
 #[derive(clap::Args)]

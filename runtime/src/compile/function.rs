@@ -9,7 +9,7 @@ use wasm_frontend::vm::Header;
 use wasm_frontend::{Architecture, Environment, Translator, Trap};
 
 use super::{CompileError, Settings};
-use crate::x64::Target;
+use crate::arch::Target;
 
 /// One thread's compiler.
 pub(super) struct Compiler {

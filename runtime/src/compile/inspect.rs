@@ -8,7 +8,7 @@ use lowir::Printer;
 use wasm_frontend::{Environment, module};
 
 use super::function::Compiler;
-use crate::x64::Target;
+use crate::arch::Target;
 use crate::{Engine, Result};
 
 /// One function at every stage. Positions are offsets from the start of its body.

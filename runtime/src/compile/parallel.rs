@@ -14,7 +14,7 @@ use wasm_frontend::module::{Body, ModuleInfo};
 
 use super::function::Compiler;
 use super::{Code, CompileError, Settings};
-use crate::x64::Target;
+use crate::arch::Target;
 
 /// The bytes of Wasm in a batch: enough to hide the lock, and few enough to stay in the cache.
 const BATCH_SIZE: u64 = 16 << 10;

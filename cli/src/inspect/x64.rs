@@ -1,4 +1,4 @@
-//! Machine code as text.
+//! x86-64 machine code as text.
 
 use std::collections::{BTreeMap, HashMap};
 
