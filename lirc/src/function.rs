@@ -15,7 +15,8 @@ use crate::{Error, Optimizations};
 ///
 /// Write a function's Low IR to it, call [`finish`](Self::finish), and go on to the next function.
 /// It keeps its buffers, so that once warm it allocates nothing. Ill-formed Low IR gives an error,
-/// a panic or wrong code; [`lowir::Checker`] turns all of those into errors.
+/// a panic or wrong code; [`lowir::Checker`] finds mistakes of type and structure first, but
+/// not false promises in an outlook.
 #[derive(Debug)]
 pub struct Lirc {
     pub(crate) abi: Abi,
@@ -69,8 +70,8 @@ impl Lirc {
     /// Ends the function, adds it to `object` under `symbol`, and gets ready for the next.
     ///
     /// # Errors
-    /// If a value was leaked, a label never defined, a convention applied before it was concrete,
-    /// or the code is too large. Then nothing is added.
+    /// If a value other than an immediate, label, symbol or pinned register was leaked, a label
+    /// never defined, a convention applied before it was concrete, or the code is too large. Then nothing is added.
     pub fn finish(&mut self, symbol: u32, object: &mut Object) -> Result<(), Error> {
         if self.values.iter().any(|(_, entry)| entry.refs > 0) && !self.asm.is_full() {
             self.misuse("a value was leaked");
