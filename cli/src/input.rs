@@ -15,6 +15,6 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
 pub fn compile(engine: &Engine, path: &Path) -> Result<(Module, Duration)> {
     let bytes = read(path)?;
     let start = Instant::now();
-    let module = Module::new(engine, &bytes).with_context(|| path.display().to_string())?;
+    let module = Module::from_vec(engine, bytes).with_context(|| path.display().to_string())?;
     Ok((module, start.elapsed()))
 }

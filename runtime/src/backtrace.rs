@@ -69,7 +69,7 @@ impl FrameInfo {
 
     /// The function's name in the name section.
     pub fn func_name(&self) -> Option<&str> {
-        self.module.info().names.function(self.function)
+        self.module.names().function(self.function)
     }
 
     /// The offset of the trapping or calling operator in the module's binary.

@@ -1,10 +1,11 @@
 //! A compiled module.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use wasm_frontend::module::{self as wasm, ConstExpr, Entity, ModuleInfo};
+use wasm_frontend::module::{self as wasm, ConstExpr, Contents, Entity, ModuleInfo, Names};
 use wasm_frontend::vm::Layout;
 
 use crate::compile::{self, Code};
@@ -20,7 +21,10 @@ pub struct Module(Arc<Compiled>);
 
 struct Compiled {
     engine: Engine,
+    binary: Vec<u8>,
     info: ModuleInfo,
+    contents: Contents,
+    names: OnceLock<Names>,
     layout: Layout,
     code: Code,
     types: Box<[FuncType]>,
@@ -65,7 +69,15 @@ impl ReferencedFunctions {
 impl Module {
     /// Compiles a module in the binary or the text format.
     pub fn new(engine: &Engine, bytes: impl AsRef<[u8]>) -> Result<Module> {
-        Self::from_binary(engine, &to_binary(bytes.as_ref())?)
+        Self::compile(engine, to_binary(bytes.as_ref())?)
+    }
+
+    /// Like [`new`](Self::new), but keeps `bytes` rather than a copy of them.
+    pub fn from_vec(engine: &Engine, bytes: Vec<u8>) -> Result<Module> {
+        match to_binary(&bytes)? {
+            Cow::Borrowed(_) => Self::compile(engine, bytes.into()),
+            assembled => Self::compile(engine, assembled),
+        }
     }
 
     /// Compiles a file in the binary or the text format.
@@ -74,15 +86,21 @@ impl Module {
         let bytes = std::fs::read(path).map_err(|error| {
             Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
         })?;
-        Self::new(engine, bytes)
+        Self::from_vec(engine, bytes)
     }
 
     /// Compiles a module in the binary format.
     pub fn from_binary(engine: &Engine, binary: &[u8]) -> Result<Module> {
-        let (info, bodies) = wasm::parse(binary)?;
-        let code = compile::compile(&info, bodies, engine.settings())?;
+        Self::compile(engine, binary.into())
+    }
+
+    fn compile(engine: &Engine, binary: Cow<'_, [u8]>) -> Result<Module> {
+        let (info, bodies, rest) = wasm::parse(&binary)?;
+        let (code, contents) =
+            compile::compile(&info, bodies, engine.settings(), || rest.finish())?;
+        let contents = contents?;
         if engine.profiler() == ProfilingStrategy::PerfMap {
-            compile::perfmap::record(&code, &info).map_err(|error| {
+            compile::perfmap::record(&code, &info, &contents.names(&binary)).map_err(|error| {
                 Error::of_kind(ErrorKind::Io, format!("cannot write the map for perf: {error}"))
             })?;
         }
@@ -94,6 +112,9 @@ impl Module {
         exports_by_name.sort_unstable_by_key(|&index| &info.exports[index].name);
         Ok(Module(Arc::new(Compiled {
             engine: engine.clone(),
+            binary: binary.into_owned(),
+            contents,
+            names: OnceLock::new(),
             layout: Layout::new(&info),
             code,
             types: types.collect(),
@@ -120,7 +141,7 @@ impl Module {
 
     /// The module's name in the name section.
     pub fn name(&self) -> Option<&str> {
-        self.info().names.module()
+        self.names().module()
     }
 
     /// The imports, in the order in which [`Instance::new`](crate::Instance::new) takes them.
@@ -150,6 +171,18 @@ impl Module {
 
     pub(crate) fn info(&self) -> &ModuleInfo {
         &self.0.info
+    }
+
+    pub(crate) fn names(&self) -> &Names {
+        self.0.names.get_or_init(|| self.0.contents.names(&self.0.binary))
+    }
+
+    pub(crate) fn data_segments(&self) -> &[wasm::DataSegment] {
+        &self.0.contents.data
+    }
+
+    pub(crate) fn data(&self, segment: usize) -> &[u8] {
+        &self.0.binary[self.data_segments()[segment].bytes.clone()]
     }
 
     pub(crate) fn layout(&self) -> &Layout {

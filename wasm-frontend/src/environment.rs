@@ -2,6 +2,7 @@
 
 use lowir::{Param, Reg, Type};
 
+use crate::decode::Numbers;
 use crate::module::{ModuleInfo, ValType};
 use crate::vm::{CELL_SIZE, Layout};
 use crate::{Architecture, Registers};
@@ -19,6 +20,8 @@ pub struct Environment<'m> {
 pub(crate) struct Signature {
     pub params: ValueList,
     pub results: ValueList,
+    /// Both, if the decoder can type a call by itself.
+    numbers: Option<(Numbers, Numbers)>,
 }
 
 /// Parameters or results, and where they travel.
@@ -61,6 +64,7 @@ impl<'m> Environment<'m> {
         let signatures = module.types.iter().map(|ty| Signature {
             params: ValueList::new(ty.params(), A::PARAMS),
             results: ValueList::new(ty.results(), A::RESULTS),
+            numbers: Numbers::of(ty.params()).zip(Numbers::of(ty.results())),
         });
         Environment { module, layout: Layout::new(module), signatures: signatures.collect() }
     }
@@ -68,6 +72,12 @@ impl<'m> Environment<'m> {
     #[inline]
     pub(crate) fn signature(&self, type_index: u32) -> &Signature {
         &self.signatures[type_index as usize]
+    }
+
+    /// The parameters and results of a function, if it exists and has only a few numbers for them.
+    #[inline]
+    pub(crate) fn numbers_of_function(&self, function: u32) -> Option<(Numbers, Numbers)> {
+        self.signature(*self.module.functions.get(function as usize)?).numbers
     }
 
     #[inline]
@@ -86,4 +96,10 @@ pub(crate) fn lower_type(ty: ValType) -> Type {
         ValType::F64 => Type::F64,
         ValType::V128 => unreachable!("validation refuses SIMD"),
     }
+}
+
+/// The same, unless it is a reference.
+#[inline]
+pub(crate) fn number_type(ty: ValType) -> Option<Type> {
+    (!ty.is_reference_type()).then(|| lower_type(ty))
 }

@@ -28,7 +28,7 @@ fn module(memory: bool, code: &[u8]) -> Vec<u8> {
 /// Whether the module is valid, once both agree on that or on the error.
 fn agree(memory: bool, code: &[u8]) -> bool {
     let bytes = module(memory, code);
-    let (info, bodies) = module::parse(&bytes).unwrap();
+    let (info, bodies, _) = module::parse(&bytes).unwrap();
     let decoded = Translator::new(true).microwasm(&Environment::new::<X86_64>(&info), &bodies[0]);
     let [ours, theirs] = [decoded.map(drop), module::validate(&bytes)]
         .map(|result| result.map_err(|error| error.to_string()));

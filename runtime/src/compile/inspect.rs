@@ -35,7 +35,8 @@ pub fn inspect(
     wanted: impl Fn(u32, &[&str]) -> bool,
     mut show: impl FnMut(Listing),
 ) -> Result<()> {
-    let (info, bodies) = module::parse(binary)?;
+    let (info, bodies, rest) = module::parse(binary)?;
+    let declared_names = rest.finish()?.names(binary);
     let env = Environment::new::<Target>(&info);
     let exports = info.function_exports();
     let mut compiler = Compiler::new(engine.settings());
@@ -43,7 +44,7 @@ pub fn inspect(
     for body in &bodies {
         let exported = exports.get(&body.index()).into_iter().flatten().copied();
         let names: Vec<&str> =
-            info.names.function(body.index()).into_iter().chain(exported).collect();
+            declared_names.function(body.index()).into_iter().chain(exported).collect();
         if !wanted(body.index(), &names) {
             continue;
         }

@@ -89,11 +89,13 @@ fn batches<'a, 'b>(mut bodies: &'a [Body<'b>]) -> Vec<&'a [Body<'b>]> {
     batches
 }
 
-pub(crate) fn compile(
+/// The calling thread first does `meanwhile`, which gives the second result.
+pub(crate) fn compile<T>(
     info: &ModuleInfo,
     bodies: Vec<Body<'_>>,
     settings: &Settings,
-) -> Result<Code, CompileError> {
+    meanwhile: impl FnOnce() -> T,
+) -> Result<(Code, T), CompileError> {
     let (env, batches) = (Environment::new::<Target>(info), batches(&bodies));
     let image = Image::new(EXPECTED_GROWTH * info.code_size).map_err(in_module)?;
     let allowance = CODE_ALLOWANCE.0 + CODE_ALLOWANCE.1 * info.code_size;
@@ -123,15 +125,17 @@ pub(crate) fn compile(
     } else {
         1
     };
-    thread::scope(|scope| {
+    let other = thread::scope(|scope| {
         for _ in 1..threads {
             // If a thread cannot start, the others do its share.
             drop(thread::Builder::new().name("lowbeam-compile".into()).spawn_scoped(scope, work));
         }
+        let other = meanwhile();
         work();
+        other
     });
     let image = linker.into_inner().unwrap_or_else(PoisonError::into_inner).image?;
-    Ok(Code::new(image.link().map_err(in_module)?, info, &bodies))
+    Ok((Code::new(image.link().map_err(in_module)?, info, &bodies), other))
 }
 
 #[cfg(all(test, feature = "wat"))]
@@ -162,11 +166,11 @@ mod tests {
     }
 
     fn compile_on(threads: usize, binary: &[u8]) -> Result<Vec<u8>, String> {
-        let (info, bodies) = wasm_frontend::module::parse(binary).unwrap();
+        let (info, bodies, _) = wasm_frontend::module::parse(binary).unwrap();
         assert!(batches(&bodies).len() > 4);
         let settings = Settings { threads: Some(threads), ..Settings::default() };
-        compile(&info, bodies, &settings)
-            .map(|code| code.bytes().to_vec())
+        compile(&info, bodies, &settings, || ())
+            .map(|(code, ())| code.bytes().to_vec())
             .map_err(|error| error.to_string())
     }
 

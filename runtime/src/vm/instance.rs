@@ -76,7 +76,11 @@ impl InstanceState {
             globals: Vec::new(),
             memory_cells: Vec::new(),
             dropped_elements: info.elements.iter().map(|segment| dropped(&segment.mode)).collect(),
-            dropped_data: info.data.iter().map(|segment| dropped(&segment.mode)).collect(),
+            dropped_data: module
+                .data_segments()
+                .iter()
+                .map(|segment| dropped(&segment.mode))
+                .collect(),
         }
     }
 
@@ -153,7 +157,7 @@ impl InstanceState {
                 self.drop_elements(index);
             }
         }
-        for (index, segment) in info.data.iter().enumerate() {
+        for (index, segment) in self.module.data_segments().iter().enumerate() {
             if let SegmentMode::Active { target, offset } = &segment.mode {
                 let (to, length) = (self.evaluate(&core.globals, offset), segment.bytes.len());
                 self.memory_init(core, *target as usize, index, to, 0, length as u64)?;
@@ -220,9 +224,8 @@ impl InstanceState {
         from: u64,
         length: u64,
     ) -> Result<(), Trap> {
-        let info = self.module.info();
         let dropped = self.dropped_data[segment].load(Relaxed);
-        let data = if dropped { &[] } else { &info.data_bytes[info.data[segment].bytes.clone()] };
+        let data = if dropped { &[] } else { self.module.data(segment) };
         let bytes = self.memory(core, memory).bytes_mut();
         let ranges = span(to, length, bytes.len()).zip(span(from, length, data.len()));
         let (target, source) = ranges.ok_or(Trap::MemoryOutOfBounds)?;

@@ -16,6 +16,15 @@ pub(super) struct Control {
 }
 
 impl Control {
+    pub fn depth(&self) -> usize {
+        self.frames.len()
+    }
+
+    /// For each of the innermost frames, outermost first, whether it is a reachable `if` before its `else`.
+    pub fn innermost(&self, count: usize) -> impl Iterator<Item = bool> {
+        self.frames[self.frames.len() - count..].iter().map(|frame| frame.otherwise.is_some())
+    }
+
     pub fn has_pending_branches(&self) -> bool {
         self.pending > 0
     }
@@ -60,10 +69,13 @@ impl Decoder<'_> {
         self.open(Carried::Results(type_index));
     }
 
-    /// Mirrors the frame that the validator has just opened.
+    /// Mirrors the frame that the validator has just opened, or has yet to be told of.
     #[inline]
     fn open(&mut self, carried: Carried) -> &mut Frame {
-        let height = self.follow_validator();
+        let height = match self.untold_blocks {
+            0 => self.validator.get_control_frame(0).map_or(0, |frame| frame.height as u32),
+            _ => self.validator.operand_stack_height(),
+        };
         let control = &mut self.out.control;
         let info = LabelInfo {
             height,
@@ -81,12 +93,11 @@ impl Decoder<'_> {
         })
     }
 
-    /// Notes the kind of the validator's innermost frame, and gives its height.
+    /// Whether there is a label at this depth, and a branch to it has no operands.
     #[inline]
-    fn follow_validator(&mut self) -> u32 {
-        let frame = self.validator.get_control_frame(0);
-        self.kind = frame.map(|frame| frame.kind);
-        frame.map_or(0, |frame| frame.height as u32)
+    pub(super) fn carries_nothing(&self, depth: u32) -> bool {
+        let frame = self.out.control.frames.iter().rev().nth(depth as usize);
+        frame.is_some_and(|frame| matches!(frame.info.carried, Carried::Nothing))
     }
 
     #[inline]
@@ -182,7 +193,6 @@ impl Decoder<'_> {
     }
 
     pub(super) fn visit_else(&mut self) {
-        self.follow_validator();
         self.visit_br(0);
         if let Some(otherwise) = self.frame(0).otherwise.take() {
             self.land(otherwise);
@@ -190,7 +200,6 @@ impl Decoder<'_> {
     }
 
     pub(super) fn visit_end(&mut self) {
-        self.follow_validator();
         let frame = self.out.control.frames.pop().expect("the `end` has been validated");
         if frame.is_loop {
             self.out.control.loop_depth -= 1;

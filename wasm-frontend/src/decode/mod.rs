@@ -2,7 +2,9 @@
 
 mod control;
 mod numbers;
+mod opcodes;
 mod operators;
+mod plain;
 mod reader;
 mod visitor;
 
@@ -16,6 +18,7 @@ use crate::microwasm::{Function, NextAccess, Op, Step};
 use crate::module::Body;
 use crate::{Environment, Error};
 use control::Control;
+pub(crate) use numbers::Numbers;
 use visitor::Fused;
 
 /// The bytes that are decoded at a time. Between stretches the limits that bound the compiler's memory
@@ -46,8 +49,9 @@ pub(crate) struct Decoder<'a> {
     position: u32,
     reachable: bool,
     has_32_bit_memory: bool,
-    /// The kind of the innermost frame, which the reader asks for at every operator.
-    kind: Option<wasmparser::FrameKind>,
+    /// What the validator has yet to hear of: this many of the innermost blocks, then these operands.
+    untold_blocks: usize,
+    numbers: Numbers,
 }
 
 impl<'a> Decoder<'a> {
@@ -83,7 +87,8 @@ impl<'a> Decoder<'a> {
             position: 0,
             reachable: true,
             has_32_bit_memory: env.module.memories.first().is_some_and(|memory| !memory.memory64),
-            kind: None,
+            untold_blocks: 0,
+            numbers: Numbers::default(),
         };
         decoder.begin_function(ty);
         Ok(decoder)

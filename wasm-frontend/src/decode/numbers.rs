@@ -8,11 +8,13 @@
 use lowir::{Size, Type};
 
 use super::operators::{ACCESSES, NUMERIC};
+use crate::environment::number_type;
 use crate::microwasm::Op;
+use crate::module::ValType;
 
 /// Four bits for each type, the top of the stack lowest. No type is zero.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Numbers(u64);
+pub(crate) struct Numbers(u64);
 
 const TYPES: [Type; 4] = [Type::I32, Type::I64, Type::F32, Type::F64];
 
@@ -99,6 +101,41 @@ pub(super) fn access(opcode: u8) -> Option<&'static Simple> {
 }
 
 impl Numbers {
+    /// `None` if there are too many, or one is not a number.
+    pub fn of(types: &[ValType]) -> Option<Numbers> {
+        let mut numbers = Numbers::default();
+        let fit = types.len() < 16
+            && types.iter().all(|&ty| number_type(ty).is_some_and(|ty| numbers.push(ty)));
+        fit.then_some(numbers)
+    }
+
+    #[inline(always)]
+    fn width(self) -> u32 {
+        (u64::BITS - self.0.leading_zeros()).next_multiple_of(4)
+    }
+
+    /// Like [`apply`](Self::apply), for lists from [`of`](Self::of).
+    #[inline(always)]
+    pub fn replace(&mut self, takes: Numbers, gives: Numbers) -> bool {
+        let below = self.0 >> takes.width();
+        let matches =
+            self.0 == below << takes.width() | takes.0 && below.leading_zeros() >= gives.width();
+        if matches {
+            self.0 = below << gives.width() | gives.0;
+        }
+        matches
+    }
+
+    #[inline(always)]
+    pub fn top(self) -> Option<Type> {
+        TYPES.get((self.0 as usize & 15).wrapping_sub(1)).copied()
+    }
+
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<Type> {
+        self.top().inspect(|_| self.0 >>= 4)
+    }
+
     /// Gives false, and changes nothing, if there is no room.
     #[inline(always)]
     pub fn push(&mut self, ty: Type) -> bool {
@@ -111,7 +148,7 @@ impl Numbers {
 
     /// Gives false, and changes nothing, unless the operands are on top.
     #[inline(always)]
-    pub fn apply(&mut self, signature: Signature) -> bool {
+    pub(super) fn apply(&mut self, signature: Signature) -> bool {
         let below = self.0 >> signature.takes_width;
         let matches = self.0 == below << signature.takes_width | u64::from(signature.takes);
         if matches {
@@ -128,7 +165,8 @@ impl Numbers {
     /// The types, deepest first.
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = Type> {
-        let count = (u64::BITS - self.0.leading_zeros()).div_ceil(4);
-        (0..count).rev().map(move |place| TYPES[((self.0 >> (4 * place)) - 1) as usize & 3])
+        (0..self.width() / 4)
+            .rev()
+            .map(move |place| TYPES[((self.0 >> (4 * place)) - 1) as usize & 3])
     }
 }

@@ -5,31 +5,17 @@
 //! [`numbers`] are typed here too. All else goes to `wasmparser`, which therefore reports every error.
 
 use lowir::Type;
-use wasmparser::{BinaryReader, BlockType, Result, VisitOperator};
+use wasmparser::{BinaryReader, Result, VisitOperator};
 
 use super::Decoder;
 use super::numbers::{self, Numbers, Signature};
+use super::opcodes::*;
 use super::visitor::Fused;
 use crate::microwasm::Op;
 
-const BLOCK: u8 = 0x02;
-const IF: u8 = 0x04;
-const END: u8 = 0x0b;
-const BR: u8 = 0x0c;
-const BR_IF: u8 = 0x0d;
-const CALL: u8 = 0x10;
-const LOCAL_GET: u8 = 0x20;
-const LOCAL_SET: u8 = 0x21;
-const LOCAL_TEE: u8 = 0x22;
-const GLOBAL_GET: u8 = 0x23;
-const GLOBAL_SET: u8 = 0x24;
-const I32_CONST: u8 = 0x41;
-const I64_CONST: u8 = 0x42;
-const EMPTY_BLOCK_TYPE: u8 = 0x40;
-
 /// An unsigned LEB128 number of up to 28 bits, and its length. Linkers pad to five bytes.
 #[inline(always)]
-fn unsigned(bytes: &[u8]) -> Option<(u32, usize)> {
+pub(super) fn unsigned(bytes: &[u8]) -> Option<(u32, usize)> {
     let low = |byte: u8, place: u32| u32::from(byte & 0x7f) << (7 * place);
     Some(match *bytes {
         [a @ ..0x80, ..] => (a.into(), 1),
@@ -71,11 +57,16 @@ impl Decoder<'_> {
             };
             at += match simple {
                 Some(immediates) => 1 + immediates,
-                None => self.read_other(opcode, std::mem::take(&mut numbers))?,
+                None => {
+                    self.numbers = numbers;
+                    let length = self.read_other(opcode)?;
+                    numbers = self.numbers;
+                    length
+                }
             };
         }
-        self.consumed = at;
-        self.tell_validator(numbers)
+        (self.consumed, self.numbers) = (at, numbers);
+        self.tell_validator()
     }
 
     /// Decodes an operator that only involves numbers, and gives the length of its immediates. `None`
@@ -127,27 +118,24 @@ impl Decoder<'_> {
         }
     }
 
-    /// Gives the validator operands of these types, as if constants had made them.
-    #[inline(always)]
-    fn tell_validator(&mut self, numbers: Numbers) -> Result<()> {
-        if numbers.is_empty() {
-            return Ok(());
-        }
-        let mut validator = self.validator.visitor(self.start + u64::from(self.position));
-        numbers.iter().try_for_each(|ty| match ty {
-            Type::I32 => validator.visit_i32_const(0),
-            Type::I64 => validator.visit_i64_const(0),
-            Type::F32 => validator.visit_f32_const(0.0.into()),
-            Type::F64 => validator.visit_f64_const(0.0.into()),
-        })
-    }
-
     /// Validates and decodes the current operator, and gives its length.
     #[inline(never)]
-    fn read_other(&mut self, opcode: u8, numbers: Numbers) -> Result<usize> {
-        self.tell_validator(numbers)?;
+    fn read_other(&mut self, opcode: u8) -> Result<usize> {
         let immediates = &self.bytes[self.position as usize + 1..];
-        if self.kind.is_none() {
+        if self.reachable
+            && let Some(length) = self.read_plain(opcode, immediates)
+        {
+            return Ok(length);
+        }
+        self.read_validated(opcode, immediates)
+    }
+
+    #[inline(never)]
+    fn read_validated(&mut self, opcode: u8, immediates: &[u8]) -> Result<usize> {
+        if self.untold_blocks > 0 || !self.numbers.is_empty() {
+            self.tell_validator()?;
+        }
+        if self.out.control.depth() == 0 {
             return self.read_any();
         }
         let visitor = &mut Fused(self);
@@ -155,18 +143,12 @@ impl Decoder<'_> {
             return visitor.visit_end().map(|()| 1);
         }
         let Some((index, length)) = unsigned(immediates) else { return self.read_any() };
-        let is_empty_block = immediates[0] == EMPTY_BLOCK_TYPE;
         match opcode {
-            BR_IF => visitor.visit_br_if(index),
-            BLOCK if is_empty_block => visitor.visit_block(BlockType::Empty),
-            IF if is_empty_block => visitor.visit_if(BlockType::Empty),
             BR => visitor.visit_br(index),
             CALL => visitor.visit_call(index),
             LOCAL_GET => visitor.visit_local_get(index),
             LOCAL_SET => visitor.visit_local_set(index),
             LOCAL_TEE => visitor.visit_local_tee(index),
-            GLOBAL_GET => visitor.visit_global_get(index),
-            GLOBAL_SET => visitor.visit_global_set(index),
             _ => return self.read_any(),
         }
         .map(|()| 1 + length)

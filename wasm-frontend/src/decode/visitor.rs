@@ -56,6 +56,6 @@ impl<'a> VisitSimdOperator<'a> for Fused<'_, '_> {
 impl FrameStack for Fused<'_, '_> {
     #[inline]
     fn current_frame(&self) -> Option<FrameKind> {
-        self.0.kind
+        self.0.validator.get_control_frame(0).map(|frame| frame.kind)
     }
 }

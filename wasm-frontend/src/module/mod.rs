@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 pub use names::Names;
-pub use parse::{parse, validate};
+pub use parse::{Rest, parse, validate};
 use wasmparser::{FuncToValidate, FunctionBody, ValidatorResources};
 pub use wasmparser::{FuncType, GlobalType, MemoryType, RefType, TableType, ValType};
 
@@ -37,14 +37,25 @@ pub struct ModuleInfo {
     pub start: Option<u32>,
     /// The element segments.
     pub elements: Vec<ElementSegment>,
-    /// The data segments.
-    pub data: Vec<DataSegment>,
-    /// The contents of all data segments, end to end.
-    pub data_bytes: Vec<u8>,
-    /// What the name section says.
-    pub names: Names,
     /// The size in bytes of the code section's contents.
     pub code_size: usize,
+}
+
+/// What a module holds that its code does not depend on.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Contents {
+    /// The data segments.
+    pub data: Vec<DataSegment>,
+    /// Where the name section's contents are in the binary.
+    names: Range<usize>,
+}
+
+impl Contents {
+    /// Reads the name section of the module's `binary`. A malformed one names nothing.
+    pub fn names(&self, binary: &[u8]) -> Names {
+        Names::read(&binary[self.names.clone()]).unwrap_or_default()
+    }
 }
 
 /// An index into one of the index spaces.
@@ -114,7 +125,7 @@ pub struct ElementSegment {
 pub struct DataSegment {
     /// What instantiation does with it.
     pub mode: SegmentMode,
-    /// Its part of [`ModuleInfo::data_bytes`].
+    /// Where they are in the binary.
     pub bytes: Range<usize>,
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use wasmparser::{Name, NameSectionReader};
+use wasmparser::{BinaryReader, Name, NameSectionReader};
 
 /// The names of a module and its functions, for people to read.
 #[derive(Debug, Default)]
@@ -15,9 +15,9 @@ pub struct Names {
 
 impl Names {
     /// Gives `None` for a malformed section, which must not make its module invalid.
-    pub(super) fn read(section: NameSectionReader<'_>) -> Option<Self> {
+    pub(super) fn read(section: &[u8]) -> Option<Self> {
         let mut names = Names::default();
-        for subsection in section {
+        for subsection in NameSectionReader::new(BinaryReader::new(section, 0)) {
             match subsection.ok()? {
                 Name::Module { name, .. } => names.module = Some(name.to_owned()),
                 Name::Function(map) => {

@@ -1,13 +1,13 @@
 //! Reads and validates every section of a binary, but no function body.
 
 use wasmparser::{
-    DataKind, ElementItems, ElementKind, ExternalKind, FuncValidatorAllocations, KnownCustom,
-    Operator, Parser, Payload, TypeRef, ValidPayload, Validator, WasmFeatures,
+    Chunk, DataKind, ElementItems, ElementKind, ExternalKind, FuncValidatorAllocations, Operator,
+    Parser, Payload, TypeRef, ValidPayload, Validator, WasmFeatures,
 };
 
 use super::{
-    Body, ConstExpr, DataSegment, ElementSegment, Entity, Export, Import, ImportCounts, ModuleInfo,
-    Names, SegmentMode,
+    Body, ConstExpr, Contents, DataSegment, ElementSegment, Entity, Export, Import, ImportCounts,
+    ModuleInfo, SegmentMode,
 };
 use crate::Error;
 
@@ -17,32 +17,83 @@ const MAGIC: &[u8] = b"\0asm";
 const PREAMBLE_SIZE: usize = 8;
 
 /// Reads a binary module's declarations, and finds its function bodies without decoding them.
-pub fn parse(bytes: &[u8]) -> Result<(ModuleInfo, Vec<Body<'_>>), Error> {
+pub fn parse(bytes: &[u8]) -> Result<(ModuleInfo, Vec<Body<'_>>, Rest<'_>), Error> {
     check_preamble(bytes)?;
     let mut parser = Parser::new(0);
     parser.set_features(FEATURES);
-    let mut validator = Validator::new_with_features(FEATURES);
-    let mut info = ModuleInfo::default();
-    let mut bodies = Vec::new();
-    for payload in parser.parse_all(bytes) {
-        let payload = payload.map_err(|error| framing_error(error, bytes.len()))?;
-        match validator.payload(&payload)? {
-            ValidPayload::Func(validation, code) => bodies.push(Body { validation, code }),
-            _ => info.read_section(payload)?,
+    let validator = Validator::new_with_features(FEATURES);
+    let mut rest =
+        Rest { parser, validator, bytes, at: 0, has_ended: false, contents: Contents::default() };
+    let (mut info, mut bodies) = (ModuleInfo::default(), Vec::new());
+    let mut expected = usize::MAX;
+    while bodies.len() < expected && !rest.has_ended {
+        match rest.next()? {
+            (_, ValidPayload::Func(validation, code)) => bodies.push(Body { validation, code }),
+            (Payload::CodeSectionStart { count, unchecked_range: range, .. }, _) => {
+                (expected, info.code_size) = (count as usize, (range.end - range.start) as usize);
+            }
+            (payload, _) => info.read_section(payload)?,
         }
     }
-    Ok((info, bodies))
+    Ok((info, bodies, rest))
+}
+
+/// What follows the function bodies. It can be read while they are compiled.
+pub struct Rest<'a> {
+    parser: Parser,
+    validator: Validator,
+    bytes: &'a [u8],
+    at: usize,
+    has_ended: bool,
+    contents: Contents,
+}
+
+impl<'a> Rest<'a> {
+    /// Validates the remaining sections.
+    pub fn finish(mut self) -> Result<Contents, Error> {
+        while !self.has_ended {
+            self.next()?;
+        }
+        Ok(self.contents)
+    }
+
+    fn next(&mut self) -> Result<(Payload<'a>, ValidPayload<'a>), Error> {
+        let chunk = self.parser.parse(&self.bytes[self.at..], true);
+        let Chunk::Parsed { consumed, payload } =
+            chunk.map_err(|error| framing_error(error, self.bytes.len()))?
+        else {
+            unreachable!("the parser has all the bytes")
+        };
+        self.at += consumed;
+        let valid = self.validator.payload(&payload)?;
+        match &payload {
+            Payload::DataSection(section) => {
+                self.contents.data = section
+                    .clone()
+                    .into_iter()
+                    .map(|segment| data_segment(segment?))
+                    .collect::<Result<_, _>>()?;
+            }
+            Payload::CustomSection(section) if section.name() == "name" => {
+                self.contents.names = self.at - section.data().len()..self.at;
+            }
+            Payload::End(_) => self.has_ended = true,
+            _ => {}
+        }
+        Ok((payload, valid))
+    }
 }
 
 /// Validates a whole binary module, function bodies included, without translating it.
 pub fn validate(bytes: &[u8]) -> Result<(), Error> {
     let mut allocations = FuncValidatorAllocations::default();
-    for body in parse(bytes)?.1 {
+    let (_, bodies, rest) = parse(bytes)?;
+    for body in bodies {
         let mut validator = body.validation.into_validator(allocations);
         validator.validate(&body.code)?;
         allocations = validator.into_allocations();
     }
-    Ok(())
+    rest.finish().map(drop)
 }
 
 fn check_preamble(bytes: &[u8]) -> Result<(), Error> {
@@ -127,21 +178,6 @@ impl ModuleInfo {
                     self.elements.push(element_segment(segment?)?);
                 }
             }
-            Payload::DataSection(section) => {
-                let range = section.range();
-                self.data_bytes.reserve_exact((range.end - range.start) as usize);
-                for segment in section {
-                    self.read_data_segment(segment?)?;
-                }
-            }
-            Payload::CodeSectionStart { unchecked_range: range, .. } => {
-                self.code_size = (range.end - range.start) as usize;
-            }
-            Payload::CustomSection(section) => {
-                if let KnownCustom::Name(names) = section.as_known() {
-                    self.names = Names::read(names).unwrap_or_default();
-                }
-            }
             _ => {}
         }
         Ok(())
@@ -180,19 +216,17 @@ impl ModuleInfo {
         self.exports.push(Export { name: export.name.to_owned(), entity });
         Ok(())
     }
+}
 
-    fn read_data_segment(&mut self, segment: wasmparser::Data<'_>) -> Result<(), Error> {
-        let mode = match segment.kind {
-            DataKind::Passive => SegmentMode::Passive,
-            DataKind::Active { memory_index, offset_expr } => {
-                SegmentMode::Active { target: memory_index, offset: const_expr(&offset_expr)? }
-            }
-        };
-        let start = self.data_bytes.len();
-        self.data_bytes.extend_from_slice(segment.data);
-        self.data.push(DataSegment { mode, bytes: start..self.data_bytes.len() });
-        Ok(())
-    }
+fn data_segment(segment: wasmparser::Data<'_>) -> Result<DataSegment, Error> {
+    let mode = match segment.kind {
+        DataKind::Passive => SegmentMode::Passive,
+        DataKind::Active { memory_index, offset_expr } => {
+            SegmentMode::Active { target: memory_index, offset: const_expr(&offset_expr)? }
+        }
+    };
+    let end = segment.range.end as usize;
+    Ok(DataSegment { mode, bytes: end - segment.data.len()..end })
 }
 
 fn element_segment(segment: wasmparser::Element<'_>) -> Result<ElementSegment, Error> {
