@@ -9,8 +9,8 @@ use anyhow::Result;
 use clap::Args;
 use lowbeam::Engine;
 
-use crate::codegen::Codegen;
 use crate::input;
+use crate::settings::Settings;
 
 /// Compile every function of a module, without running it or needing its imports
 #[derive(Args)]
@@ -27,12 +27,12 @@ pub struct Compile {
     stats: bool,
 
     #[command(flatten)]
-    codegen: Codegen,
+    settings: Settings,
 }
 
 impl Compile {
     pub fn execute(self) -> Result<ExitCode> {
-        let mut config = self.codegen.config();
+        let mut config = self.settings.config();
         if let Some(threads) = self.threads {
             config.compile_threads(threads.get());
         }

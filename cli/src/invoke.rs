@@ -42,6 +42,7 @@ fn parse(ty: &ValType, text: &str) -> Option<Val> {
         ValType::I64 => parse_integer(text, 64).map(|value| Val::I64(value as i64)),
         ValType::F32 => text.parse().ok().map(|value: f32| Val::F32(value.to_bits())),
         ValType::F64 => text.parse().ok().map(|value: f64| Val::F64(value.to_bits())),
+        ValType::V128 => parse_unsigned(text).map(|bits| Val::V128(bits.into())),
         _ if text == "null" => Val::default_for_ty(ty),
         _ => None,
     }
@@ -50,12 +51,15 @@ fn parse(ty: &ValType, text: &str) -> Option<Val> {
 /// Decimal or `0x` hexadecimal. Wasm integers have no sign, so both ranges are accepted.
 fn parse_integer(text: &str, bits: u32) -> Option<i128> {
     let (sign, digits) = text.strip_prefix('-').map_or((1, text), |digits| (-1, digits));
-    let magnitude = match digits.strip_prefix("0x").or(digits.strip_prefix("0X")) {
-        Some(hex) => u64::from_str_radix(hex, 16),
-        None => digits.parse(),
-    };
-    let value = sign * i128::from(magnitude.ok()?);
+    let value = sign * i128::try_from(parse_unsigned(digits)?).ok()?;
     (-(1 << (bits - 1))..1 << bits).contains(&value).then_some(value)
+}
+
+fn parse_unsigned(text: &str) -> Option<u128> {
+    match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+        Some(hex) => u128::from_str_radix(hex, 16).ok(),
+        None => text.parse().ok(),
+    }
 }
 
 fn show(value: &Val) -> String {
@@ -68,6 +72,11 @@ fn show(value: &Val) -> String {
         Val::FuncRef(Some(_)) => "<funcref>".to_owned(),
         Val::ExternRef(None) => "<null externref>".to_owned(),
         Val::ExternRef(Some(_)) => "<externref>".to_owned(),
+        Val::V128(vector) => format!("{:#034x}", vector.as_u128()),
+        Val::AnyRef(None) => "<null anyref>".to_owned(),
+        Val::AnyRef(Some(_)) => "<anyref>".to_owned(),
+        Val::ExnRef(None) => "<null exnref>".to_owned(),
+        Val::ExnRef(Some(_)) => "<exnref>".to_owned(),
         _ => format!("{value:?}"),
     }
 }

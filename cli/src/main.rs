@@ -1,11 +1,12 @@
 //! The `lowbeam` command.
 
-mod codegen;
 mod compile;
 mod input;
 mod inspect;
 mod invoke;
 mod run;
+mod settings;
+mod units;
 mod wast;
 
 use std::io::{self, Write};

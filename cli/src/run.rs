@@ -11,7 +11,7 @@ use clap::Args;
 use lowbeam::{Engine, ExternType, Linker, Module, ProfilingStrategy, Store};
 use lowbeam_wasi::{Access, I32Exit, WasiCtx};
 
-use crate::codegen::Codegen;
+use crate::settings::Settings;
 use crate::{input, invoke, print_diagnostic, print_error};
 
 /// What a shell reports of a process that aborted.
@@ -50,7 +50,7 @@ pub struct Run {
     profile: Option<String>,
 
     #[command(flatten)]
-    codegen: Codegen,
+    settings: Settings,
 }
 
 fn parse_preload(text: &str) -> Result<(String, PathBuf)> {
@@ -60,7 +60,7 @@ fn parse_preload(text: &str) -> Result<(String, PathBuf)> {
 
 impl Run {
     pub fn execute(self) -> Result<ExitCode> {
-        let mut config = self.codegen.config();
+        let mut config = self.settings.config();
         if self.profile.is_some() {
             config.profiler(ProfilingStrategy::PerfMap);
         }
@@ -194,7 +194,11 @@ fn report(error: &anyhow::Error) -> u8 {
     if let Some(backtrace) = cause.and_then(lowbeam::Error::backtrace) {
         print_diagnostic(backtrace);
     }
-    if cause.is_some_and(|cause| cause.trap().is_some()) { TRAP_STATUS } else { 1 }
+    if cause.is_some_and(|cause| cause.trap().is_some() || cause.exception().is_some()) {
+        TRAP_STATUS
+    } else {
+        1
+    }
 }
 
 /// Whether the last byte that went through [`WatchedStderr`] left a line unfinished.

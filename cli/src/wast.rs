@@ -9,8 +9,8 @@ use clap::Args;
 use lowbeam::Engine;
 use spectests::Report;
 
-use crate::codegen::Codegen;
 use crate::input;
+use crate::settings::Settings;
 
 /// Run test scripts in the format of the WebAssembly test suite
 #[derive(Args)]
@@ -20,12 +20,12 @@ pub struct Wast {
     files: Vec<PathBuf>,
 
     #[command(flatten)]
-    codegen: Codegen,
+    settings: Settings,
 }
 
 impl Wast {
     pub fn execute(self) -> Result<ExitCode> {
-        let engine = Engine::new(&self.codegen.config())?;
+        let engine = Engine::new(&self.settings.config())?;
         let mut out = io::stdout();
         let (mut passed, mut failed) = (0, 0);
         for file in &self.files {

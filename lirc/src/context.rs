@@ -67,6 +67,9 @@ impl Context for Lirc {
             (Action::Br, [label, ..]) => self.branch(label),
             (Action::BrIf, [condition, label, _]) => self.branch_if(condition, label),
             (Action::BrLink, [callee, ..]) => self.call(callee),
+            (Action::BrTail, [callee, ..]) => self.tail_call(callee),
+            (Action::ServeIf(request), [condition, ..]) => self.serve_if(condition, request),
+            (Action::Fence, _) => self.fence(),
             (Action::Ret, _) => self.leave(),
             (Action::Trap(code), _) => self.trap(code),
             (Action::TrapIf(code), [condition, ..]) => self.trap_if(condition, code),
@@ -116,6 +119,10 @@ impl Context for Lirc {
             self.transfer.targets.push((label, cc));
         }
         self.branch_table(Id::of(&index), cases);
+    }
+
+    fn catch(&mut self, Target { label, cc }: Target) {
+        self.handle_unwinding(Id::of(&label), cc);
     }
 
     #[inline]

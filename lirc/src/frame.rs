@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use lowir::{Initial, Reg, RegSet, TrapCode};
+use lowir::{Initial, Reg, RegSet, TrapCode, Type};
 
 use crate::target;
 
@@ -16,12 +16,32 @@ pub struct Abi {
     pub callee_saved: RegSet,
     /// The check for stack overflow, if there is to be one.
     pub stack_limit: Option<StackLimit>,
+    /// The routine that [`ServeIf`](lowir::Action::ServeIf) calls, if there is one.
+    pub service: Option<Service>,
+}
+
+/// Where to find the address of the service routine.
+///
+/// It is called at any alignment of the stack, and must preserve every register but the flags. Above its
+/// return address is one word, which it pops. The low 16 bits are the request, and the next 16 say which
+/// integer registers may hold something that is still needed.
+#[derive(Debug, Clone, Copy)]
+pub struct Service {
+    /// A pinned register.
+    pub base: Reg,
+    /// The address's offset from it.
+    pub offset: i32,
 }
 
 impl Abi {
     /// The platform's C convention, with nothing pinned and no check for stack overflow.
     pub fn c() -> Self {
-        Abi { pinned: RegSet::EMPTY, callee_saved: target::C_CALLEE_SAVED, stack_limit: None }
+        Abi {
+            pinned: RegSet::EMPTY,
+            callee_saved: target::C_CALLEE_SAVED,
+            stack_limit: None,
+            service: None,
+        }
     }
 }
 
@@ -45,7 +65,10 @@ pub(crate) const SMALL_FRAME: u32 = 1024;
 /// before the size of the frame is known.
 pub(crate) type Slot = i32;
 pub(crate) const NO_SLOT: Slot = Slot::MIN;
-const SLOT_SIZE: u32 = 8;
+/// A slot is one word, or two for a vector.
+fn words(ty: Type) -> usize {
+    1 + usize::from(ty == Type::V128)
+}
 /// The most values that one instruction reads.
 const MAX_OPERANDS: usize = 4;
 
@@ -53,8 +76,9 @@ const MAX_OPERANDS: usize = 4;
 #[derive(Debug, Default)]
 pub(crate) struct Frame {
     slot_bytes: u32,
-    /// Slots that temporaries have given back. A variable's home is never one of them.
-    spare: VecDeque<Slot>,
+    /// Slots that temporaries have given back, by size. A variable's home is never one of them.
+    spare: [VecDeque<Slot>; 2],
+    has_vectors: bool,
     /// How many of the latest are the arguments of a call.
     pub withheld: usize,
     /// The slots that the prologue clears, in increasing order.
@@ -82,46 +106,47 @@ impl Shape {
 
 impl Frame {
     pub fn reset(&mut self) {
-        self.spare.clear();
+        self.spare.iter_mut().for_each(VecDeque::clear);
         self.zeroed.clear();
-        (self.slot_bytes, self.makes_calls) = (0, false);
+        (self.slot_bytes, self.makes_calls, self.has_vectors) = (0, false, false);
         (self.incoming, self.touched) = (RegSet::EMPTY, RegSet::EMPTY);
     }
 
     /// A slot that nothing else has had or will have.
     #[cold]
-    pub fn home_slot(&mut self, initial: Initial) -> Slot {
-        let slot = self.fresh_slot();
+    pub fn home_slot(&mut self, ty: Type, initial: Initial) -> Slot {
+        let slot = self.fresh_slot(ty);
         if initial == Initial::Zero {
-            self.zeroed.push(slot);
+            self.zeroed.extend((slot..).step_by(target::WORD as usize).take(words(ty)));
         }
         slot
     }
 
-    fn fresh_slot(&mut self) -> Slot {
-        self.slot_bytes += SLOT_SIZE;
-        (self.slot_bytes - SLOT_SIZE) as Slot
+    fn fresh_slot(&mut self, ty: Type) -> Slot {
+        let size = target::WORD * words(ty) as u32;
+        let slot = (self.slot_bytes + size - 1) & !(size - 1);
+        self.slot_bytes = slot + size;
+        self.has_vectors |= ty == Type::V128;
+        slot as Slot
     }
 
     #[cold]
-    pub fn temporary_slot(&mut self) -> Slot {
+    pub fn temporary_slot(&mut self, ty: Type) -> Slot {
+        let spare = &mut self.spare[words(ty) - 1];
         // The latest may be operands of the instruction being selected, which has yet to read them.
-        let spare = if self.spare.len() > MAX_OPERANDS.max(self.withheld) {
-            self.spare.pop_front()
-        } else {
-            None
-        };
-        spare.unwrap_or_else(|| self.fresh_slot())
+        let slot =
+            if spare.len() > MAX_OPERANDS.max(self.withheld) { spare.pop_front() } else { None };
+        slot.unwrap_or_else(|| self.fresh_slot(ty))
     }
 
     #[cold]
-    pub fn give_back(&mut self, slot: Slot) {
-        self.spare.push_back(slot);
+    pub fn give_back(&mut self, ty: Type, slot: Slot) {
+        self.spare[words(ty) - 1].push_back(slot);
     }
 
     pub fn shape(&self, abi: &Abi) -> Shape {
         let mut shape = Shape { saved: self.touched & abi.callee_saved, reserved: self.slot_bytes };
-        if self.makes_calls {
+        if self.makes_calls || self.has_vectors {
             let depth = shape.size() + target::WORD;
             shape.reserved += depth.next_multiple_of(target::STACK_ALIGNMENT) - depth;
         }

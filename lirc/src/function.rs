@@ -121,7 +121,7 @@ impl Lirc {
             prologue: self.asm.piece(|asm| asm.prologue(shape, &self.frame.zeroed)),
             epilogue: self.asm.piece(|asm| asm.epilogue(shape)),
         };
-        self.asm.lay_out(&pieces, data, symbol, shape.size(), object)
+        self.asm.lay_out(&pieces, data, symbol, shape, object)
     }
 
     #[cold]

@@ -52,7 +52,7 @@ pub mod x64;
 
 pub use code::{Executable, Image, Object, Site, Span};
 pub use error::Error;
-pub use frame::{Abi, StackLimit};
+pub use frame::{Abi, Service, StackLimit};
 pub use function::Lirc;
 pub use optimization::{Optimization, Optimizations};
 

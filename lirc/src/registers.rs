@@ -206,7 +206,7 @@ impl Lirc {
             return self.home(owner);
         }
         if entry.slot == NO_SLOT {
-            entry.slot = self.frame.temporary_slot();
+            entry.slot = self.frame.temporary_slot(entry.ty);
         }
         entry.slot
     }

@@ -201,13 +201,13 @@ impl Lirc {
     /// Ends a placed value.
     #[inline(always)]
     pub(crate) fn free(&mut self, id: Id) {
-        let Entry { number, reg, slot, .. } = self.values[id];
+        let Entry { number, reg, slot, ty, .. } = self.values[id];
         self.values.remove(id);
         self.registers.used -= reg;
         if Var(number) != NO_VAR {
             self.variables.unlink(Var(number));
         } else if slot != NO_SLOT {
-            self.frame.give_back(slot);
+            self.frame.give_back(ty, slot);
         }
     }
 }

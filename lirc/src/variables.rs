@@ -112,7 +112,7 @@ impl Lirc {
     pub(crate) fn home(&mut self, var: Var) -> Slot {
         let variable = &mut self.variables[var];
         if variable.home == NO_SLOT {
-            variable.home = self.frame.home_slot(variable.initial);
+            variable.home = self.frame.home_slot(variable.ty, variable.initial);
         }
         variable.home
     }
@@ -282,7 +282,7 @@ impl Lirc {
         if entry.owner() != NO_VAR {
             self.variables.unlink(entry.owner());
         } else if entry.slot != NO_SLOT {
-            self.frame.give_back(entry.slot);
+            self.frame.give_back(entry.ty, entry.slot);
         }
         if !want.contains(reg) {
             let free = self.registers.free(ty);

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::num::NonZeroU8;
 
-use crate::{Reg, Size, Type};
+use crate::{Lanes, Pattern, Reg, Size, Type, VectorOp};
 
 /// The actions that only one architecture has, and that architecture's register names.
 pub trait Native: Copy + fmt::Debug + fmt::Display {
@@ -39,6 +39,13 @@ pub enum Action<N> {
     Select(Type),
     /// `[a]`: converts from the first type to the second.
     Convert(Conversion, Type, Type),
+    /// An operation on vectors.
+    Vector(VectorOp, Lanes),
+    /// `[a, b]`: bytes picked from two vectors.
+    Shuffle(Pattern),
+    /// `[address, operands..]`: accesses an aligned integer in one step, and gives its old value,
+    /// zero-extended. It is an effect too, and all threads see all such effects in one order.
+    Atomic(AtomicOp, Access),
     /// An action of the architecture's own.
     Native(N),
     /// `[base]` or `[base, index]`: reads at `base + index + offset`. An `I32` index is unsigned.
@@ -52,12 +59,37 @@ pub enum Action<N> {
     /// `[callee]`: calls a symbol or an address, with the convention just passed. The convention
     /// of its results must be applied next.
     BrLink,
+    /// `[callee]`: leaves the function for a symbol or an address, which returns in its place. The
+    /// convention just passed has registers only.
+    BrTail,
     /// `[]`: returns, with the convention just passed.
     Ret,
     /// `[]`: traps.
     Trap(TrapCode),
     /// `[condition]`: traps if the condition holds.
     TrapIf(TrapCode),
+    /// `[condition]`: if the condition holds, calls the ABI's service routine with this request. That
+    /// changes no register, so the other path pays only for the test.
+    ServeIf(u16),
+    /// `[]`: orders the accesses before it and after it, for all threads.
+    Fence,
+}
+
+/// What an atomic access writes. Each has one operand unless it says otherwise.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum AtomicOp {
+    /// Nothing, with no operand.
+    Load,
+    /// The operand.
+    Exchange,
+    Add,
+    Sub,
+    And,
+    Or,
+    Xor,
+    /// The second operand, if the old value equals as many bits of the first.
+    CompareExchange,
 }
 
 /// The frontend's name for the cause of a trap.
@@ -207,7 +239,7 @@ impl Cond {
 pub struct Access {
     /// The type of the value.
     pub ty: Type,
-    /// The size in memory, which for an integer may be less than the type's.
+    /// The size in memory. An integer may have fewer bits there, and a vector its low 32 or 64.
     pub size: Size,
     /// Whether a narrow load extends the sign.
     pub signed: bool,
@@ -244,10 +276,14 @@ impl<N: Native> Action<N> {
         use Action::*;
         match self {
             Int(_, ty) | Count(_, ty) | Float(_, ty) | FloatUnary(_, ty) => Some(ty),
-            Select(ty) | Convert(_, _, ty) | Load(Access { ty, .. }) => Some(ty),
+            Select(ty) | Convert(_, _, ty) => Some(ty),
+            Load(access) | Atomic(_, access) => Some(access.ty),
+            Vector(op, lanes) => Some(op.result(lanes)),
+            Shuffle(_) => Some(Type::V128),
             Cmp(..) | FloatCmp(..) => Some(Type::I32),
             Native(native) => Some(native.signature().1),
-            Store(_) | Br | BrIf | BrLink | Ret | Trap(_) | TrapIf(_) => None,
+            Store(_) | Br | BrIf | BrLink | BrTail | Ret => None,
+            Trap(_) | TrapIf(_) | ServeIf(_) | Fence => None,
         }
     }
 }
@@ -268,7 +304,9 @@ impl fmt::Display for Access {
 impl<N: Native> fmt::Display for Action<N> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         use Action::*;
-        let lower = |name: &dyn fmt::Debug| format!("{name:?}").to_lowercase();
+        let lower = |name: &dyn fmt::Debug| {
+            format!("{name:?}").to_lowercase().replace(['(', ','], ".").replace([')', ' '], "")
+        };
         match self {
             Int(op, ty) => write!(f, "{}.{ty}", lower(op)),
             Count(op, ty) => write!(f, "count.{}.{ty}", lower(op)),
@@ -281,13 +319,21 @@ impl<N: Native> fmt::Display for Action<N> {
                 write!(f, "signextend{}.{from}.{to}", size.bits())
             }
             Convert(conversion, from, to) => write!(f, "{}.{from}.{to}", lower(conversion)),
+            Vector(op, lanes) => write!(f, "{}.{}x{}", lower(op), lower(lanes), lanes.count()),
+            Shuffle(pattern) => {
+                write!(f, "shuffle.{}", pattern.bytes().map(|byte| byte.to_string()).join("."))
+            }
+            Atomic(op, access) => write!(f, "atomic.{}.{access}", lower(op)),
             Native(native) => write!(f, "{native}"),
             Load(access) => write!(f, "load.{access}"),
             Store(access) => write!(f, "store.{access}"),
             Br => f.write_str("br"),
             BrIf => f.write_str("br_if"),
             BrLink => f.write_str("br_link"),
+            BrTail => f.write_str("br_tail"),
             Ret => f.write_str("ret"),
+            ServeIf(request) => write!(f, "serve_if request={request}"),
+            Fence => f.write_str("fence"),
             Trap(code) => write!(f, "trap code={code}"),
             TrapIf(code) => write!(f, "trap_if code={code}"),
         }

@@ -78,6 +78,10 @@ pub trait Context {
     /// go to whichever target it is, so all their conventions must have the same types.
     fn switch(&mut self, index: Value, cases: &[u32], targets: impl IntoIterator<Item = Target>);
 
+    /// Comes straight after a call, and says where control goes if an unwinder ends that call instead of a
+    /// return. The unwinder restores what the callee preserves. The convention has no arguments.
+    fn catch(&mut self, handler: Target);
+
     /// Declares a variable.
     fn new_var(&mut self, ty: Type, initial: Initial) -> Var;
 

@@ -13,7 +13,7 @@ pub enum StackDepth {
     /// Generic: wherever the context keeps it, aligned as the platform's calls need. For labels,
     /// calls and their results.
     Any,
-    /// Specific: where it was on entry to the function. For the entry itself and for returns.
+    /// Specific: where it was on entry to the function. For the entry, returns and tail calls.
     Entry,
 }
 
@@ -66,7 +66,7 @@ impl Param {
     }
 }
 
-/// One destination of a [`switch`](crate::Context::switch).
+/// One destination of a [`switch`](crate::Context::switch), or a call's [handler](crate::Context::catch).
 #[derive(Debug)]
 pub struct Target {
     /// Where to go.

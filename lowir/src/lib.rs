@@ -23,11 +23,12 @@ mod outlook;
 mod print;
 mod register;
 mod value;
+mod vector;
 pub mod x64;
 
 pub use action::{
-    Access, Action, Cond, Conversion, CountOp, FloatCond, FloatOp, FloatUnaryOp, IntOp, Native,
-    TrapCode,
+    Access, Action, AtomicOp, Cond, Conversion, CountOp, FloatCond, FloatOp, FloatUnaryOp, IntOp,
+    Native, TrapCode,
 };
 pub use check::{CheckError, Checker};
 pub use context::Context;
@@ -35,4 +36,5 @@ pub use convention::{CCLoc, CallConv, Location, Param, StackDepth, Target};
 pub use outlook::{HotVar, LoopOutlook, NextUse, Outlook, VarSet};
 pub use print::{Line, Printer};
 pub use register::{Reg, RegSet};
-pub use value::{Initial, Size, Type, Value, Var};
+pub use value::{Initial, Sign, Size, Type, Value, Var};
+pub use vector::{Half, Lanes, Pattern, VectorOp};

@@ -187,6 +187,11 @@ impl<C: Context> Context for Printer<'_, C> {
         self.inner.switch(self.unwrap(&index), cases, targets);
     }
 
+    fn catch(&mut self, Target { label, cc }: Target) {
+        self.line(format_args!("catch {} @{}", self.name(&label), cc.0));
+        self.inner.catch(Target { label: self.unwrap(&label), cc });
+    }
+
     fn new_var(&mut self, ty: Type, initial: Initial) -> Var {
         let var = self.inner.new_var(ty, initial);
         let zero = if initial == Initial::Zero { " zero" } else { "" };

@@ -40,6 +40,12 @@ impl RegSet {
         RegSet(bits)
     }
 
+    /// The reverse of [`from_bits`](Self::from_bits).
+    #[inline]
+    pub const fn bits(self) -> u64 {
+        self.0
+    }
+
     /// The set of these registers.
     pub const fn of(mut regs: &[Reg]) -> Self {
         let mut bits = 0;

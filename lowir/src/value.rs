@@ -84,9 +84,13 @@ pub enum Type {
     F32,
     /// An IEEE 754 binary64.
     F64,
+    /// 128 bits, which each action divides into [`Lanes`](crate::Lanes).
+    V128,
 }
 
 impl Type {
+    /// Every type, in order.
+    pub const ALL: [Type; 5] = [Type::I32, Type::I64, Type::F32, Type::F64, Type::V128];
     /// Whether it lives in the integer registers.
     #[inline]
     pub const fn is_int(self) -> bool {
@@ -99,14 +103,24 @@ impl Type {
         match self {
             Type::I32 | Type::F32 => Size::B32,
             Type::I64 | Type::F64 => Size::B64,
+            Type::V128 => Size::B128,
         }
     }
 }
 
 impl fmt::Display for Type {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}{}", if self.is_int() { 'i' } else { 'f' }, self.size().bits())
+        f.write_str(&format!("{self:?}").to_lowercase())
     }
+}
+
+/// How an integer is read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sign {
+    /// As two's complement.
+    Signed,
+    /// As a natural number.
+    Unsigned,
 }
 
 /// A number of bits.
@@ -117,6 +131,7 @@ pub enum Size {
     B16,
     B32,
     B64,
+    B128,
 }
 
 impl Size {
@@ -135,13 +150,13 @@ impl Size {
     /// The low bits of `bits`, zero-extended.
     #[inline]
     pub const fn truncate(self, bits: u64) -> u64 {
-        bits & (u64::MAX >> (64 - self.bits()))
+        bits & (u64::MAX >> 64u32.saturating_sub(self.bits()))
     }
 
     /// The low bits of `bits`, sign-extended.
     #[inline]
     pub const fn sign_extend(self, bits: u64) -> i64 {
-        let unused = 64 - self.bits();
+        let unused = 64u32.saturating_sub(self.bits());
         (bits << unused) as i64 >> unused
     }
 }

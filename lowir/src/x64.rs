@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Native, Reg, Type};
+use crate::{Lanes, Native, Reg, Type};
 
 macro_rules! registers {
     ($($name:ident $text:literal)*) => {
@@ -30,6 +30,17 @@ pub enum X64 {
     Min(Type),
     /// `[a, b]`: the float `a` if it is greater than `b`, and otherwise `b`.
     Max(Type),
+    /// `[a, b]`: `vpshufb`.
+    ShuffleBytes,
+    /// `[a]`: `vcvttps2dq` or `vcvttpd2dq`.
+    Truncate(Lanes),
+    /// `[a, b, mask]`: the lanes of `a` where the mask's has its top bit, and of `b` elsewhere. Lanes of 16
+    /// bits count as two.
+    Blend(Lanes),
+    /// `[a, b]`: `vpmulhrsw`.
+    MulHighRounded,
+    /// `[unsigned, signed]`: `vpmaddubsw`.
+    MulAddBytes,
 }
 
 impl Native for X64 {
@@ -38,6 +49,11 @@ impl Native for X64 {
         match self {
             X64::Min(Type::F32) | X64::Max(Type::F32) => (&[Type::F32; 2], Type::F32),
             X64::Min(_) | X64::Max(_) => (&[Type::F64; 2], Type::F64),
+            X64::Truncate(_) => (&[Type::V128], Type::V128),
+            X64::Blend(_) => (&[Type::V128; 3], Type::V128),
+            X64::ShuffleBytes | X64::MulHighRounded | X64::MulAddBytes => {
+                (&[Type::V128; 2], Type::V128)
+            }
         }
     }
 
@@ -48,9 +64,6 @@ impl Native for X64 {
 
 impl fmt::Display for X64 {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            X64::Min(ty) => write!(f, "x64.min.{ty}"),
-            X64::Max(ty) => write!(f, "x64.max.{ty}"),
-        }
+        write!(f, "x64.{}", format!("{self:?}").to_lowercase().replace('(', ".").replace(')', ""))
     }
 }

@@ -5,7 +5,7 @@ use std::error::Error as StdError;
 use std::fmt;
 
 use crate::compile::CompileError;
-use crate::{MemoryAccessError, Trap, WasmBacktrace};
+use crate::{ExnRef, MemoryAccessError, Trap, WasmBacktrace};
 
 /// A result whose error is Lowbeam's by default.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -16,12 +16,14 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum ErrorKind {
     /// A module is malformed or does not validate.
     Invalid,
-    /// A module needs a feature that Lowbeam lacks, or Lowbeam needs one that the CPU lacks.
+    /// A module needs a feature that Lowbeam lacks or that is switched off, or Lowbeam needs one that the CPU lacks.
     Unsupported,
     /// An import is missing or has the wrong type, or a name is defined twice.
     Link,
     /// Execution trapped; [`Error::trap`] says how.
     Trap,
+    /// Nothing caught an exception; [`Error::exception`] gives it.
+    Exception,
     /// The host made the error, usually in a host function.
     Host,
     /// The API was given a wrong type, index, name or store.
@@ -79,6 +81,11 @@ impl Error {
     /// The kind of trap, if this is one.
     pub fn trap(&self) -> Option<Trap> {
         self.downcast_ref().copied()
+    }
+
+    /// The exception, if this is one.
+    pub fn exception(&self) -> Option<&ExnRef> {
+        self.downcast_ref()
     }
 
     /// The Wasm frames that were active when the error arose, if there were any.
@@ -148,6 +155,8 @@ impl From<anyhow::Error> for Error {
         let mut error = Self::with_cause(ErrorKind::Host, cause);
         if error.trap().is_some() {
             error.0.kind = ErrorKind::Trap;
+        } else if error.exception().is_some() {
+            error.0.kind = ErrorKind::Exception;
         }
         error
     }
@@ -157,6 +166,12 @@ impl From<Trap> for Error {
     #[cold]
     fn from(trap: Trap) -> Self {
         Self::with_cause(ErrorKind::Trap, trap)
+    }
+}
+
+impl From<ExnRef> for Error {
+    fn from(exception: ExnRef) -> Self {
+        Self::with_cause(ErrorKind::Exception, exception)
     }
 }
 

@@ -1,7 +1,7 @@
 //! What instances import and export.
 
-use crate::vm::{StoreCore, StoreId};
-use crate::{AsContext, ExternType, Func, Global, Memory, Table};
+use crate::vm::StoreCore;
+use crate::{AsContext, Engine, ExternType, Func, Global, Memory, SharedMemory, Table, Tag};
 
 macro_rules! externs {
     ($($ty:ident $into:ident,)*) => {
@@ -39,6 +39,8 @@ externs! {
     Table into_table,
     Memory into_memory,
     Global into_global,
+    Tag into_tag,
+    SharedMemory into_shared_memory,
 }
 
 impl Extern {
@@ -51,17 +53,25 @@ impl Extern {
         match self {
             Extern::Func(func) => func.0.ty(core).into(),
             Extern::Table(table) => core.tables[table.0.index(core.id)].ty().into(),
-            Extern::Memory(memory) => core.memories[memory.0.index(core.id)].ty().into(),
+            Extern::Memory(memory) => core.memories[memory.0.index(core.id)].own().ty().into(),
+            Extern::SharedMemory(memory) => memory.ty().into(),
+            Extern::Tag(tag) => core.tags[tag.0.index(core.id)].clone().into(),
             Extern::Global(global) => core.globals[global.0.index(core.id)].ty.clone().into(),
         }
     }
 
-    pub(crate) fn store(&self) -> StoreId {
+    /// Fails unless the store can use it.
+    pub(crate) fn check_store(&self, core: &StoreCore) -> crate::Result<()> {
         match self {
-            Extern::Func(func) => func.0.store(),
+            Extern::Func(func) => func.0.store().check(core.id),
             Extern::Table(Table(handle))
             | Extern::Memory(Memory(handle))
-            | Extern::Global(Global(handle)) => handle.store,
+            | Extern::Global(Global(handle))
+            | Extern::Tag(Tag(handle)) => handle.store.check(core.id),
+            Extern::SharedMemory(memory) if Engine::same(&memory.0.engine, &core.engine) => Ok(()),
+            Extern::SharedMemory(_) => {
+                Err(crate::Error::usage("the shared memory belongs to another engine"))
+            }
         }
     }
 }

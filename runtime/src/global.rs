@@ -11,7 +11,7 @@ impl Global {
     /// Makes a global that holds `value`.
     pub fn new(mut store: impl AsContextMut, ty: GlobalType, value: Val) -> Result<Global> {
         let core = store.as_context_mut().into_core();
-        let bits = value.to_bits(core.id, ty.content())?;
+        let bits = value.to_bits(core, ty.content())?;
         let state = GlobalState::new(ty, bits, core.new_cell());
         Ok(Global(core.id.push(&mut core.globals, state)))
     }
@@ -25,17 +25,19 @@ impl Global {
     /// Its value.
     pub fn get(&self, store: impl AsContext) -> Val {
         let core = store.as_context().core();
-        core.globals[self.0.index(core.id)].value(core.id)
+        core.globals[self.0.index(core.id)].value(core)
     }
 
     /// Fails if the global is constant or has another type.
     pub fn set(&self, mut store: impl AsContextMut, value: Val) -> Result<()> {
         let core = store.as_context_mut().into_core();
-        let global = &mut core.globals[self.0.try_index(core.id)?];
+        let index = self.0.try_index(core.id)?;
+        let global = &core.globals[index];
         if global.ty.mutability() == Mutability::Const {
             return Err(Error::usage("an immutable global cannot be set"));
         }
-        global.set_bits(value.to_bits(core.id, global.ty.content())?);
+        let bits = value.to_bits(core, global.ty.content())?;
+        core.globals[index].set_bits(bits);
         Ok(())
     }
 }

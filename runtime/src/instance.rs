@@ -3,7 +3,8 @@
 use crate::vm::{self, Handle};
 use crate::{
     AsContext, AsContextMut, Engine, Error, ErrorKind, Export, Extern, Func, Global, Memory,
-    Module, Result, StoreContext, StoreContextMut, Table, TypedFunc, WasmParams, WasmResults,
+    Module, Result, SharedMemory, StoreContext, StoreContextMut, Table, Tag, TypedFunc, WasmParams,
+    WasmResults,
 };
 
 /// A module brought to life in a store.
@@ -39,17 +40,18 @@ impl Instance {
         &self,
         store: impl Into<StoreContextMut<'a, T>>,
     ) -> impl ExactSizeIterator<Item = Export<'a>> + 'a {
-        let core = store.into().into_core();
+        let core = &*store.into().into_core();
         let instance = &core.instances[self.0.index(core.id)];
         let exports = instance.module.info().exports.iter();
-        exports.map(|export| Export { name: &export.name, item: instance.item(export.entity) })
+        exports
+            .map(|export| Export { name: &export.name, item: instance.item(core, export.entity) })
     }
 
     /// The export with this name.
     pub fn get_export(&self, store: impl AsContext, name: &str) -> Option<Extern> {
         let core = store.as_context().core();
         let instance = &core.instances[self.0.index(core.id)];
-        instance.module.exported(name).map(|entity| instance.item(entity))
+        instance.module.exported(name).map(|entity| instance.item(core, entity))
     }
 
     /// The function exported with this name.
@@ -80,6 +82,16 @@ impl Instance {
         self.get_export(store, name)?.into_memory()
     }
 
+    /// The shared memory exported with this name.
+    pub fn get_shared_memory(&self, store: impl AsContext, name: &str) -> Option<SharedMemory> {
+        self.get_export(store, name)?.into_shared_memory()
+    }
+
+    /// The tag exported with this name.
+    pub fn get_tag(&self, store: impl AsContext, name: &str) -> Option<Tag> {
+        self.get_export(store, name)?.into_tag()
+    }
+
     /// The global exported with this name.
     pub fn get_global(&self, store: impl AsContext, name: &str) -> Option<Global> {
         self.get_export(store, name)?.into_global()
@@ -96,8 +108,8 @@ fn check_imports(core: &vm::StoreCore, module: &Module, imports: &[Extern]) -> R
         return refuse(format!("expected {expected} imports, found {found}"));
     }
     for (import, item) in module.imports().zip(imports) {
-        if item.store() != core.id {
-            return refuse(format!("import `{import}` belongs to another store"));
+        if item.check_store(core).is_err() {
+            return refuse(format!("import `{import}` belongs to another store or engine"));
         }
         let (expected, found) = (import.ty(), item.type_in(core));
         if !found.matches(&expected) {

@@ -31,6 +31,7 @@ compile_error!("Lowbeam runs only on Linux on x86-64");
 
 mod backtrace;
 mod compile;
+mod config;
 mod engine;
 mod error;
 mod externs;
@@ -41,9 +42,10 @@ mod linker;
 mod memory;
 mod module;
 mod os;
-mod signature;
+mod shared_memory;
 mod store;
 mod table;
+mod tag;
 mod text;
 mod types;
 mod values;
@@ -54,7 +56,8 @@ pub use backtrace::{FrameInfo, WasmBacktrace};
 pub use compile::Optimization;
 #[doc(hidden)]
 pub use compile::inspect;
-pub use engine::{Config, Engine, ProfilingStrategy};
+pub use config::{Config, ProfilingStrategy};
+pub use engine::Engine;
 pub use error::{Error, ErrorKind, Result};
 pub use externs::{Export, Extern};
 pub use func::{Caller, Func, IntoFunc, TypedFunc, WasmParams, WasmResults, WasmRet, WasmTy};
@@ -63,11 +66,15 @@ pub use instance::Instance;
 pub use linker::{InstancePre, Linker};
 pub use memory::{Memory, MemoryAccessError};
 pub use module::{ExportType, ImportType, Module};
-pub use signature::FuncType;
+pub use shared_memory::{SharedMemory, WaitResult};
 pub use store::{AsContext, AsContextMut, Store, StoreContext, StoreContextMut};
 pub use table::Table;
+pub use tag::Tag;
 pub use text::{decode_text, to_binary};
-pub use types::{ExternType, GlobalType, MemoryType, Mutability, RefType, TableType, ValType};
-pub use values::{ExternRef, Ref, Val};
+pub use types::{
+    ArrayType, ExternType, FieldType, FuncType, GlobalType, HeapType, MemoryType, Mutability,
+    RefType, StorageType, StructType, TableType, TagType, ValType,
+};
+pub use values::{AnyRef, ArrayRef, ExnRef, ExternRef, I31, Ref, StructRef, V128, Val};
 pub use wasm_frontend::Trap;
 use x64 as arch;

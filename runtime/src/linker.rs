@@ -71,7 +71,7 @@ impl<T: 'static> Linker<T> {
         item: impl Into<Extern>,
     ) -> Result<&mut Self> {
         let item = item.into();
-        item.store().check(store.as_context().core().id)?;
+        item.check_store(store.as_context().core())?;
         self.insert(module, name, Definition::Extern(item))
     }
 
@@ -167,7 +167,7 @@ impl<T: 'static> Linker<T> {
             Error::of_kind(ErrorKind::Link, format!("`{module}::{name}` has not been defined"))
         })?;
         let item = definition.to_extern(store.as_context_mut());
-        item.store().check(store.as_context().core().id)?;
+        item.check_store(store.as_context().core())?;
         Ok(item)
     }
 

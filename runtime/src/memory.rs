@@ -1,9 +1,9 @@
 //! The host's view of a linear memory.
 
-use crate::vm::{Handle, MemoryState};
-use crate::{AsContext, AsContextMut, MemoryType, Result, StoreContext, StoreContextMut};
+use crate::vm::{Handle, Linear, MemoryState};
+use crate::{AsContext, AsContextMut, Error, MemoryType, Result, StoreContext, StoreContextMut};
 
-/// A linear memory.
+/// A linear memory that is not shared.
 #[derive(Debug, Clone, Copy)]
 pub struct Memory(pub(crate) Handle);
 
@@ -17,7 +17,11 @@ impl Memory {
     /// Makes a memory full of zeros.
     pub fn new(mut store: impl AsContextMut, ty: MemoryType) -> Result<Memory> {
         let core = store.as_context_mut().into_core();
-        let state = MemoryState::new(ty, core.new_cell())?;
+        if ty.is_shared() {
+            return Err(Error::usage("a shared memory is made by `SharedMemory::new`"));
+        }
+        let cell = core.new_cell();
+        let state = MemoryState::new(&core.engine, ty, cell)?;
         Ok(Memory(core.id.push(&mut core.memories, state)))
     }
 
@@ -26,9 +30,9 @@ impl Memory {
         self.state(store.as_context()).ty()
     }
 
-    /// The size in pages of 64 KiB.
+    /// The size in pages.
     pub fn size(&self, store: impl AsContext) -> u64 {
-        self.state(store.as_context()).pages()
+        self.ty(store).minimum()
     }
 
     /// The size in bytes.
@@ -55,7 +59,7 @@ impl Memory {
         store: impl Into<StoreContextMut<'a, T>>,
     ) -> (&'a mut [u8], &'a mut T) {
         let store = store.into().0;
-        (store.core.memories[self.0.index(store.core.id)].bytes_mut(), &mut store.data)
+        (store.core.memories[self.0.index(store.core.id)].own_mut().bytes_mut(), &mut store.data)
     }
 
     /// Fills `buffer` from the memory, starting at `offset`.
@@ -89,8 +93,8 @@ impl Memory {
         Ok(core.memories[self.0.try_index(core.id)?].grow(delta)?)
     }
 
-    fn state<'a, T>(&self, store: StoreContext<'a, T>) -> &'a MemoryState {
+    fn state<'a, T>(&self, store: StoreContext<'a, T>) -> &'a Linear {
         let core = store.core();
-        &core.memories[self.0.index(core.id)]
+        core.memories[self.0.index(core.id)].own()
     }
 }

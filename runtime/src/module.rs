@@ -5,13 +5,14 @@ use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use wasm_frontend::module::{self as wasm, ConstExpr, Contents, Entity, ModuleInfo, Names};
+use wasm_frontend::module::{self as wasm, Contents, Entity, ModuleInfo, Names};
 use wasm_frontend::vm::Layout;
 
 use crate::compile::{self, Code};
+use crate::types::DefinedType;
 use crate::{
     Engine, Error, ErrorKind, ExternType, FuncType, GlobalType, MemoryType, ProfilingStrategy,
-    Result, TableType, ValType, to_binary,
+    Result, TableType, TagType, to_binary,
 };
 
 /// A validated and compiled module. Clones are cheap, and any store of its engine can
@@ -27,43 +28,9 @@ struct Compiled {
     names: OnceLock<Names>,
     layout: Layout,
     code: Code,
-    types: Box<[FuncType]>,
+    types: Box<[DefinedType]>,
     /// Indices into `info.exports`, in order of name.
     exports_by_name: Box<[usize]>,
-    referenced: ReferencedFunctions,
-}
-
-/// The module's own functions to which a reference can be taken. Only these cost anything at
-/// instantiation.
-pub(crate) struct ReferencedFunctions {
-    /// Their function indices.
-    pub indices: Vec<u32>,
-    /// For each function of the module, its position in `indices`, or `u32::MAX`.
-    pub positions: Box<[u32]>,
-}
-
-impl ReferencedFunctions {
-    /// Validation lets `ref.func` name only functions that an export, a global or a segment names.
-    fn new(info: &ModuleInfo) -> Self {
-        let items = info.elements.iter().flat_map(|segment| &segment.items);
-        let in_constants = items.chain(&info.global_values).filter_map(|expr| match expr {
-            ConstExpr::Function(index) => Some(*index),
-            _ => None,
-        });
-        let exported = info.exports.iter().filter_map(|export| match export.entity {
-            Entity::Function(index) => Some(index),
-            _ => None,
-        });
-        let mut indices = Vec::new();
-        let mut positions: Box<[u32]> = vec![u32::MAX; info.functions.len()].into();
-        for index in in_constants.chain(exported).chain(info.start) {
-            if index >= info.imported.functions && positions[index as usize] == u32::MAX {
-                positions[index as usize] = indices.len() as u32;
-                indices.push(index);
-            }
-        }
-        ReferencedFunctions { indices, positions }
-    }
 }
 
 impl Module {
@@ -95,19 +62,15 @@ impl Module {
     }
 
     fn compile(engine: &Engine, binary: Cow<'_, [u8]>) -> Result<Module> {
-        let (info, bodies, rest) = wasm::parse(&binary)?;
+        let (info, bodies, rest) = wasm::parse(&binary, engine.settings().features)?;
         let (code, contents) =
             compile::compile(&info, bodies, engine.settings(), || rest.finish())?;
         let contents = contents?;
-        if engine.profiler() == ProfilingStrategy::PerfMap {
+        if engine.config().profiler == ProfilingStrategy::PerfMap {
             compile::perfmap::record(&code, &info, &contents.names(&binary)).map_err(|error| {
                 Error::of_kind(ErrorKind::Io, format!("cannot write the map for perf: {error}"))
             })?;
         }
-        let convert = |ty: &wasm::ValType| ValType::from_wasm(*ty);
-        let types = info.types.iter().map(|ty| {
-            FuncType::new(engine, ty.params().iter().map(convert), ty.results().iter().map(convert))
-        });
         let mut exports_by_name: Box<[usize]> = (0..info.exports.len()).collect();
         exports_by_name.sort_unstable_by_key(|&index| &info.exports[index].name);
         Ok(Module(Arc::new(Compiled {
@@ -117,16 +80,16 @@ impl Module {
             names: OnceLock::new(),
             layout: Layout::new(&info),
             code,
-            types: types.collect(),
+            types: DefinedType::of_module(&info),
             exports_by_name,
-            referenced: ReferencedFunctions::new(&info),
+
             info,
         })))
     }
 
     /// Checks a module in the binary format without compiling it.
-    pub fn validate(_engine: &Engine, binary: &[u8]) -> Result<()> {
-        Ok(wasm::validate(binary)?)
+    pub fn validate(engine: &Engine, binary: &[u8]) -> Result<()> {
+        Ok(wasm::validate(binary, engine.settings().features)?)
     }
 
     /// Whether one is a clone of the other.
@@ -193,16 +156,30 @@ impl Module {
         &self.0.code
     }
 
-    pub(crate) fn types(&self) -> &[FuncType] {
+    pub(crate) fn types(&self) -> &[DefinedType] {
         &self.0.types
     }
 
-    pub(crate) fn referenced(&self) -> &ReferencedFunctions {
-        &self.0.referenced
+    pub(crate) fn defined_type(&self, index: u32) -> DefinedType {
+        self.0.types[index as usize].clone()
     }
 
-    pub(crate) fn function_type(&self, index: u32) -> &FuncType {
-        &self.0.types[self.info().functions[index as usize] as usize]
+    pub(crate) fn table_type(&self, index: u32) -> TableType {
+        TableType::from_wasm(&self.info().tables[index as usize], &|index| self.defined_type(index))
+    }
+
+    pub(crate) fn memory_type(&self, index: u32) -> MemoryType {
+        MemoryType::from_wasm(&self.info().memories[index as usize])
+    }
+
+    pub(crate) fn global_type(&self, index: u32) -> GlobalType {
+        GlobalType::from_wasm(&self.info().globals[index as usize], &|index| {
+            self.defined_type(index)
+        })
+    }
+
+    pub(crate) fn tag_type(&self, index: u32) -> TagType {
+        TagType::new(FuncType(self.defined_type(self.info().tags[index as usize])))
     }
 
     pub(crate) fn exported(&self, name: &str) -> Option<Entity> {
@@ -212,12 +189,14 @@ impl Module {
     }
 
     pub(crate) fn type_of(&self, entity: Entity) -> ExternType {
-        let info = self.info();
         match entity {
-            Entity::Function(index) => self.function_type(index).clone().into(),
-            Entity::Table(index) => TableType::from_wasm(&info.tables[index as usize]).into(),
-            Entity::Memory(index) => MemoryType::from_wasm(&info.memories[index as usize]).into(),
-            Entity::Global(index) => GlobalType::from_wasm(&info.globals[index as usize]).into(),
+            Entity::Function(index) => {
+                FuncType(self.defined_type(self.info().functions[index as usize])).into()
+            }
+            Entity::Table(index) => self.table_type(index).into(),
+            Entity::Memory(index) => self.memory_type(index).into(),
+            Entity::Global(index) => self.global_type(index).into(),
+            Entity::Tag(index) => self.tag_type(index).into(),
         }
     }
 }

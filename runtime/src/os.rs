@@ -26,12 +26,7 @@ impl Reservation {
         let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
         // SAFETY: a new mapping at an address of the kernel's choice disturbs nothing.
         let start = unsafe { libc::mmap(ptr::null_mut(), size, libc::PROT_NONE, flags, -1, 0) };
-        match NonNull::new(start.cast()) {
-            Some(mapped) if start != libc::MAP_FAILED => {
-                Ok(Reservation { start: mapped, accessible: 0, size })
-            }
-            _ => Err(io::Error::last_os_error()),
-        }
+        Ok(Reservation { start: mapped(start)?, accessible: 0, size })
     }
 
     /// Makes the first `length` bytes accessible, a multiple of the page size. New ones are zero.
@@ -45,6 +40,21 @@ impl Reservation {
                 libc::mprotect(from.cast(), added, libc::PROT_READ | libc::PROT_WRITE)
             })?;
             self.accessible = length;
+        }
+        Ok(())
+    }
+
+    /// Makes at least `length` bytes accessible, a multiple of the page size, and leaves none that fault.
+    /// The contents may move.
+    pub fn remap(&mut self, length: usize) -> io::Result<()> {
+        // `mremap` takes one mapping, so all of it must have the same protection.
+        self.extend_to(self.size)?;
+        if length > self.size {
+            // SAFETY: the mapping is ours, and the borrow is exclusive.
+            let start = unsafe {
+                libc::mremap(self.start.as_ptr().cast(), self.size, length, libc::MREMAP_MAYMOVE)
+            };
+            (self.start, self.accessible, self.size) = (mapped(start)?, length, length);
         }
         Ok(())
     }
@@ -71,6 +81,12 @@ impl Drop for Reservation {
         // SAFETY: the mapping is ours, and no borrow of it is left.
         unsafe { libc::munmap(self.start.as_ptr().cast(), self.size) };
     }
+}
+
+fn mapped(start: *mut c_void) -> io::Result<NonNull<u8>> {
+    NonNull::new(start.cast())
+        .filter(|_| start != libc::MAP_FAILED)
+        .ok_or_else(io::Error::last_os_error)
 }
 
 fn check(status: c_int) -> io::Result<()> {

@@ -17,7 +17,8 @@ pub(crate) struct StoreData<T> {
 
 /// Owns instances and all that they create, and a `T` of the host's for host functions to use.
 ///
-/// Nothing in a store is freed before the store itself, so make a new one for each unit of work.
+/// Only structs, arrays, exceptions and the data of an [`ExternRef`](crate::ExternRef) are freed before
+/// the store itself, so make a new one for each unit of work.
 pub struct Store<T: 'static>(Box<StoreData<T>>);
 
 impl<T> Store<T> {
@@ -34,6 +35,11 @@ impl<T> Store<T> {
     /// The host's data, to change.
     pub fn data_mut(&mut self) -> &mut T {
         &mut self.0.data
+    }
+
+    /// Frees the objects that nothing refers to. That also happens by itself as they are made.
+    pub fn gc(&mut self) {
+        self.0.core.collect();
     }
 
     /// Drops everything but the host's data.

@@ -11,7 +11,7 @@ impl Table {
     /// Makes a table with `init` in every element.
     pub fn new(mut store: impl AsContextMut, ty: TableType, init: Ref) -> Result<Table> {
         let core = store.as_context_mut().into_core();
-        let init = Val::from(init).to_bits(core.id, &ty.element().clone().into())?;
+        let init = Val::from(init).to_bits(core, &ty.element().clone().into())? as u64;
         let state = TableState::new(ty, init, core.new_cell())?;
         Ok(Table(core.id.push(&mut core.tables, state)))
     }
@@ -28,7 +28,7 @@ impl Table {
 
     /// The element at `index`, or `None` past the end.
     pub fn get(&self, store: impl AsContext, index: u64) -> Option<Ref> {
-        self.state(store.as_context()).get(self.0.store, index)
+        self.state(store.as_context()).get(store.as_context().core(), index)
     }
 
     /// Replaces the element at `index`.
@@ -66,8 +66,8 @@ impl Table {
         value: Ref,
     ) -> Result<(&'a mut TableState, u64)> {
         let core = store.as_context_mut().into_core();
-        let table = &mut core.tables[self.0.try_index(core.id)?];
-        let value = Val::from(value).to_bits(core.id, &table.element_type())?;
-        Ok((table, value))
+        let index = self.0.try_index(core.id)?;
+        let value = Val::from(value).to_bits(core, &core.tables[index].element_type())?;
+        Ok((&mut core.tables[index], value as u64))
     }
 }

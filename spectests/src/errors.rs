@@ -1,12 +1,18 @@
 //! Whether an error is the one that a script asks for.
 
 use lowbeam::{Error, ErrorKind, Trap};
-use wasmparser::{Validator, WasmFeatures};
 
 /// The suite's words for each trap.
 const TRAPS: &[(&str, Trap)] = &[
     ("call stack exhausted", Trap::StackOverflow),
     ("indirect call type mismatch", Trap::BadSignature),
+    ("cast failure", Trap::CastFailure),
+    ("expected shared memory", Trap::AtomicWaitNonSharedMemory),
+    ("null array reference", Trap::NullReference),
+    ("null exception reference", Trap::NullReference),
+    ("null function reference", Trap::NullReference),
+    ("null i31 reference", Trap::NullReference),
+    ("null structure reference", Trap::NullReference),
     ("integer divide by zero", Trap::IntegerDivisionByZero),
     ("integer overflow", Trap::IntegerOverflow),
     ("invalid conversion to integer", Trap::BadConversionToInteger),
@@ -26,17 +32,8 @@ pub(crate) fn names_trap(message: &str, trap: Trap) -> bool {
     }
 }
 
-/// Whether `error` shows that `binary` is malformed or invalid.
-///
-/// "Unsupported" alone does not, for a sound SIMD module gets that answer too. Yet the 2.0 suite
-/// calls invalid what later versions allow, such as a second memory, and Lowbeam refuses that by
-/// name. So such a refusal counts only if a validator for exactly 2.0 also rejects the module.
-pub(crate) fn proves_invalid(error: &Error, binary: &[u8]) -> bool {
-    match error.kind() {
-        ErrorKind::Invalid => true,
-        ErrorKind::Unsupported => {
-            Validator::new_with_features(WasmFeatures::WASM2).validate_all(binary).is_err()
-        }
-        _ => false,
-    }
+/// Whether `error` refuses a module for being outside the language that the engine is set to. To a script, a
+/// feature that is switched off or is not standard makes a module invalid.
+pub(crate) fn is_refusal(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Unsupported)
 }

@@ -1,8 +1,8 @@
 //! The `spectest` module, which the suite's scripts import from.
 
 use lowbeam::{
-    Global, GlobalType, Linker, Memory, MemoryType, Mutability, Ref, RefType, Result, Store, Table,
-    TableType, Val, ValType,
+    Global, GlobalType, Linker, Memory, MemoryType, Mutability, Ref, RefType, Result, SharedMemory,
+    Store, Table, TableType, Val, ValType,
 };
 
 const MODULE: &str = "spectest";
@@ -30,6 +30,11 @@ pub(crate) fn define_spectest(linker: &mut Linker<()>, store: &mut Store<()>) ->
     let table_type = TableType::new(RefType::FUNCREF, 10, Some(20));
     let table = Table::new(&mut *store, table_type, Ref::Func(None))?;
     linker.define(&*store, MODULE, "table", table)?;
+    let table =
+        Table::new(&mut *store, TableType::new64(RefType::FUNCREF, 10, Some(20)), Ref::Func(None))?;
+    linker.define(&*store, MODULE, "table64", table)?;
+    let shared = SharedMemory::new(store.engine(), MemoryType::shared(1, 2))?;
+    linker.define(&*store, MODULE, "shared_memory", shared)?;
     let memory = Memory::new(&mut *store, MemoryType::new(1, Some(2)))?;
     linker.define(&*store, MODULE, "memory", memory)?;
     Ok(())

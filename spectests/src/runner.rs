@@ -121,16 +121,20 @@ impl Runner {
             | AssertInvalidCustom { mut module, message, .. } => {
                 self.expect_refusal(&encode(&mut module)?, "an invalid", message)
             }
-            // No outcome of Lowbeam's can satisfy these two, but the action still has its effects.
+
             AssertException { exec, .. } => {
                 let outcome = self.execute(exec)?;
-                self.expect(false, || "an exception (not supported)".to_owned(), &outcome)
+                let holds = outcome.as_ref().is_err_and(|error| error.exception().is_some());
+                self.expect(holds, || "an exception".to_owned(), &outcome)
             }
+            // No outcome of Lowbeam's can satisfy this, but the action still has its effects.
             AssertSuspension { exec, .. } => {
                 let outcome = self.execute(exec)?;
                 self.expect(false, || "a suspension (not supported)".to_owned(), &outcome)
             }
-            Thread(_) | Wait { .. } => bail!("threads are not supported"),
+            Thread(_) | Wait { .. } => {
+                bail!("the `thread` and `wait` directives are not supported")
+            }
         }
     }
 
@@ -196,7 +200,7 @@ impl Runner {
     /// The wording is not compared, as the specification leaves it to each engine.
     fn expect_refusal(&self, binary: &[u8], what: &str, message: &str) -> Result<()> {
         let actual = match Module::from_binary(&self.engine, binary) {
-            Err(error) if errors::proves_invalid(&error, binary) => return Ok(()),
+            Err(error) if errors::is_refusal(&error) => return Ok(()),
             Err(error) => summary(&error),
             Ok(_) => "one that compiles".to_owned(),
         };

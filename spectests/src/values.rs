@@ -1,8 +1,8 @@
 //! A script's arguments and result patterns, against Lowbeam's values.
 
 use anyhow::{Result, bail};
-use lowbeam::{ExternRef, Store, Val};
-use wast::core::{AbstractHeapType, HeapType, NanPattern, WastArgCore, WastRetCore};
+use lowbeam::{AnyRef, ExternRef, Store, Val};
+use wast::core::{AbstractHeapType, HeapType, NanPattern, V128Pattern, WastArgCore, WastRetCore};
 use wast::{WastArg, WastRet};
 
 const F32_SIGN: u64 = 1 << 31;
@@ -17,6 +17,8 @@ pub(crate) fn argument(store: &mut Store<()>, argument: &WastArg) -> Result<Val>
         WastArgCore::I64(value) => Val::I64(*value),
         WastArgCore::F32(value) => Val::F32(value.bits),
         WastArgCore::F64(value) => Val::F64(value.bits),
+        WastArgCore::V128(value) => Val::V128(u128::from_le_bytes(value.to_le_bytes()).into()),
+        WastArgCore::RefHost(id) => AnyRef::convert_extern(ExternRef::new(store, *id)?).into(),
         WastArgCore::RefNull(heap) if let Some(null) = null_of(heap) => null,
         WastArgCore::RefExtern(id) => Val::ExternRef(Some(ExternRef::new(store, *id)?)),
         other => bail!("unsupported argument {other:?}"),
@@ -24,10 +26,17 @@ pub(crate) fn argument(store: &mut Store<()>, argument: &WastArg) -> Result<Val>
 }
 
 fn null_of(heap: &HeapType) -> Option<Val> {
-    use AbstractHeapType::{Extern, Func, NoExtern, NoFunc};
+    use AbstractHeapType::{
+        Any, Array, Eq, Exn, Extern, Func, I31, NoExn, NoExtern, NoFunc, Struct,
+    };
     match heap {
         HeapType::Abstract { shared: false, ty: Func | NoFunc } => Some(Val::FuncRef(None)),
         HeapType::Abstract { shared: false, ty: Extern | NoExtern } => Some(Val::ExternRef(None)),
+        HeapType::Abstract { shared: false, ty: Exn | NoExn } => Some(Val::ExnRef(None)),
+        HeapType::Abstract {
+            shared: false,
+            ty: Any | Eq | I31 | Struct | Array | AbstractHeapType::None,
+        } => Some(Val::AnyRef(None)),
         _ => None,
     }
 }
@@ -56,10 +65,35 @@ fn is_match(store: &Store<()>, expected: &WastRetCore, actual: &Val) -> bool {
         (F64(pattern), &Val::F64(bits)) => {
             float_matches(pattern, |f| f.bits == bits, bits, F64_SIGN, F64_CANONICAL_NAN)
         }
-        (RefNull(None), Val::FuncRef(None) | Val::ExternRef(None)) => true,
-        (RefNull(Some(heap)), Val::FuncRef(None)) => matches!(null_of(heap), Some(Val::FuncRef(_))),
-        (RefNull(Some(heap)), Val::ExternRef(None)) => {
-            matches!(null_of(heap), Some(Val::ExternRef(_)))
+        (V128(pattern), Val::V128(actual)) => {
+            let lanes = lanes_of(pattern);
+            let width = 128 / lanes.len();
+            lanes.iter().enumerate().all(|(index, lane)| {
+                let bits = (actual.as_u128() >> (index * width)) as u64 & u64::MAX >> (64 - width);
+                let actual = match lane {
+                    F32(_) => Val::F32(bits as u32),
+                    F64(_) => Val::F64(bits),
+                    _ => Val::I64(bits as i64),
+                };
+                is_match(store, lane, &actual)
+            })
+        }
+        (RefNull(None | Some(HeapType::Concrete(_))), _) => {
+            actual.clone().ref_().is_some_and(|actual| actual.is_null())
+        }
+        (RefNull(Some(heap)), _) => null_of(heap).as_ref() == Some(actual),
+        (RefHost(id), Val::AnyRef(Some(actual))) => {
+            Some(*id) == extern_id(store, &ExternRef::convert_any(actual.clone()))
+        }
+        (RefAny | RefEq | RefI31 | RefStruct | RefArray, Val::AnyRef(Some(actual))) => {
+            let wanted = match expected {
+                RefAny => lowbeam::HeapType::Any,
+                RefEq => lowbeam::HeapType::Eq,
+                RefI31 => lowbeam::HeapType::I31,
+                RefStruct => lowbeam::HeapType::Struct,
+                _ => lowbeam::HeapType::Array,
+            };
+            actual.ty(store).is_ok_and(|ty| ty.matches(&wanted))
         }
         (RefExtern(id), Val::ExternRef(Some(actual))) => {
             id.is_none() || *id == extern_id(store, actual)
@@ -67,6 +101,19 @@ fn is_match(store: &Store<()>, expected: &WastRetCore, actual: &Val) -> bool {
         (RefFunc(None), Val::FuncRef(Some(_))) => true,
         (Either(choices), _) => choices.iter().any(|choice| is_match(store, choice, actual)),
         _ => false,
+    }
+}
+
+/// A pattern for each lane. An integer is unsigned.
+fn lanes_of(pattern: &V128Pattern) -> Vec<WastRetCore<'static>> {
+    use WastRetCore::{F32, F64, I64};
+    match pattern {
+        V128Pattern::I8x16(lanes) => lanes.map(|lane| I64(lane.cast_unsigned().into())).into(),
+        V128Pattern::I16x8(lanes) => lanes.map(|lane| I64(lane.cast_unsigned().into())).into(),
+        V128Pattern::I32x4(lanes) => lanes.map(|lane| I64(lane.cast_unsigned().into())).into(),
+        V128Pattern::I64x2(lanes) => lanes.map(I64).into(),
+        V128Pattern::F32x4(lanes) => lanes.map(F32).into(),
+        V128Pattern::F64x2(lanes) => lanes.map(F64).into(),
     }
 }
 
@@ -97,6 +144,7 @@ pub(crate) fn show_values(store: &Store<()>, values: &[Val]) -> String {
         Val::ExternRef(Some(reference)) if let Some(id) = extern_id(store, reference) => {
             format!("(ref.extern {id})")
         }
+        Val::AnyRef(Some(reference)) if let Ok(ty) = reference.ty(store) => format!("(ref {ty})"),
         _ => show_value(value),
     }))
 }
@@ -114,7 +162,14 @@ fn show_pattern(pattern: &WastRetCore) -> String {
         F32(pattern) => show_float_pattern("f32", pattern, |float| Val::F32(float.bits)),
         F64(pattern) => show_float_pattern("f64", pattern, |float| Val::F64(float.bits)),
         RefNull(Some(heap)) if let Some(null) = null_of(heap) => show_value(&null),
-        RefNull(None) => "(ref.null)".to_owned(),
+        V128(pattern) => {
+            format!("(v128 {})", show_list(lanes_of(pattern).iter().map(show_pattern)))
+        }
+        RefHost(id) => format!("(ref.host {id})"),
+        RefAny | RefEq | RefI31 | RefStruct | RefArray => {
+            format!("(ref.{})", format!("{pattern:?}")["Ref".len()..].to_lowercase())
+        }
+        RefNull(None | Some(HeapType::Concrete(_))) => "(ref.null)".to_owned(),
         RefExtern(Some(id)) => format!("(ref.extern {id})"),
         RefExtern(None) => "(ref.extern)".to_owned(),
         RefFunc(None) => "(ref.func)".to_owned(),
@@ -137,6 +192,10 @@ fn show_value(value: &Val) -> String {
         Val::I64(value) => format!("(i64.const {value})"),
         Val::F32(bits) => format!("(f32.const {:?} (;{bits:#010x};))", f32::from_bits(bits)),
         Val::F64(bits) => format!("(f64.const {:?} (;{bits:#018x};))", f64::from_bits(bits)),
+        Val::V128(vector) => format!("(v128 {:#034x})", vector.as_u128()),
+        Val::AnyRef(None) => "(ref.null any)".to_owned(),
+        Val::ExnRef(None) => "(ref.null exn)".to_owned(),
+        Val::ExnRef(Some(_)) => "(ref.exn)".to_owned(),
         Val::FuncRef(None) => "(ref.null func)".to_owned(),
         Val::FuncRef(Some(_)) => "(ref.func)".to_owned(),
         Val::ExternRef(None) => "(ref.null extern)".to_owned(),

@@ -3,16 +3,32 @@
 use lowir::{Param, Reg, Type};
 
 use crate::decode::Numbers;
-use crate::module::{ModuleInfo, ValType};
-use crate::vm::{CELL_SIZE, Layout};
+use crate::module::{CompositeInnerType, ModuleInfo, ValType};
+use crate::vm::{CELL_SIZE, Layout, MemoryStyle, ObjectLayout};
 use crate::{Architecture, Registers};
+
+/// The choices that change the code which is generated.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Whether every memory is checked, and takes little more address space than its size.
+    pub explicit_bounds_checks: bool,
+    /// Whether relaxed SIMD gives the same results on every architecture.
+    pub deterministic_relaxed_simd: bool,
+}
 
 /// A module's declarations, in the form that its functions are lowered against.
 #[derive(Debug)]
 pub struct Environment<'m> {
     pub(crate) module: &'m ModuleInfo,
     pub(crate) layout: Layout,
+    pub(crate) options: Options,
+    /// By type. That of a struct or an array is empty.
     signatures: Vec<Signature>,
+    /// By type. That of a function is empty unless it is a tag's.
+    objects: Vec<ObjectLayout>,
+    /// How many supertypes each type has.
+    pub(crate) depths: Vec<u32>,
 }
 
 /// A function type in Low IR's terms.
@@ -60,13 +76,54 @@ impl ValueList {
 
 impl<'m> Environment<'m> {
     /// Prepares to lower the functions of `module` for one architecture.
-    pub fn new<A: Architecture>(module: &'m ModuleInfo) -> Self {
-        let signatures = module.types.iter().map(|ty| Signature {
-            params: ValueList::new(ty.params(), A::PARAMS),
-            results: ValueList::new(ty.results(), A::RESULTS),
-            numbers: Numbers::of(ty.params()).zip(Numbers::of(ty.results())),
-        });
-        Environment { module, layout: Layout::new(module), signatures: signatures.collect() }
+    pub fn new<A: Architecture>(module: &'m ModuleInfo, options: Options) -> Self {
+        let (signatures, objects, depths) = Default::default();
+        let mut env = Environment {
+            module,
+            layout: Layout::new(module),
+            options,
+            signatures,
+            objects,
+            depths,
+        };
+        for ty in &module.types {
+            let (params, results, object) = match &ty.composite_type.inner {
+                CompositeInnerType::Func(ty) => {
+                    (ty.params(), ty.results(), ObjectLayout::default())
+                }
+                _ => (&[][..], &[][..], ObjectLayout::of(ty)),
+            };
+            env.signatures.push(Signature {
+                params: ValueList::new(params, A::PARAMS),
+                results: ValueList::new(results, A::RESULTS),
+                numbers: Numbers::of(params).zip(Numbers::of(results)),
+            });
+            env.objects.push(object);
+            let supertype = ty.supertype_idxs.first().and_then(|index| index.as_module_index());
+            env.depths.push(supertype.map_or(0, |index| env.depths[index as usize] + 1));
+        }
+        for &index in &module.tags {
+            if env.object(index).size == 0 {
+                env.objects[index as usize] = ObjectLayout::of(&module.types[index as usize]);
+            }
+        }
+        env
+    }
+
+    pub(crate) fn object(&self, type_index: u32) -> &ObjectLayout {
+        &self.objects[type_index as usize]
+    }
+
+    pub(crate) fn memory_style(&self, memory: u32) -> MemoryStyle {
+        MemoryStyle::of(&self.module.memories[memory as usize], self.options.explicit_bounds_checks)
+    }
+
+    pub(crate) fn memory_index_type(&self, memory: u32) -> Type {
+        lower_type(self.module.memories[memory as usize].index_type())
+    }
+
+    pub(crate) fn table_index_type(&self, table: u32) -> Type {
+        lower_type(self.module.tables[table as usize].index_type())
     }
 
     #[inline]
@@ -94,7 +151,7 @@ pub(crate) fn lower_type(ty: ValType) -> Type {
         ValType::I64 | ValType::Ref(_) => Type::I64,
         ValType::F32 => Type::F32,
         ValType::F64 => Type::F64,
-        ValType::V128 => unreachable!("validation refuses SIMD"),
+        ValType::V128 => Type::V128,
     }
 }
 

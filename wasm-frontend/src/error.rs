@@ -14,11 +14,13 @@ pub enum Error {
         /// Where.
         offset: u64,
     },
-    /// The module uses a feature that Lowbeam does not have.
-    #[error("{feature} is not supported (at offset {offset:#x})")]
+    /// The module uses a feature that Lowbeam does not have, or that is switched off.
+    #[error("{feature} is {} (at offset {offset:#x})", if *.is_switched_off { "switched off" } else { "not supported" })]
     Unsupported {
         /// The feature's name.
         feature: String,
+        /// Whether Lowbeam has it.
+        is_switched_off: bool,
         /// Where it is first used.
         offset: u64,
     },
@@ -36,24 +38,17 @@ pub enum Error {
     },
 }
 
-/// The names of the features that lie beyond what Lowbeam has.
+/// Other features are named after their flags.
 const FEATURE_NAMES: &[(WasmFeatures, &str)] = &[
     (WasmFeatures::SIMD, "SIMD"),
     (WasmFeatures::RELAXED_SIMD, "relaxed SIMD"),
-    (WasmFeatures::THREADS, "the threads feature"),
-    (WasmFeatures::SHARED_EVERYTHING_THREADS, "the shared-everything threads feature"),
-    (WasmFeatures::TAIL_CALL, "the tail call feature"),
     (WasmFeatures::MULTI_MEMORY, "the multi-memory feature"),
     (WasmFeatures::EXCEPTIONS, "exception handling"),
     (WasmFeatures::LEGACY_EXCEPTIONS, "legacy exception handling"),
-    (WasmFeatures::MEMORY64, "the memory64 feature"),
     (WasmFeatures::EXTENDED_CONST, "the extended constant expressions feature"),
     (WasmFeatures::COMPONENT_MODEL, "the component model"),
     (WasmFeatures::FUNCTION_REFERENCES, "the typed function references feature"),
     (WasmFeatures::GC, "garbage collection (GC)"),
-    (WasmFeatures::CUSTOM_PAGE_SIZES, "the custom page sizes feature"),
-    (WasmFeatures::WIDE_ARITHMETIC, "wide arithmetic"),
-    (WasmFeatures::STACK_SWITCHING, "stack switching"),
 ];
 
 impl Error {
@@ -62,6 +57,7 @@ impl Error {
     }
 
     pub(crate) fn unsupported(feature: WasmFeatures, offset: u64) -> Self {
+        let is_switched_off = crate::module::FEATURES.contains(feature);
         let feature = match FEATURE_NAMES.iter().find(|(known, _)| feature.contains(*known)) {
             Some((_, name)) => (*name).to_owned(),
             None => {
@@ -69,7 +65,7 @@ impl Error {
                 format!("the {} feature", flag.to_lowercase().replace('_', " "))
             }
         };
-        Error::Unsupported { feature, offset }
+        Error::Unsupported { feature, is_switched_off, offset }
     }
 }
 

@@ -8,6 +8,7 @@
 
 mod architecture;
 mod decode;
+mod describe;
 mod environment;
 mod error;
 mod locals;
@@ -20,8 +21,8 @@ mod trap;
 pub mod vm;
 
 pub use architecture::{Architecture, Registers, x64};
-pub use environment::Environment;
+pub use environment::{Environment, Options};
 pub use error::Error;
-pub use microwasm::{MemoryAccess, Sign};
+pub use microwasm::{Cast, CastTarget, MemoryAccess, Relaxed, WideOp};
 pub use translator::Translator;
 pub use trap::Trap;

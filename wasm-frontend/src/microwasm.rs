@@ -3,7 +3,10 @@
 //! It is still a stack machine, but blocks have become labels, every edge is an explicit branch, code
 //! that cannot be reached is gone, and the operators of all types share a few families.
 
-use lowir::{Cond, Conversion, CountOp, FloatCond, FloatOp, FloatUnaryOp, IntOp, Size, Type};
+use lowir::{
+    AtomicOp, Cond, Conversion, CountOp, FloatCond, FloatOp, FloatUnaryOp, IntOp, Lanes, Sign,
+    Size, Type, VectorOp,
+};
 
 use crate::Environment;
 use crate::vm::Builtin;
@@ -11,15 +14,6 @@ use crate::vm::Builtin;
 /// An index into [`Function::labels`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Label(pub u32);
-
-/// How an integer is read.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Sign {
-    /// As two's complement.
-    Signed,
-    /// As a natural number.
-    Unsigned,
-}
 
 /// What a load or store touches, apart from its index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,10 +26,67 @@ pub struct MemoryAccess {
     /// How a narrow load extends it.
     pub sign: Sign,
     /// Added to the index, without wrapping.
-    pub offset: u32,
+    pub offset: u64,
+    /// The index of the memory.
+    pub memory: u32,
 }
 
-/// 64 bits of immediates, as an index into [`Function::wide`]. That keeps an operator to one word.
+/// What a cast or a test asks of a reference.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cast {
+    /// Whether null passes.
+    pub nullable: bool,
+    /// What else does.
+    pub target: CastTarget,
+}
+
+/// The references other than null that pass a [`Cast`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum CastTarget {
+    All,
+    Nothing,
+    Eq,
+    I31,
+    Struct,
+    Array,
+    /// Those of the type with this index, or of a subtype.
+    Defined(u32),
+}
+
+/// An operator of relaxed SIMD that has more than one allowed result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Relaxed {
+    Swizzle,
+    Truncate,
+    LaneSelect,
+    Min,
+    Max,
+    MulFixed,
+    Dot,
+    DotAdd,
+}
+
+/// An operator that gives the low and the high half of a 128-bit integer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum WideOp {
+    Add,
+    Sub,
+    Mul(Sign),
+}
+
+/// What an [`Op::Access`] does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum AccessKind {
+    Load,
+    Store,
+    Atomic(AtomicOp),
+}
+
+/// Larger immediates, as an index into [`Function::wide`]. That keeps an operator to one word.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Wide(u32);
 
@@ -62,8 +113,26 @@ pub(crate) enum Op {
     Call(u32),
     /// Its immediates are a type and a table.
     CallIndirect(Wide),
-    /// An operator that the runtime carries out, with its immediates.
-    Builtin(Builtin, Wide),
+    /// Its immediate is a type.
+    CallRef(u32),
+    TailCall(u32),
+    TailCallIndirect(Wide),
+    TailCallRef(u32),
+    /// An operator that the runtime carries out, with the type of its result and its immediates.
+    Builtin(Builtin, Option<Type>, Wide),
+    /// Comes before a call, and leads to this label if that throws.
+    Try(Label),
+    /// Whether the exception that led here has this tag.
+    HasTag(u32),
+    /// The fields of that exception, which has this tag.
+    Payload(u32),
+    /// That exception, which is then no longer pending.
+    TakeException,
+    NewException(u32),
+    /// Looks at the top operand, and drops it only if it branches.
+    BrOnNull(Label),
+    Dup,
+    Swap,
     Drop,
     Select,
     LocalGet(u32),
@@ -71,12 +140,39 @@ pub(crate) enum Op {
     LocalTee(u32),
     GlobalGet(u32),
     GlobalSet(u32),
+    /// These two are for a guarded memory 0, with an offset under 2 GiB.
     Load(Type, Size, Sign, u32),
     Store(Type, Size, u32),
+    /// Any other access, as an index into [`Function::accesses`].
+    Access(AccessKind, u32),
+    Fence,
     MemorySize(u32),
     TableGet(u32),
     TableSet(u32),
     TableSize(u32),
+    RefFunc(u32),
+    AsNonNull,
+    /// An index into [`Function::casts`].
+    RefTest(u32),
+    RefCast(u32),
+    NewI31,
+    I31Get(Sign),
+    StructNew(u32),
+    StructNewDefault(u32),
+    /// These two have the field's offset.
+    FieldGet(Type, Size, Sign, u32),
+    FieldSet(Type, Size, u32),
+    /// Its immediates are a type and a length.
+    ArrayNewFixed(Wide),
+    ArrayLen,
+    ElementGet(Type, Size, Sign),
+    ElementSet(Type, Size),
+    Vector(VectorOp, Lanes),
+    Relaxed(Relaxed, Lanes),
+    /// These two have two words.
+    VectorConst(Wide),
+    Shuffle(Wide),
+    WideInt(WideOp),
     Const(Type, u32),
     WideConst(Type, Wide),
     Int(IntOp, Type),
@@ -194,6 +290,8 @@ pub(crate) struct Function {
     pub steps: Vec<Step>,
     pub labels: Vec<LabelInfo>,
     pub tables: Vec<Table>,
+    pub accesses: Vec<MemoryAccess>,
+    pub casts: Vec<Cast>,
     wide: Vec<u64>,
 }
 
@@ -202,6 +300,8 @@ impl Function {
         self.steps.clear();
         self.labels.clear();
         self.tables.clear();
+        self.accesses.clear();
+        self.casts.clear();
         self.wide.clear();
     }
 
@@ -212,6 +312,24 @@ impl Function {
 
     pub fn add_pair(&mut self, [first, second]: [u32; 2]) -> Wide {
         self.add_wide(u64::from(second) << 32 | u64::from(first))
+    }
+
+    pub fn add_words(&mut self, words: [u64; 2]) -> Wide {
+        self.wide.extend(words);
+        Wide(self.wide.len() as u32 - 2)
+    }
+
+    pub fn add_vector(&mut self, bits: u128) -> Wide {
+        self.add_words([bits as u64, (bits >> 64) as u64])
+    }
+
+    pub fn words(&self, wide: Wide) -> [u64; 2] {
+        [self.wide(wide), self.wide(Wide(wide.0 + 1))]
+    }
+
+    pub fn vector(&self, wide: Wide) -> u128 {
+        let [low, high] = self.words(wide).map(u128::from);
+        high << 64 | low
     }
 
     pub fn wide(&self, wide: Wide) -> u64 {
@@ -226,66 +344,4 @@ impl Function {
     pub fn label(&self, label: Label) -> &LabelInfo {
         &self.labels[label.0 as usize]
     }
-
-    pub fn describe(&self, op: Op) -> String {
-        let name = |label: Label| format!("L{}", self.label(label).same_as.0);
-        let narrow = |ty: Type, size: Size, sign: &str| {
-            if size == ty.size() { ty.to_string() } else { format!("{ty}.{sign}{}", size.bits()) }
-        };
-        match op {
-            Op::Label(label) => format!("{}:", name(label)),
-            Op::Loop(header) => format!("loop {}:", name(header)),
-            Op::EndLoop { header, .. } => format!("end_loop {}", name(header)),
-            Op::Br(label) => format!("br {}", name(label)),
-            Op::BrIf(label) => format!("br_if {}", name(label)),
-            Op::BrUnless(label) => format!("br_unless {}", name(label)),
-            Op::BrTable(index) => {
-                let Table { targets, cases, default } = &self.tables[index as usize];
-                let cases: Vec<_> =
-                    cases.iter().map(|&case| name(targets[case as usize])).collect();
-                format!("br_table [{}] {}", cases.join(" "), name(targets[*default as usize]))
-            }
-            Op::CallIndirect(pair) => format!("call_indirect {:?}", self.pair(pair)),
-            Op::Builtin(builtin, pair) => {
-                format!("{} {:?}", snake_case(&format!("{builtin:?}")), self.pair(pair))
-            }
-            Op::Load(ty, size, sign, offset) => {
-                format!(
-                    "load {} offset={offset}",
-                    narrow(ty, size, if sign == Sign::Signed { "s" } else { "u" })
-                )
-            }
-            Op::Store(ty, size, offset) => {
-                format!("store {} offset={offset}", narrow(ty, size, ""))
-            }
-            Op::Const(ty, bits) => constant(ty, bits.into()),
-            Op::WideConst(ty, bits) => constant(ty, self.wide(bits)),
-            // The rest read well as their names and fields.
-            _ => {
-                let debug = format!("{op:?}").replace(['(', ')', ','], " ");
-                debug.split_whitespace().map(snake_case).collect::<Vec<_>>().join(" ")
-            }
-        }
-    }
-}
-
-fn constant(ty: Type, bits: u64) -> String {
-    if ty.is_int() {
-        format!("const {ty} {}", ty.size().sign_extend(bits))
-    } else {
-        format!("const {ty} {bits:#x}")
-    }
-}
-
-fn snake_case(word: &str) -> String {
-    let mut snake = String::new();
-    let mut after_lowercase = false;
-    for letter in word.chars() {
-        if letter.is_uppercase() && after_lowercase {
-            snake.push('_');
-        }
-        after_lowercase = letter.is_lowercase();
-        snake.push(letter.to_ascii_lowercase());
-    }
-    snake
 }

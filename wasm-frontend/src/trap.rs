@@ -47,4 +47,16 @@ traps! {
     BadConversionToInteger => "invalid conversion to integer",
     /// `unreachable` was executed.
     UnreachableCodeReached => "wasm `unreachable` instruction executed",
+    /// A reference that had to refer to something was null.
+    NullReference => "null reference",
+    /// An access fell outside an array.
+    ArrayOutOfBounds => "out of bounds array access",
+    /// `ref.cast` found a reference of another type.
+    CastFailure => "cast failure",
+    /// The collected heap has no room for an object, even after a collection.
+    AllocationTooLarge => "allocation size too large: the GC heap is out of memory",
+    /// An atomic access was not aligned to its size.
+    HeapMisaligned => "unaligned atomic",
+    /// `memory.atomic.wait` was used on a memory that is not shared.
+    AtomicWaitNonSharedMemory => "atomic wait on non-shared memory",
 }

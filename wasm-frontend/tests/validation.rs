@@ -28,9 +28,10 @@ fn module(memory: bool, code: &[u8]) -> Vec<u8> {
 /// Whether the module is valid, once both agree on that or on the error.
 fn agree(memory: bool, code: &[u8]) -> bool {
     let bytes = module(memory, code);
-    let (info, bodies, _) = module::parse(&bytes).unwrap();
-    let decoded = Translator::new(true).microwasm(&Environment::new::<X86_64>(&info), &bodies[0]);
-    let [ours, theirs] = [decoded.map(drop), module::validate(&bytes)]
+    let (info, bodies, _) = module::parse(&bytes, module::FEATURES).unwrap();
+    let decoded = Translator::new(true)
+        .microwasm(&Environment::new::<X86_64>(&info, Default::default()), &bodies[0]);
+    let [ours, theirs] = [decoded.map(drop), module::validate(&bytes, module::FEATURES)]
         .map(|result| result.map_err(|error| error.to_string()));
     assert_eq!(ours, theirs, "{code:x?}");
     ours.is_ok()

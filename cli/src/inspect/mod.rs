@@ -10,8 +10,8 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, bail};
 use lowbeam::inspect::{Listing, inspect};
 
-use crate::codegen::Codegen;
 use crate::input;
+use crate::settings::Settings;
 use x64::disassemble;
 
 /// Shows what each stage of the compiler makes of a module's functions
@@ -24,7 +24,7 @@ pub struct Inspect {
     #[arg(long, value_name = "STAGE")]
     emit: Option<Stage>,
     #[command(flatten)]
-    codegen: Codegen,
+    settings: Settings,
     /// The module, as binary or text
     file: PathBuf,
 }
@@ -41,7 +41,7 @@ type WasmText = BTreeMap<u64, String>;
 
 impl Inspect {
     pub fn execute(self) -> Result<ExitCode> {
-        let engine = lowbeam::Engine::new(&self.codegen.config())?;
+        let engine = lowbeam::Engine::new(&self.settings.config())?;
         let place = || self.file.display().to_string();
         let bytes = input::read(&self.file)?;
         let binary = lowbeam::to_binary(&bytes).with_context(place)?;

@@ -31,18 +31,21 @@
 ;;
 ;; func 1 "dispatch"
 ;;   cmp rsp, [r14]
-;;   jb l3
+;;   jb l2
 ;;   sub rsp, 8
+;;   mov eax, edi
+;;   mov rcx, [r14+0x40]
+;;   lea rax, [rcx+rax*8]
 ;;   cmp edi, 4
-;;   jae l1
-;;   mov rax, [r14+0x30]
-;;   mov rax, [rax+rdi*8]
-;;   mov ecx, [r14+0x40]
-;;   cmp [rax+0x18], ecx
-;;   jne l2
-;;   mov rcx, [rax]
-;;   cmp [rax+0x10], r14
-;;   cmovne rcx, [rax+8]
+;;   mov ecx, 0
+;;   cmovae rax, rcx
+;;   mov rax, [rax]
+;;   mov rcx, [r14+0x50]
+;;   cmp [rax], rcx
+;;   jne l1
+;;   mov rcx, [rax+8]
+;;   cmp [rax+0x18], r14
+;;   cmovne rcx, [rax+0x10]
 ;;   mov edi, esi
 ;;   call rcx
 ;;   add rsp, 8
@@ -50,6 +53,4 @@
 ;; l1:
 ;;   ud2
 ;; l2:
-;;   ud2
-;; l3:
 ;;   ud2

@@ -63,6 +63,8 @@ pub(crate) struct Assembler {
     pub(super) labels: Table<Mark>,
     pub(super) patches: Vec<(Mark, Patch)>,
     pub(super) sites: Vec<(Mark, SiteInfo)>,
+    /// The site of a call, and where unwinding it leads.
+    pub(super) handlers: Vec<(Mark, Label)>,
     pub records_spans: bool,
     /// Where each source position began to be current.
     pub(super) spans: Vec<(Mark, Option<u32>)>,
@@ -98,6 +100,7 @@ impl Assembler {
         self.labels.clear();
         self.patches.clear();
         self.sites.clear();
+        self.handlers.clear();
         self.spans.clear();
         self.data.reset();
         (self.len, self.owed, self.position, self.last_label) = (0, 0, 0, Mark::default());
@@ -272,6 +275,20 @@ impl Assembler {
     #[inline]
     pub fn note_call(&mut self) {
         self.sites.push((self.back(1), SiteInfo::new(self.position, None)));
+    }
+
+    pub fn note_handler(&mut self, landing: Label) {
+        self.handlers.extend(self.sites.last().map(|&(call, _)| (call, landing)));
+    }
+
+    /// Allows for an immediate of one byte that is to follow, if the last four bytes refer to a label.
+    pub fn extend_instruction(&mut self) {
+        let field = self.back(4.min(self.len));
+        if let Some((mark, Patch::Label(_, addend))) = self.patches.last_mut()
+            && *mark == field
+        {
+            *addend -= 1;
+        }
     }
 
     #[inline]

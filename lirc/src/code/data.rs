@@ -7,6 +7,7 @@ const SHARED_CONSTANTS: usize = 16;
 
 #[derive(Debug, Default)]
 pub(super) struct Data {
+    vectors: Vec<(Label, u128)>,
     constants: Vec<(Label, u64)>,
     /// Each table's label and length.
     tables: Vec<(Label, usize)>,
@@ -15,23 +16,37 @@ pub(super) struct Data {
 
 impl Data {
     pub fn reset(&mut self) {
+        self.vectors.clear();
         self.constants.clear();
         self.tables.clear();
         self.cases.clear();
     }
 }
 
+fn recent<T: Copy + PartialEq>(constants: &[(Label, T)], bits: T) -> Option<Label> {
+    let mut latest = constants.iter().rev().take(SHARED_CONSTANTS);
+    latest.find(|&&(_, other)| other == bits).map(|&(label, _)| label)
+}
+
 impl Assembler {
     /// The label of a 64-bit constant. The 64 bits after it can be read too.
     pub fn constant(&mut self, bits: u64) -> Label {
-        let mut recent = self.data.constants.iter().rev().take(SHARED_CONSTANTS);
-        if let Some(&(label, _)) = recent.find(|&&(_, other)| other == bits) {
-            return label;
-        }
-        let label = self.new_label();
-        self.data.constants.push((label, bits));
-        self.owe(2);
-        label
+        recent(&self.data.constants, bits).unwrap_or_else(|| {
+            let label = self.new_label();
+            self.data.constants.push((label, bits));
+            self.owe(2);
+            label
+        })
+    }
+
+    /// The label of a 128-bit constant.
+    pub fn vector_constant(&mut self, bits: u128) -> Label {
+        recent(&self.data.vectors, bits).unwrap_or_else(|| {
+            let label = self.new_label();
+            self.data.vectors.push((label, bits));
+            self.owe(4);
+            label
+        })
     }
 
     /// The label of a table of 32-bit distances from its start to each case.
@@ -48,6 +63,14 @@ impl Assembler {
         let start = self.new_label();
         self.define(start);
         let data = std::mem::take(&mut self.data);
+        if !data.vectors.is_empty() {
+            self.align_next_label();
+        }
+        for &(label, bits) in &data.vectors {
+            self.define(label);
+            self.put(bits as u64, 8);
+            self.put((bits >> 64) as u64, 8);
+        }
         for &(label, bits) in &data.constants {
             self.define(label);
             self.put(bits, 8);

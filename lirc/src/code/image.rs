@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use lowir::TrapCode;
+use lowir::{RegSet, TrapCode};
 use memmap2::Mmap;
 
 use super::Object;
@@ -31,6 +31,7 @@ struct Index {
     symbols: Vec<u32>,
     functions: Vec<Function>,
     sites: Vec<(u32, SiteInfo)>,
+    handlers: Vec<(u32, u32)>,
 }
 
 impl Index {
@@ -76,6 +77,9 @@ impl Image {
             index.functions.push(Function { start, ..*function });
         }
         index.sites.extend(object.sites.iter().map(|&(offset, info)| (base + offset, info)));
+        index
+            .handlers
+            .extend(object.handlers.iter().map(|&(call, landing)| (base + call, base + landing)));
         for call in &object.calls {
             let call = Call { at: base + call.at, ..*call };
             // Resolving what we can now finds the code still in the cache.
@@ -128,6 +132,8 @@ pub struct Site {
     /// How far above the stack pointer the function's return address is. Arguments that a call has
     /// on the stack are not counted.
     pub frame_size: u32,
+    /// The registers of the function's caller that are just under that return address, lowest first going down.
+    pub saved: RegSet,
 }
 
 impl Executable {
@@ -161,16 +167,25 @@ impl Executable {
         self.site(return_address.wrapping_sub(1)).filter(|site| site.trap.is_none())
     }
 
+    /// Where to go on if the call that returns to this address is [unwound](lowir::Context::catch).
+    pub fn handler_at(&self, return_address: usize) -> Option<usize> {
+        let (base, handlers) = (self.memory.as_ptr() as usize, &self.index.handlers);
+        let site = u32::try_from(return_address.checked_sub(base + 1)?).ok()?;
+        let (_, landing) =
+            handlers[handlers.binary_search_by_key(&site, |&(call, _)| call).ok()?];
+        Some(base + landing as usize)
+    }
+
     fn site(&self, address: usize) -> Option<Site> {
         let Index { sites, functions, .. } = &self.index;
         let offset = u32::try_from(address.checked_sub(self.memory.as_ptr() as usize)?).ok()?;
         let (_, info) = sites[sites.binary_search_by_key(&offset, |&(at, _)| at).ok()?];
         let function =
             functions[functions.partition_point(|f| f.start <= offset).checked_sub(1)?];
-        let (position, frame_size) = match info.position() {
-            FRAMELESS => (0, 0),
-            position => (position, function.frame_size),
+        let (position, frame_size, saved) = match info.position() {
+            FRAMELESS => (0, 0, RegSet::EMPTY),
+            position => (position, function.frame_size, function.saved),
         };
-        Some(Site { symbol: function.symbol, position, trap: info.trap(), frame_size })
+        Some(Site { symbol: function.symbol, position, trap: info.trap(), frame_size, saved })
     }
 }

@@ -6,6 +6,7 @@ use super::assembler::{Insert, Mark, Patch, UNDEFINED};
 use super::object::{Call, Function, Span};
 use super::{Assembler, Label, Object};
 use crate::error::FUNCTION_LIMIT;
+use crate::frame::Shape;
 use crate::{Error, Optimization, target};
 
 /// Where the assembler has the parts of a function.
@@ -101,11 +102,13 @@ impl Assembler {
         pieces: &Pieces,
         data: Label,
         symbol: u32,
-        frame_size: u32,
+        shape: Shape,
         object: &mut Object,
     ) -> Result<(), Error> {
         let undefined = |(_, patch): &(Mark, Patch)| matches!(patch, Patch::Label(label, _) if self.labels[label.0] == UNDEFINED);
-        if self.patches.iter().any(undefined) {
+        if self.patches.iter().any(undefined)
+            || self.handlers.iter().any(|(_, label)| self.labels[label.0] == UNDEFINED)
+        {
             return Err(Error::Misuse("a label is used but never defined"));
         }
         self.fix_sizes(pieces)?;
@@ -124,7 +127,7 @@ impl Assembler {
             let at = self.place(mark);
             let value = match patch {
                 Patch::Label(label, addend) => self.place_of(label) as i32 - at as i32 + addend,
-                Patch::FrameSize(addend) => frame_size as i32 + addend,
+                Patch::FrameSize(addend) => shape.size() as i32 + addend,
                 Patch::Symbol(symbol) => {
                     object.calls.push(Call { at: start + at, symbol });
                     continue;
@@ -136,7 +139,18 @@ impl Assembler {
         object
             .sites
             .extend(self.sites.iter().map(|&(mark, info)| (start + self.place(mark), info)));
-        object.functions.push(Function { symbol, start, frame_size });
+        let handlers = self.handlers.iter();
+        object
+            .handlers
+            .extend(handlers.map(|&(call, landing)| {
+                (start + self.place(call), start + self.place_of(landing))
+            }));
+        object.functions.push(Function {
+            symbol,
+            start,
+            frame_size: shape.size(),
+            saved: shape.saved,
+        });
         if self.records_spans {
             self.add_spans(start, data, object);
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use lowir::TrapCode;
+use lowir::{RegSet, TrapCode};
 
 /// Position-independent code for some functions, whose calls to symbols are not yet resolved.
 #[derive(Debug, Default, Clone)]
@@ -12,6 +12,8 @@ pub struct Object {
     pub(super) calls: Vec<Call>,
     /// In order of offset: the first byte of each instruction that may trap, and the last of each call.
     pub(super) sites: Vec<(u32, SiteInfo)>,
+    /// In order: the site of a call, and where unwinding it leads.
+    pub(super) handlers: Vec<(u32, u32)>,
     pub(super) spans: Vec<Span>,
 }
 
@@ -20,6 +22,7 @@ pub(super) struct Function {
     pub symbol: u32,
     pub start: u32,
     pub frame_size: u32,
+    pub saved: RegSet,
 }
 
 /// A 32-bit field that must hold the distance from its end to a symbol.
@@ -85,6 +88,7 @@ impl Object {
         self.functions.clear();
         self.calls.clear();
         self.sites.clear();
+        self.handlers.clear();
         self.spans.clear();
     }
 }

@@ -161,17 +161,50 @@ impl Lirc {
     }
 
     pub(crate) fn trap_if(&mut self, condition: Id, code: TrapCode) {
+        // Each has its own stub, since that is how a backtrace knows which it was.
+        if let Some(stub) = self.leave_for_stub_if(condition) {
+            self.transfer.stubs.push((stub, Stub::Trap { code, position: self.asm.position }));
+        }
+    }
+
+    pub(crate) fn serve_if(&mut self, condition: Id, request: u16) {
+        if self.abi.service.is_none() {
+            self.misuse("`serve_if` needs an ABI with a service routine");
+        }
+        if let Some(stub) = self.leave_for_stub_if(condition) {
+            let (live, position, back) =
+                (self.registers.used, self.asm.position, self.asm.new_label());
+            self.asm.define(back);
+            self.transfer.stubs.push((stub, Stub::Service { request, live, position, back }));
+        }
+    }
+
+    /// Gives the label that is jumped to, unless the condition cannot hold.
+    fn leave_for_stub_if(&mut self, condition: Id) -> Option<Label> {
         if self.imm_of(condition) == Some(0) {
-            return;
+            return None;
         }
         let comparison = self.as_comparison(condition);
         self.set_aside(comparison);
         self.flush();
         let (condition, stub) = (self.compare(comparison), self.asm.new_label());
         self.asm.jump_if(condition, stub);
-        // Each has its own, since that is how a backtrace knows which it was.
-        self.transfer.stubs.push((stub, Stub::Trap { code, position: self.asm.position }));
         self.end_instruction();
+        Some(stub)
+    }
+
+    /// Makes an edge from the call just made. It has no instruction, and all its moves are in a stub.
+    pub(crate) fn handle_unwinding(&mut self, label: Id, cc: CallConv) {
+        let (label, state) = (self.take_label(label), self.conventions.state_of(cc));
+        self.transfer.args.clear();
+        let in_place = match self.conventions[state].concrete {
+            true => self.in_place(state),
+            false => self.make_concrete(cc, state, false),
+        };
+        let start = self.transfer.moves.len();
+        let landing =
+            if self.plan_edge(state, in_place) { self.edge_stub(start, label) } else { label };
+        self.asm.note_handler(landing);
     }
 
     #[inline]
@@ -196,6 +229,16 @@ impl Lirc {
             self.asm.define(label);
             match stub {
                 Stub::Trap { code, position } => self.asm.trap(code, position),
+                Stub::Service { request, live, position, back } => {
+                    // What this function never touches may be its caller's.
+                    let live = live | (self.abi.callee_saved - self.frame.touched);
+                    self.asm.position = position;
+                    self.abi
+                        .service
+                        .into_iter()
+                        .for_each(|service| self.asm.call_service(service, request, live));
+                    self.asm.jump(back);
+                }
                 Stub::Edge { moves, target } => {
                     self.asm.parallel_move(&self.transfer.moves[moves]);
                     self.asm.jump(target);

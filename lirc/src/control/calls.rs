@@ -179,16 +179,47 @@ impl Lirc {
         self.end_instruction();
     }
 
-    pub(crate) fn leave(&mut self) {
+    /// Computes the values that leave the function with control, and gives their registers.
+    fn compute_departing(&mut self) -> RegSet {
         let (regs, stack) = self.compute_arguments(None);
         if stack > 0 || !(regs & self.abi.callee_saved).is_empty() {
-            self.misuse("a result is on the stack or in a callee-saved register");
+            self.misuse("a value leaves the function on the stack or in a callee-saved register");
         }
-        let start = self.transfer.moves.len();
+        regs
+    }
+
+    /// Does the moves from `start` on, together with those of the departing values.
+    fn place_departing(&mut self, start: usize) {
         self.plan_arguments(0);
         self.emit_moves(start);
         self.release_arguments();
-        self.asm.insert_epilogue();
+    }
+
+    pub(crate) fn leave(&mut self) {
+        self.compute_departing();
+        self.place_departing(self.transfer.moves.len());
+        self.asm.leave();
+        self.end_instruction();
+    }
+
+    pub(crate) fn tail_call(&mut self, callee: Id) {
+        self.set_aside(callee);
+        let spare = self.registers.class(Type::I64) - self.compute_departing();
+        let (spare, start) = (spare.avoid(self.abi.callee_saved), self.transfer.moves.len());
+        if let Some(symbol) = callee.as_symbol() {
+            self.place_departing(start);
+            self.asm.leave_for_symbol(symbol);
+        } else {
+            self.force(callee, spare);
+            let reg = spare.prefer(self.register(callee).into()).avoid(self.unsaved()).first();
+            let (reg, from) =
+                (reg.expect("the arguments leave some register"), self.source(callee));
+            self.frame.touched |= reg;
+            self.transfer.moves.push(Move { ty: Type::I64, to: Destination::Reg(reg), from });
+            self.place_departing(start);
+            self.release(callee);
+            self.asm.leave_for_address(reg, self.abi.callee_saved.contains(reg));
+        }
         self.end_instruction();
     }
 }

@@ -6,7 +6,7 @@
 
 use std::ops::{Index, IndexMut, Range};
 
-use lowir::{CallConv, Outlook, Param, Reg, RegSet, Var, VarSet};
+use lowir::{CallConv, Outlook, Param, Reg, RegSet, Type, Var, VarSet};
 
 use crate::registers::Assignment;
 use crate::table::Table;
@@ -70,7 +70,7 @@ pub(crate) struct Conventions {
     pub(super) params: Vec<Param>,
     states: Table<State>,
     /// The variables that carry explicit arguments, by position and type.
-    pub(super) carriers: Vec<[Var; 4]>,
+    pub(super) carriers: Vec<[Var; Type::ALL.len()]>,
     /// The headers of the loops around the current point.
     pub(super) loops: Vec<StateId>,
     pub(super) plan: Vec<(Var, Reg)>,

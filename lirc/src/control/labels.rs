@@ -13,7 +13,7 @@ impl Lirc {
     pub(super) fn carrier(&mut self, position: usize, ty: Type) -> Var {
         let carriers = &mut self.conventions.carriers;
         if carriers.len() <= position {
-            carriers.resize(position + 1, [NO_VAR; 4]);
+            carriers.resize(position + 1, [NO_VAR; Type::ALL.len()]);
         }
         let carrier = &mut carriers[position][ty as usize];
         if *carrier == NO_VAR {

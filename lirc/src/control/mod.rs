@@ -41,6 +41,7 @@ pub(crate) struct Transfer {
 enum Stub {
     Trap { code: TrapCode, position: u32 },
     Edge { moves: Range<usize>, target: Label },
+    Service { request: u16, live: RegSet, position: u32, back: Label },
 }
 
 impl Default for Transfer {

@@ -6,6 +6,7 @@
 
 mod divide;
 mod evaluate;
+mod vector;
 
 use lowir::Action::{Cmp, Convert, Count, FloatCmp, Int, Load, Select};
 use lowir::IntOp::*;
@@ -25,6 +26,7 @@ impl Lirc {
             Cmp(cond, ty) => self.cmp(cond, ty, a, b),
             Select(_) => self.select(action, a, b, condition),
             Count(..) | Convert(..) if self.folds() => self.unary(action, a),
+            Action::Vector(..) | Action::Shuffle(_) if self.folds() => self.vector(action, args),
             _ => self.enqueue_other(action, args),
         }
     }

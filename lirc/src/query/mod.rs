@@ -26,8 +26,21 @@ impl Lirc {
     pub(crate) fn submit(&mut self, action: Action, args: [Id; 3]) -> Id {
         match action {
             Action::Load(access) => self.load(access, args[0], args[1]),
+            Action::Atomic(..) => self.atomic(action, args),
             _ => self.fold(action, args),
         }
+    }
+
+    fn atomic(&mut self, action: Action, args: [Id; 3]) -> Id {
+        self.flush();
+        let old = self.enqueue(action, args);
+        self.force(old, RegSet::EMPTY);
+        old
+    }
+
+    pub(crate) fn fence(&mut self) {
+        self.flush();
+        self.asm.fence();
     }
 
     fn load(&mut self, access: Access, base: Id, index: Id) -> Id {

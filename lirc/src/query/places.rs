@@ -176,7 +176,16 @@ impl Output for New {
     }
 }
 
-/// A register apart from all operands.
+/// The result, apart from all operands, so that it can be written before they are read.
+pub(crate) struct Apart(pub Type);
+
+impl Output for Apart {
+    fn allocate(self, c: &mut Lirc, want: RegSet) -> Reg {
+        c.allocate(self.0, want)
+    }
+}
+
+/// A register apart from all operands and results.
 pub(crate) struct Scratch(pub Type);
 
 impl Output for Scratch {

@@ -2,7 +2,7 @@
 
 /// Defines a selection function from rows, grouped by the action at the root. In a group the first
 /// row that matches is chosen, and the last must always match. A group that `commutes` first has its
-/// operands put in the better order.
+/// operands put in the better order. An action with no group goes to the function after `else`.
 ///
 /// ```text
 /// name: (operands) if (guard) clobbers(registers) with(results) -> outcome sets_zero { encoding }
@@ -21,7 +21,7 @@
 macro_rules! rows {
     (
         $(#[$doc:meta])*
-        fn $function:ident($c:ident, $asm:ident, $want:ident) -> $outcome:ty;
+        fn $function:ident($c:ident, $asm:ident, $want:ident) -> $outcome:ty $(, else $next:path)?;
         $($group:pat => $(commutes($commutes:expr))? {$(
             $name:ident: ($($operands:tt)*)
             $(if ($guard:expr))?
@@ -36,7 +36,7 @@ macro_rules! rows {
             std::sync::LazyLock::new(|| $crate::query::rows::Counts::new(&[$($(stringify!($name),)*)*]));
 
         $(#[$doc])*
-        #[allow(unused_labels, unused_parens, unused_variables, clippy::double_parens, clippy::unused_unit)]
+        #[allow(unreachable_code, unused_labels, unused_parens, unused_variables, clippy::double_parens, clippy::unused_unit)]
         pub(crate) fn $function(
             $c: &mut $crate::Lirc,
             node: $crate::query::NodeId,
@@ -67,6 +67,7 @@ macro_rules! rows {
                 )*})*
                 _ => {}
             }
+            $(return $next($c, node, $want);)?
             unreachable!("the machine description has no row for `{}`", $c.queue[node].action)
         }
     };

@@ -1,9 +1,10 @@
-//! The machine description, part two: instructions that leave a comparison in the flags.
+//! The machine description: instructions that leave a comparison in the flags.
 
-use lowir::Action::{Cmp, FloatCmp, Int};
+use lowir::Action::{Cmp, FloatCmp, Int, Vector};
 use lowir::Cond::{Eq, Ne, UGe, UGt, ULe, ULt};
 use lowir::IntOp::{And, Shl};
 use lowir::Type::I32;
+use lowir::VectorOp::{AllTrue, AnyTrue};
 use lowir::x64::RAX;
 use lowir::{Cond, FloatCond};
 
@@ -11,7 +12,7 @@ use super::Condition;
 use super::encode::CMP;
 use super::moves::SCRATCH;
 use super::opcode::{float_op, op};
-use super::places::{Byte, RegOrMem, imm32, is_in_memory};
+use super::places::{BYTE, RegOrMem, XMM, imm32, is_in_memory};
 use crate::query::places::{ImmIf, InReg, Scratch, exactly};
 use crate::query::rows::rows;
 
@@ -20,7 +21,7 @@ rows! {
     fn select(c, asm, want) -> Condition;
 
     Cmp(cond, t) => {
-        test_byte: ([Int(And, _)](a: Byte, k: ImmIf(|k| k < 256)), _zero: exactly(0)) if (is_equality(cond)) -> (Condition::of(cond))
+        test_byte: ([Int(And, _)](a: BYTE, k: ImmIf(|k| k < 256)), _zero: exactly(0)) if (is_equality(cond)) -> (Condition::of(cond))
             { asm.m(op!(test BYTE [rax], 0), a).imm(k, 1) }
         test_low_byte: ([Int(And, _)](a: InReg(t), k: ImmIf(|k| k < 256)), _zero: exactly(0))
             if (is_equality(cond) && !is_in_memory(c, a, t)) -> (Condition::of(cond))
@@ -32,8 +33,11 @@ rows! {
             { asm.rm(op!(bt [rax], eax).of(t), n, a) }
         test: ([Int(And, _)](a: InReg(t), b: RegOrMem(t)), _zero: exactly(0)) -> (Condition::of(cond))
             { asm.rm(op!(test [rax], eax).of(t), a, b) }
-        cmp_byte: (a: Byte, k: ImmIf(|k| k < 256)) if (matches!(cond, Eq | Ne | ULt | ULe | UGt | UGe)) -> (Condition::of(cond))
+        cmp_byte: (a: BYTE, k: ImmIf(|k| k < 256)) if (matches!(cond, Eq | Ne | ULt | ULe | UGt | UGe)) -> (Condition::of(cond))
             { asm.m(op!(cmp BYTE [rax], 0), a).imm(k, 1) }
+        test_lanes: ([Vector(op @ (AnyTrue | AllTrue), l)](a: XMM), _zero: exactly(0))
+            if (is_equality(cond)) -> (Condition::ZERO.unless((op == AnyTrue) != (cond == Eq)))
+            { asm.test_lanes(op, l, a) }
         test_self: (a: InReg(t), _zero: exactly(0)) if (!is_in_memory(c, a, t)) -> (Condition::of(cond))
             { if !(is_equality(cond) && asm.has_zero_flag(a, t)) { asm.rm(op!(test [rax], eax).of(t), a, a); } }
         cmp_imm: (a: RegOrMem(t), k: imm32(t)) -> (Condition::of(cond)) { asm.alu_imm(CMP, t, a, k) }

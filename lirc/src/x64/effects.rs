@@ -1,19 +1,25 @@
-//! The machine description, part three: stores.
+//! The machine description: stores.
 
-use lowir::Action::{Convert, Int, Store};
+use lowir::Action::{Convert, Int, Store, Vector};
 use lowir::Conversion::Wrap;
 use lowir::IntOp::{Add, And, Or, Sub, Xor};
 use lowir::Size;
-use lowir::Type::I64;
+use lowir::Type::{I64, V128};
+use lowir::VectorOp::Extract;
 
 use super::encode::{alu, fits_imm32};
-use super::places::{Address, Stored, imm32};
+use super::packed::extract;
+use super::places::{Address, Stored, XMM, imm32};
 use crate::query::places::{ImmIf, InReg};
 use crate::query::rows::rows;
 
 rows! {
     /// Emits the instruction for a store.
     fn select(c, asm, want) -> ();
+
+    Store(access @ lowir::Access { ty: V128, .. }) => {
+        store_vector: (m @ Address, a: XMM) -> () { asm.store_access(access, m, a) }
+    }
 
     Store(access @ lowir::Access { ty: t, size, .. }) => {
         store_imm: (m @ Address, k: ImmIf(move |k| size < Size::B64 || fits_imm32(t, k))) -> ()
@@ -24,6 +30,8 @@ rows! {
             { asm.rm(alu(op).to_mem.of(t), b, m) }
         update_commuted: (m @ Address, [Int(op @ (Add | And | Or | Xor), _)](b: InReg(t), _old: Stored(m))) -> ()
             { asm.rm(alu(op).to_mem.of(t), b, m) }
+        store_lane: (m @ Address, [Vector(Extract(lane, _), l)](a: XMM)) if (l.size() == size) -> ()
+            { asm.rm(extract(size), a, m).imm8(lane) }
         store_low_half: (m @ Address, [Convert(Wrap, ..)](a: InReg(I64))) -> () { asm.store_access(access, m, a) }
         store: (m @ Address, a: InReg(t)) -> () { asm.store_access(access, m, a) }
     }

@@ -84,7 +84,7 @@ impl Rm {
         Rm::new(bytes, 2 + length, index >> 3 << 1 | base >> 3)
     }
 
-    /// A label, addressed from the end of the instruction, which must have no immediate.
+    /// A label, addressed from the end of the instruction. An immediate must come by [`Assembler::imm8`].
     pub fn label(Label(label): Label) -> Rm {
         Rm(Rm::new(u64::from(number(RBP)) | u64::from(label) << 8, 5, 0).0 | Rm::IS_LABEL)
     }
@@ -215,6 +215,13 @@ impl Assembler {
     #[inline]
     pub(super) fn imm(&mut self, bits: u64, count: usize) {
         self.put(bits, count);
+    }
+
+    /// Ends an instruction whose operand may be a label with an immediate of one byte.
+    pub(super) fn imm8(&mut self, byte: u8) -> &mut Self {
+        self.extend_instruction();
+        self.put(byte.into(), 1);
+        self
     }
 
     /// An instruction with a 32-bit immediate, which bit 1 of the opcode makes a sign-extended byte.

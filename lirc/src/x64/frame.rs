@@ -11,10 +11,11 @@ use super::moves::SCRATCH;
 use super::opcode::op;
 use crate::code::Assembler;
 use crate::control::Source;
-use crate::frame::{SMALL_FRAME, Shape, Slot, StackLimit};
+use crate::frame::{SMALL_FRAME, Service, Shape, Slot, StackLimit};
 
 const PUSH: u8 = 0x50;
 const POP: u8 = 0x58;
+const PUSH_IMM: u64 = 0x68;
 
 impl Assembler {
     /// Compares with the limit before the stack pointer moves, since a signal may arrive at any time
@@ -62,7 +63,38 @@ impl Assembler {
             self.o(POP, false, reg);
             saved -= reg;
         }
+    }
+
+    pub fn leave(&mut self) {
+        self.insert_epilogue();
         dynasm!(self; .arch x64; ret);
+    }
+
+    pub fn leave_for_symbol(&mut self, symbol: u32) {
+        self.insert_epilogue();
+        self.put(0xe9, 5);
+        self.patch_symbol(symbol);
+    }
+
+    /// If the epilogue restores `reg`, the address waits it out in a vector register, and goes on through
+    /// the red zone, which signals leave alone.
+    pub fn leave_for_address(&mut self, reg: Reg, is_restored: bool) {
+        let mut address = reg.into();
+        if is_restored {
+            self.rm(op!(vmovq xmm0, rax), SCRATCH, reg);
+            address = Rm::at(RSP, -(WORD as i32));
+        }
+        self.insert_epilogue();
+        if is_restored {
+            self.rm(op!(vmovsd[rax], xmm0), SCRATCH, address);
+        }
+        self.m(op!(jmp QWORD [rax]), address);
+    }
+
+    pub fn call_service(&mut self, service: Service, request: u16, live: RegSet) {
+        self.put(PUSH_IMM | u64::from(request) << 8 | (live.bits() & 0xffff) << 24, 5);
+        self.m(op!(call QWORD [rax]), Rm::at(service.base, service.offset));
+        self.note_call();
     }
 
     /// Loads a parameter that the caller left on the stack.

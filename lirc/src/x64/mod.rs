@@ -1,5 +1,6 @@
 //! The x86-64 target: its machine description, and the few instructions that LIRC needs for itself.
 
+mod atomics;
 mod conditions;
 mod effects;
 mod encode;
@@ -7,10 +8,15 @@ mod frame;
 #[allow(unsafe_code)]
 mod host;
 mod jumps;
+mod lanes;
 mod moves;
 mod opcode;
+mod packed;
 mod places;
+mod sequences;
+mod shuffles;
 mod values;
+mod vectors;
 
 use lowir::RegSet;
 use lowir::x64::*;
@@ -55,8 +61,16 @@ pub(crate) fn select_effect(c: &mut Lirc, node: NodeId) {
 /// Each row of the machine description, with how often this process has chosen it.
 #[cfg(feature = "row-counts")]
 pub fn row_counts() -> Vec<(&'static str, u64)> {
-    [&values::COUNTS, &conditions::COUNTS, &effects::COUNTS]
-        .into_iter()
-        .flat_map(|table| table.iter())
-        .collect()
+    [
+        &values::COUNTS,
+        &conditions::COUNTS,
+        &effects::COUNTS,
+        &vectors::COUNTS,
+        &lanes::COUNTS,
+        &shuffles::COUNTS,
+        &atomics::COUNTS,
+    ]
+    .into_iter()
+    .flat_map(|table| table.iter())
+    .collect()
 }

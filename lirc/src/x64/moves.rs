@@ -5,7 +5,7 @@ use lowir::x64::XMM15;
 use lowir::{Access, Reg, Size, Type};
 
 use super::encode::{Rm, XOR, fits_imm32};
-use super::opcode::{float_op, op};
+use super::opcode::{Opcode, op};
 use crate::code::Assembler;
 use crate::control::Source;
 use crate::frame::Slot;
@@ -42,7 +42,9 @@ impl Assembler {
             Source::Imm(bits) if ty.is_int() => self.load_int(to, bits),
             Source::Imm(0) => drop(self.rvm(op!(vxorps xmm0, xmm0, [rax]), to, to, to)),
             Source::Imm(bits) => {
-                let constant = self.constant(bits);
+                // As a vector, it has a zero upper half.
+                let (constant, ty) =
+                    (self.constant(bits), if ty == Type::V128 { Type::F64 } else { ty });
                 self.load_whole(ty, to, Rm::label(constant));
             }
         }
@@ -65,7 +67,7 @@ impl Assembler {
     pub(super) fn load_whole(&mut self, ty: Type, to: Reg, from: Rm) {
         let opcode = match ty.is_int() {
             true => op!(mov eax, [rax]).of(ty),
-            false => float_op!(ty; vmovss | vmovsd xmm0, [rax]),
+            false => vector_move(ty.size())[0],
         };
         self.rm(opcode, to, from);
     }
@@ -76,6 +78,7 @@ impl Assembler {
             (size, _) if size == access.ty.size() => {
                 return self.load_whole(access.ty, to, from);
             }
+            (size, _) if access.ty == Type::V128 => vector_move(size)[0],
             (Size::B8, false) => op!(movzx eax, BYTE [rax]),
             (Size::B16, false) => op!(movzx eax, WORD [rax]),
             (_, false) => op!(mov eax, [rax]),
@@ -89,11 +92,15 @@ impl Assembler {
     pub fn store(&mut self, ty: Type, slot: Slot, from: Source) {
         match from {
             Source::Reg(reg) => self.store_slot(ty, slot, reg),
-            Source::Imm(bits) if fits_imm32(ty, bits) => {
+            Source::Imm(bits) if ty != Type::V128 && fits_imm32(ty, bits) => {
                 self.store_imm(ty.size(), self.slot(slot), bits)
             }
             _ => {
-                let ty = if ty.size() == Size::B32 { Type::F32 } else { Type::F64 };
+                let ty = match ty {
+                    Type::I32 => Type::F32,
+                    Type::I64 => Type::F64,
+                    other => other,
+                };
                 self.load(ty, SCRATCH, from);
                 self.store_slot(ty, slot, SCRATCH);
             }
@@ -108,13 +115,11 @@ impl Assembler {
     #[inline]
     pub(super) fn store_access(&mut self, access: Access, to: Rm, from: Reg) {
         match access.size {
-            _ if !access.ty.is_int() => {
-                self.rm(float_op!(access.ty; vmovss | vmovsd [rax], xmm0), from, to)
-            }
+            size if !access.ty.is_int() => self.rm(vector_move(size)[1], from, to),
             Size::B8 => self.rm_byte(op!(mov[rax], al), from, to, from),
             Size::B16 => self.rm(op!(mov[rax], ax), from, to),
             Size::B32 => self.rm(op!(mov[rax], eax), from, to),
-            Size::B64 => self.rm(op!(mov[rax], rax), from, to),
+            _ => self.rm(op!(mov[rax], rax), from, to),
         };
     }
 
@@ -123,8 +128,17 @@ impl Assembler {
             Size::B8 => op!(mov BYTE [rax], 0),
             Size::B16 => op!(mov WORD [rax], 0),
             Size::B32 => op!(mov DWORD [rax], 0),
-            Size::B64 => op!(mov QWORD [rax], 0),
+            _ => op!(mov QWORD [rax], 0),
         };
         self.m(opcode, to).imm(bits, size.bytes().min(4) as usize);
+    }
+}
+
+/// The load and the store of this many low bits of a vector register. The load clears the rest.
+fn vector_move(size: Size) -> [Opcode; 2] {
+    match size {
+        Size::B32 => [op!(vmovss xmm0, [rax]), op!(vmovss[rax], xmm0)],
+        Size::B64 => [op!(vmovsd xmm0, [rax]), op!(vmovsd[rax], xmm0)],
+        _ => [op!(vmovups xmm0, [rax]), op!(vmovups[rax], xmm0)],
     }
 }

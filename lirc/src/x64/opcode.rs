@@ -45,6 +45,7 @@ impl Sample {
     }
 
     /// A sample's immediate only picks the form.
+    pub const fn push(&mut self, _: u8) {}
     pub const fn push_i8(&mut self, _: i8) {}
 
     pub const fn push_i16(&mut self, _: i16) {}
@@ -88,6 +89,17 @@ impl Opcode {
     #[inline]
     pub fn of(self, ty: Type) -> Opcode {
         Opcode { rex: if ty == Type::I64 { W } else { 0 }, ..self }
+    }
+
+    /// The AVX form of an SSE instruction with one escape byte. `dynasm!` cannot assemble a few by name.
+    pub fn with_vex(self) -> Opcode {
+        Opcode {
+            bytes: [self.bytes[1], 0, 0],
+            length: 1,
+            prefix: u8::from(self.prefix == 0x66),
+            map: 1,
+            ..self
+        }
     }
 
     /// The opcode's bytes, and then some of no meaning.

@@ -1,12 +1,12 @@
 //! The operand places that x86-64 adds: memory operands and its sizes of immediate.
 
-use lowir::Action::{Convert, Int, Load, Store};
-use lowir::{Access, Conversion, IntOp, Reg, RegSet, Size, Type};
+use lowir::Action::{Convert, Int, Load, Store, Vector};
+use lowir::{Access, Conversion, IntOp, Reg, RegSet, Size, Type, VectorOp};
 
 use super::encode::{Rm, fits_imm32};
 use crate::Lirc;
 use crate::id::Id;
-use crate::query::places::{ImmIf, Place};
+use crate::query::places::{ImmIf, InReg, Place};
 use crate::query::{Node, NodeId};
 use crate::values::Kind;
 
@@ -182,16 +182,26 @@ impl Place for RegOrConstant {
 }
 
 /// A waiting load of one byte, zero-extended.
-#[derive(Clone, Copy)]
-pub(super) struct Byte;
+pub(super) const BYTE: Loaded = Loaded { size: Size::B8, any_sign: false };
 
-impl Place for Byte {
+/// A waiting load of this many bits, for an instruction that reads no more of its value.
+pub(super) fn loaded(size: Size) -> Loaded {
+    Loaded { size, any_sign: true }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Loaded {
+    size: Size,
+    any_sign: bool,
+}
+
+impl Place for Loaded {
     type Operand = Rm;
 
     #[inline]
     fn admits(self, c: &Lirc, id: Id) -> bool {
-        load_of(c, id, Size::B8)
-            .is_some_and(|node| matches!(c.queue[node].action, Load(Access { signed: false, .. })))
+        let is_unsigned = |node| matches!(c.queue[node].action, Load(Access { signed: false, .. }));
+        load_of(c, id, self.size).is_some_and(|node| self.any_sign || is_unsigned(node))
     }
 
     fn prepare(self, c: &mut Lirc, id: Id, want: RegSet) {
@@ -202,6 +212,43 @@ impl Place for Byte {
         RegOrMem(Type::I32).bind_unloaded(c, id)
     }
 }
+
+/// The bits of an immediate, or of two that are waiting to be joined.
+pub(super) fn vector_constant(c: &Lirc, id: Id) -> Option<u128> {
+    match c.node(id) {
+        Some(&Node { action: Vector(VectorOp::Join, _), args: [low, high, _], .. })
+            if c.fuses() =>
+        {
+            Some(u128::from(c.imm_of(high)?) << 64 | u128::from(c.imm_of(low)?))
+        }
+        _ => c.imm_of(id).map(u128::from),
+    }
+}
+
+/// Like [`RegOrMem`] for a vector, which may also be a constant.
+#[derive(Clone, Copy)]
+pub(super) struct XmmOrMem;
+
+impl Place for XmmOrMem {
+    type Operand = Rm;
+
+    fn prepare(self, c: &mut Lirc, id: Id, want: RegSet) {
+        if vector_constant(c, id).is_none() {
+            RegOrMem(Type::V128).prepare(c, id, want);
+        }
+    }
+
+    fn bind(self, c: &mut Lirc, id: Id, want: RegSet) -> Rm {
+        let Some(bits) = vector_constant(c, id) else {
+            return RegOrMem(Type::V128).bind(c, id, want);
+        };
+        c.release(id);
+        Rm::label(c.asm.vector_constant(bits))
+    }
+}
+
+/// A vector register that the instruction only reads.
+pub(super) const XMM: InReg = InReg(Type::V128);
 
 /// A waiting load of the whole value that a store overwrites. It needs no operand of its own.
 #[derive(Clone, Copy)]

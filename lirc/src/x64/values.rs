@@ -1,4 +1,4 @@
-//! The machine description, part one: instructions that give a value.
+//! The machine description: instructions that give a value.
 //!
 //! [`rows!`] explains the columns. Every row leaves an `I32` result with a zero upper half, by writing
 //! it as 32 bits.
@@ -23,7 +23,7 @@ use crate::query::rows::rows;
 
 rows! {
     /// Emits the instruction for a tree, and gives the register of its result.
-    fn select(c, asm, want) -> Reg;
+    fn select(c, asm, want) -> Reg, else super::vectors::select;
 
     Load(access) => {
         load: (m @ Address) with(d: New(access.ty)) -> d { asm.load_access(access, d, m) }
@@ -258,7 +258,7 @@ fn extreme(op: X64, t: Type) -> Opcode {
 }
 
 /// The immediate of `vroundss`.
-fn rounding(op: FloatUnaryOp) -> u64 {
+pub(super) fn rounding(op: FloatUnaryOp) -> u64 {
     match op {
         FloatUnaryOp::Floor => 1,
         FloatUnaryOp::Ceil => 2,

@@ -287,14 +287,14 @@ impl<C: Context> Context for Checker<'_, C> {
                 let cc = self.passed(action);
                 self.require_specific(cc, StackDepth::Any, true);
             }
-            Action::Ret => {
+            Action::Ret | Action::BrTail => {
                 let cc = self.passed(action);
                 self.require_specific(cc, StackDepth::Entry, false);
             }
             _ => self.require_flow(Flow::Running, format_args!("`{action}`")),
         }
         self.flow = match action {
-            Action::Br | Action::Ret | Action::Trap(_) => Flow::Unreachable,
+            Action::Br | Action::BrTail | Action::Ret | Action::Trap(_) => Flow::Unreachable,
             Action::BrLink => Flow::Receiving(StackDepth::Any),
             _ => Flow::Running,
         };
@@ -386,6 +386,15 @@ impl<C: Context> Context for Checker<'_, C> {
         let in_range = cases.iter().all(|&case| (case as usize) < targets.len());
         self.require(in_range, || "a case of a `switch` has no target".into());
         self.forward(|inner| inner.switch(index, cases, targets));
+    }
+
+    fn catch(&mut self, Target { label, cc }: Target) {
+        self.require_flow(Flow::Receiving(StackDepth::Any), "`catch`");
+        self.edge(&label, cc);
+        let (cc, _, params) = self.convention(cc);
+        self.require(params.is_empty(), || "a handler has arguments".into());
+        let label = self.consume_as(label, Need::Label, "catch");
+        self.forward(|inner| inner.catch(Target { label, cc }));
     }
 
     fn new_var(&mut self, ty: Type, initial: Initial) -> Var {

@@ -1,7 +1,7 @@
 //! The type rules of the actions.
 
-use crate::Type::{F32, F64, I32, I64};
-use crate::{Access, Action, Conversion, Native, Type};
+use crate::Type::{F32, F64, I32, I64, V128};
+use crate::{Access, Action, AtomicOp, Conversion, Native, Size, Type};
 
 /// What a value is, as far as the checker cares.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,10 +45,21 @@ pub(super) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Ne
     match action {
         Int(_, ty) | Cmp(_, ty) => ty.is_int().then(|| typed(&[ty, ty])),
         Count(_, ty) => ty.is_int().then(|| typed(&[ty])),
-        Float(_, ty) | FloatCmp(_, ty) => (!ty.is_int()).then(|| typed(&[ty, ty])),
-        FloatUnary(_, ty) => (!ty.is_int()).then(|| typed(&[ty])),
+        Float(_, ty) | FloatCmp(_, ty) => matches!(ty, F32 | F64).then(|| typed(&[ty, ty])),
+        FloatUnary(_, ty) => matches!(ty, F32 | F64).then(|| typed(&[ty])),
         Select(ty) => Some(typed(&[ty, ty, I32])),
         Convert(conversion, from, to) => converts(conversion, from, to).then(|| typed(&[from])),
+        Vector(op, lanes) => op.signature(lanes).map(|(arguments, _)| typed(arguments)),
+        Shuffle(_) => Some(typed(&[V128, V128])),
+        Atomic(op, access @ Access { ty, signed, .. }) => {
+            let operands = match op {
+                AtomicOp::Load => 0,
+                AtomicOp::CompareExchange => 2,
+                _ => 1,
+            };
+            (ty.is_int() && !signed && accesses(access))
+                .then(|| typed(&[I64, ty, ty][..1 + operands]))
+        }
         Native(native) => Some(typed(native.signature().0)),
         Load(access) => accesses(access).then(|| address(count > 1)),
         Store(access) => {
@@ -56,14 +67,16 @@ pub(super) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Ne
         }
         Br => Some(vec![Need::Label]),
         BrIf => Some(vec![Need::Type(I32), Need::Label]),
-        BrLink => Some(vec![Need::Callee]),
-        Ret | Trap(_) => Some(Vec::new()),
-        TrapIf(_) => Some(typed(&[I32])),
+        BrLink | BrTail => Some(vec![Need::Callee]),
+        Ret | Trap(_) | Fence => Some(Vec::new()),
+        TrapIf(_) | ServeIf(_) => Some(typed(&[I32])),
     }
 }
 
-fn accesses(Access { ty, size, .. }: Access) -> bool {
-    size == ty.size() || ty.is_int() && size < ty.size()
+fn accesses(Access { ty, size, signed, .. }: Access) -> bool {
+    size == ty.size()
+        || ty.is_int() && size < ty.size()
+        || ty == V128 && size >= Size::B32 && !signed
 }
 
 fn converts(conversion: Conversion, from: Type, to: Type) -> bool {

@@ -21,6 +21,8 @@ pub(crate) struct Site {
     pub trap: Option<Trap>,
     /// How far above the stack pointer the function's return address is.
     pub frame_size: usize,
+    /// Its caller's registers, which are just under that.
+    pub saved: lowir::RegSet,
 }
 
 impl Code {
@@ -62,6 +64,11 @@ impl Code {
         self.executable.call_at(return_address).map(|site| self.site(site))
     }
 
+    /// The handler of the call that returns to this address.
+    pub fn handler_at(&self, return_address: usize) -> Option<usize> {
+        self.executable.handler_at(return_address)
+    }
+
     fn site(&self, site: lirc::Site) -> Site {
         let body = self.body_offsets[(site.symbol - self.imported_functions) as usize];
         Site {
@@ -70,6 +77,7 @@ impl Code {
             function_offset: site.position as usize,
             trap: site.trap.and_then(Trap::from_code),
             frame_size: site.frame_size as usize,
+            saved: site.saved,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use lirc::{Abi, Lirc, Object, StackLimit};
+use lirc::{Abi, Lirc, Object, Service, StackLimit};
 use lowir::{Checker, RegSet};
 use wasm_frontend::module::Body;
 use wasm_frontend::vm::Header;
@@ -28,6 +28,8 @@ impl Compiler {
             offset: offset_of!(Header, stack_limit) as i32,
             trap: Trap::StackOverflow.code(),
         });
+        abi.service =
+            Some(Service { base: Target::CONTEXT, offset: offset_of!(Header, service) as i32 });
         let mut lirc = Lirc::new(abi);
         lirc.set_optimizations(settings.optimizations);
         Compiler {

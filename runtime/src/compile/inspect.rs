@@ -35,9 +35,9 @@ pub fn inspect(
     wanted: impl Fn(u32, &[&str]) -> bool,
     mut show: impl FnMut(Listing),
 ) -> Result<()> {
-    let (info, bodies, rest) = module::parse(binary)?;
+    let (info, bodies, rest) = module::parse(binary, engine.settings().features)?;
     let declared_names = rest.finish()?.names(binary);
-    let env = Environment::new::<Target>(&info);
+    let env = Environment::new::<Target>(&info, engine.settings().options);
     let exports = info.function_exports();
     let mut compiler = Compiler::new(engine.settings());
     compiler.lirc.record_spans();

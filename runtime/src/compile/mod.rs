@@ -10,6 +10,8 @@ pub(crate) use code::{Code, Site};
 pub use lirc::Optimization;
 use lirc::Optimizations;
 pub(crate) use parallel::compile;
+use wasm_frontend::Options;
+use wasm_frontend::module::{FEATURES, WasmFeatures};
 
 /// How to compile.
 #[derive(Debug, Clone)]
@@ -18,13 +20,22 @@ pub(crate) struct Settings {
     /// `None` for as many as there are cores.
     pub threads: Option<usize>,
     pub check_low_ir: bool,
+    pub features: WasmFeatures,
+    pub options: Options,
     optimizations: Optimizations,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         let (check_low_ir, optimizations) = (cfg!(debug_assertions), Optimizations::default());
-        Settings { lookahead: true, threads: None, check_low_ir, optimizations }
+        Settings {
+            lookahead: true,
+            threads: None,
+            check_low_ir,
+            features: FEATURES,
+            options: Options::default(),
+            optimizations,
+        }
     }
 }
 

@@ -96,7 +96,7 @@ pub(crate) fn compile<T>(
     settings: &Settings,
     meanwhile: impl FnOnce() -> T,
 ) -> Result<(Code, T), CompileError> {
-    let (env, batches) = (Environment::new::<Target>(info), batches(&bodies));
+    let (env, batches) = (Environment::new::<Target>(info, settings.options), batches(&bodies));
     let image = Image::new(EXPECTED_GROWTH * info.code_size).map_err(in_module)?;
     let allowance = CODE_ALLOWANCE.0 + CODE_ALLOWANCE.1 * info.code_size;
     let linker =
@@ -166,7 +166,8 @@ mod tests {
     }
 
     fn compile_on(threads: usize, binary: &[u8]) -> Result<Vec<u8>, String> {
-        let (info, bodies, _) = wasm_frontend::module::parse(binary).unwrap();
+        let (info, bodies, _) =
+            wasm_frontend::module::parse(binary, Settings::default().features).unwrap();
         assert!(batches(&bodies).len() > 4);
         let settings = Settings { threads: Some(threads), ..Settings::default() };
         compile(&info, bodies, &settings, || ())

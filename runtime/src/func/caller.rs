@@ -1,5 +1,6 @@
 //! What a host function sees of its caller.
 
+use crate::vm::StoreCore;
 use crate::{AsContext, AsContextMut, Engine, Extern, Instance, StoreContext, StoreContextMut};
 
 /// A host function's access to the store, and to the instance that called it.
@@ -22,6 +23,21 @@ impl<T> Caller<'_, T> {
     /// The host's data, to change.
     pub fn data_mut(&mut self) -> &mut T {
         self.store.data_mut()
+    }
+
+    /// Runs the collector, as [`Store::gc`](crate::Store::gc) does.
+    pub fn gc(&mut self) {
+        self.core().collect();
+    }
+
+    #[inline]
+    pub(crate) fn core(&mut self) -> &mut StoreCore {
+        &mut self.store.0.core
+    }
+
+    #[inline]
+    pub(crate) fn reborrow(&mut self) -> Caller<'_, T> {
+        Caller { store: self.store.as_context_mut(), instance: self.instance }
     }
 
     /// The store's engine.

@@ -9,12 +9,11 @@ pub use typed::{IntoFunc, TypedFunc};
 pub(crate) use wasm_ty::Bits;
 pub use wasm_ty::{WasmParams, WasmResults, WasmRet, WasmTy};
 
-use crate::signature::Signature;
 use crate::vm::{self, FuncHandle, HostFunc};
 use crate::{AsContext, AsContextMut, Error, FuncType, Result, Val};
 
-/// A function of an instance or of the host.
-#[derive(Debug, Clone, Copy)]
+/// A function of an instance or of the host. Two are equal if they are the same function.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Func(pub(crate) FuncHandle);
 
 impl Func {
@@ -58,15 +57,12 @@ impl Func {
         let id = store.0.core.id;
         self.0.store().check(id)?;
         let ty = self.0.ty(&store.0.core);
-        let signature = ty.signature();
-        check_count("arguments", params.len(), signature.params.len(), &ty)?;
-        check_count("results", results.len(), signature.results.len(), &ty)?;
-        let write =
-            |slots: &mut vm::Slots<'_>| slots.write_values(&signature.params, params, "argument");
+
+        check_count("arguments", params.len(), ty.params().len(), &ty)?;
+        check_count("results", results.len(), ty.results().len(), &ty)?;
+        let write = |slots: &mut vm::Slots<'_>| slots.write_values(ty.params(), params, "argument");
         // SAFETY: both closures follow the function's own signature.
-        unsafe {
-            vm::call(store, self.0, write, |slots| slots.read_values(&signature.results, results))
-        }
+        unsafe { vm::call(store, self.0, write, |slots| slots.read_values(ty.results(), results)) }
     }
 
     /// Checks the function's type once, for calls that need no more checks.
@@ -75,7 +71,7 @@ impl Func {
         store: impl AsContext,
     ) -> Result<TypedFunc<Params, Results>> {
         self.0.store().check(store.as_context().core().id)?;
-        TypedFunc::new(*self, self.ty(store).signature())
+        TypedFunc::new(*self, &self.ty(store))
     }
 }
 
@@ -91,15 +87,19 @@ pub(crate) fn dynamic_host_func<T: 'static>(
     func: impl Fn(Caller<'_, T>, &[Val], &mut [Val]) -> Result<()> + Send + Sync + 'static,
 ) -> HostFunc<T> {
     let own_type = ty.clone();
-    let body = move |caller: Caller<'_, T>, frame: &mut vm::Frame<'_>| {
-        let Signature { params, results } = own_type.signature();
-        let initial = |ty| Val::default_for_ty(ty).unwrap_or(Val::null_func_ref());
-        let mut values: Vec<Val> = params.iter().chain(results).map(initial).collect();
-        let (arguments, outputs) = values.split_at_mut(params.len());
+    let body = move |mut caller: Caller<'_, T>, frame: &mut vm::Frame| {
+        let ty = &own_type;
+        let initial = |ty| Val::default_for_ty(&ty).unwrap_or(Val::null_func_ref());
+        let mut values: Vec<Val> = ty.params().chain(ty.results()).map(initial).collect();
+        let (arguments, outputs) = values.split_at_mut(ty.params().len());
         // SAFETY: callers pass the parameters of the function's type.
-        unsafe { frame.arguments().read_values(params, arguments) };
-        func(caller, arguments, outputs)?;
-        frame.results().write_values(results, outputs, "the host function's result")
+        unsafe { frame.arguments(caller.core()).read_values(ty.params(), arguments) };
+        func(caller.reborrow(), arguments, outputs)?;
+        frame.results(caller.core()).write_values(
+            ty.results(),
+            outputs,
+            "the host function's result",
+        )
     };
     // SAFETY: when `body` succeeds, it has written the results of `ty`.
     unsafe { HostFunc::new(ty, body) }

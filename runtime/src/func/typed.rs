@@ -4,10 +4,11 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::wasm_ty::{ValueList, for_each_arity};
-use crate::signature::Signature;
+
 use crate::vm::{self, Frame, HostFunc};
 use crate::{
-    AsContextMut, Caller, Error, Func, FuncType, Result, WasmParams, WasmResults, WasmRet, WasmTy,
+    AsContextMut, Caller, Error, Func, FuncType, Result, ValType, WasmParams, WasmResults, WasmRet,
+    WasmTy,
 };
 
 /// A [`Func`] that is known to take `Params` and return `Results`. A call allocates nothing.
@@ -17,11 +18,13 @@ pub struct TypedFunc<Params, Results> {
 }
 
 impl<Params: WasmParams, Results: WasmResults> TypedFunc<Params, Results> {
-    pub(super) fn new(func: Func, found: &Signature) -> Result<Self> {
-        if *found.params == *Params::TYPES && *found.results == *Results::TYPES {
+    pub(super) fn new(func: Func, found: &FuncType) -> Result<Self> {
+        let expected = func_type::<Params, Results>();
+        if all_match(expected.params(), found.params())
+            && all_match(found.results(), expected.results())
+        {
             return Ok(TypedFunc { func, signature: PhantomData });
         }
-        let expected = signature::<Params, Results>();
         Err(Error::usage(format!("type mismatch: expected {expected}, found {found}")))
     }
 
@@ -29,7 +32,7 @@ impl<Params: WasmParams, Results: WasmResults> TypedFunc<Params, Results> {
     #[inline]
     pub fn call(&self, mut store: impl AsContextMut, params: Params) -> Result<Results> {
         let store = store.as_context_mut();
-        // SAFETY: `new` checked that these are the function's types.
+        // SAFETY: `new` checked that these suit the function's types.
         unsafe {
             vm::call(store, self.func.0, |slots| params.write(slots), |slots| Results::read(slots))
         }
@@ -53,8 +56,15 @@ impl<Params, Results> fmt::Debug for TypedFunc<Params, Results> {
     }
 }
 
-fn signature<Params: ValueList, Results: ValueList>() -> Signature {
-    Signature { params: Params::TYPES.into(), results: Results::TYPES.into() }
+fn func_type<Params: ValueList, Results: ValueList>() -> FuncType {
+    FuncType::of(Params::types(), Results::types())
+}
+
+fn all_match(
+    given: impl ExactSizeIterator<Item = ValType>,
+    taken: impl ExactSizeIterator<Item = ValType>,
+) -> bool {
+    given.len() == taken.len() && given.zip(taken).all(|(given, taken)| given.matches(&taken))
 }
 
 /// A closure that can be a host function: see [`Func::wrap`].
@@ -66,14 +76,14 @@ pub trait IntoFunc<T, Params, Results>: Send + Sync + 'static {
 fn typed_host_func<T: 'static, Params: ValueList, R: WasmRet>(
     func: impl Fn(Caller<'_, T>, Params) -> R + Send + Sync + 'static,
 ) -> HostFunc<T> {
-    let body = move |caller: Caller<'_, T>, frame: &mut Frame<'_>| {
+    let body = move |mut caller: Caller<'_, T>, frame: &mut Frame| {
         // SAFETY: callers pass the parameters of the function's type, which are `Params`.
-        let params = unsafe { Params::read(&mut frame.arguments()) };
-        let results = func(caller, params).into_result()?;
-        results.write(&mut frame.results())
+        let params = unsafe { Params::read(&mut frame.arguments(caller.core())) };
+        let results = func(caller.reborrow(), params).into_result()?;
+        results.write(&mut frame.results(caller.core()))
     };
     // SAFETY: when `body` succeeds, it has written the results of this signature.
-    unsafe { HostFunc::new(FuncType::intern(signature::<Params, R::Values>()), body) }
+    unsafe { HostFunc::new(func_type::<Params, R::Values>(), body) }
 }
 
 macro_rules! into_func {

@@ -1,11 +1,17 @@
 //! The Rust types that stand for Wasm values. Each public trait is sealed by a private one that
 //! does its work.
 
-use crate::vm::{FuncHandle, Handle, Slots, StoreId};
-use crate::{Error, ExternRef, Func, Result, ValType};
+use lowir::Type;
 
-/// A Rust type that stands for one Wasm value: `i32`, `u32`, `i64`, `u64`, `f32`, `f64`,
-/// `Option<Func>` or `Option<ExternRef>`.
+use crate::vm::{FuncHandle, Slots, StoreCore};
+use crate::{
+    AnyRef, ArrayRef, Error, ExnRef, ExternRef, Func, HeapType, RefType, Result, StructRef, V128,
+    ValType,
+};
+
+/// A Rust type that stands for one Wasm value: `i32`, `u32`, `i64`, `u64`, `f32`, `f64`, [`V128`], or a
+/// reference. Those are [`Func`], [`ExternRef`], [`AnyRef`], [`StructRef`], [`ArrayRef`] and [`ExnRef`], in
+/// an `Option` if they are nullable.
 pub trait WasmTy: Bits {}
 impl<T: Bits> WasmTy for T {}
 
@@ -22,82 +28,114 @@ impl<T: ValueList> WasmResults for T {}
 pub trait WasmRet: Outcome {}
 impl<T: Outcome> WasmRet for T {}
 
-/// Converts to and from the 64 bits in which generated code holds a value.
-pub trait Bits: Copy + Send + 'static {
-    const TYPE: ValType;
+/// Converts to and from the bits in which generated code holds a value.
+pub trait Bits: Sized + Send + 'static {
+    const LOWERED: Type;
+
+    fn ty() -> ValType;
 
     /// Narrow values are zero-extended, which the sandbox relies on. Fails for a reference into
     /// another store.
-    fn into_wasm(self, store: StoreId) -> Result<u64>;
+    fn to_wasm(&self, core: &StoreCore) -> Result<u128>;
 
     /// # Safety
     ///
-    /// `bits` must be a value of this type in `store`.
-    unsafe fn from_wasm(store: StoreId, bits: u64) -> Self;
+    /// `bits` must be a value of this type in the store.
+    unsafe fn from_wasm(core: &StoreCore, bits: u128) -> Self;
 }
 
 macro_rules! numbers {
-    ($($ty:ident: $wasm:ident in $unsigned:ident,)*) => {$(
+    ($($ty:ident: $wasm:ident in $unsigned:ident, $to:expr, $from:expr;)*) => {$(
         impl Bits for $ty {
-            const TYPE: ValType = ValType::$wasm;
+            const LOWERED: Type = Type::$wasm;
 
-            #[inline]
-            fn into_wasm(self, _: StoreId) -> Result<u64> {
-                Ok($unsigned::from_ne_bytes(self.to_ne_bytes()).into())
+            fn ty() -> ValType {
+                ValType::$wasm
             }
 
             #[inline]
-            unsafe fn from_wasm(_: StoreId, bits: u64) -> Self {
-                Self::from_ne_bytes((bits as $unsigned).to_ne_bytes())
+            fn to_wasm(&self, _: &StoreCore) -> Result<u128> {
+                let bits: $unsigned = $to(*self);
+                Ok(bits.into())
+            }
+
+            #[inline]
+            unsafe fn from_wasm(_: &StoreCore, bits: u128) -> Self {
+                $from(bits as $unsigned)
             }
         }
     )*};
 }
 
 numbers! {
-    i32: I32 in u32,
-    u32: I32 in u32,
-    i64: I64 in u64,
-    u64: I64 in u64,
-    f32: F32 in u32,
-    f64: F64 in u64,
+    i32: I32 in u32, i32::cast_unsigned, u32::cast_signed;
+    u32: I32 in u32, u32::from, u32::from;
+    i64: I64 in u64, i64::cast_unsigned, u64::cast_signed;
+    u64: I64 in u64, u64::from, u64::from;
+    f32: F32 in u32, f32::to_bits, f32::from_bits;
+    f64: F64 in u64, f64::to_bits, f64::from_bits;
+    V128: V128 in u128, u128::from, V128::from;
 }
 
-impl Bits for Option<Func> {
-    const TYPE: ValType = ValType::FUNCREF;
+macro_rules! references {
+    ($($ty:ident: $heap:ident, |$this:ident, $core:ident, $bits:ident| $to:expr, $from:expr;)*) => {$(
+        impl Bits for $ty {
+            const LOWERED: Type = Type::I64;
 
-    #[inline]
-    fn into_wasm(self, store: StoreId) -> Result<u64> {
-        self.map_or(Ok(0), |Func(func)| func.store().check(store).map(|()| func.bits()))
-    }
+            fn ty() -> ValType {
+                RefType::new(false, HeapType::$heap).into()
+            }
 
-    #[inline]
-    unsafe fn from_wasm(store: StoreId, bits: u64) -> Self {
-        // SAFETY: the caller vouches that this is a `funcref` of the store.
-        unsafe { FuncHandle::from_bits(store, bits) }.map(Func)
-    }
+            #[inline]
+            fn to_wasm(&self, $core: &StoreCore) -> Result<u128> {
+                let $this = &self.0;
+                $to.map(u128::from)
+            }
+
+            #[inline]
+            unsafe fn from_wasm($core: &StoreCore, bits: u128) -> Self {
+                let $bits = bits as u64;
+                $ty($from)
+            }
+        }
+
+        impl Bits for Option<$ty> {
+            const LOWERED: Type = Type::I64;
+
+            fn ty() -> ValType {
+                RefType::new(true, HeapType::$heap).into()
+            }
+
+            #[inline]
+            fn to_wasm(&self, core: &StoreCore) -> Result<u128> {
+                self.as_ref().map_or(Ok(0), |reference| reference.to_wasm(core))
+            }
+
+            #[inline]
+            unsafe fn from_wasm(core: &StoreCore, bits: u128) -> Self {
+                // SAFETY: the caller vouches for the type, and it is not null.
+                (bits as u64 != 0).then(|| unsafe { $ty::from_wasm(core, bits) })
+            }
+        }
+    )*};
+    ($($ty:ident: $heap:ident),*) => {
+        references! { $($ty: $heap, |root, core, bits| root.bits(core), core.root(bits);)* }
+    };
 }
 
-/// An `externref` is one more than the index of its data in the store.
-impl Bits for Option<ExternRef> {
-    const TYPE: ValType = ValType::EXTERNREF;
+references!(ExternRef: Extern, AnyRef: Any, StructRef: Struct, ArrayRef: Array, ExnRef: Exn);
 
-    #[inline]
-    fn into_wasm(self, store: StoreId) -> Result<u64> {
-        self.map_or(Ok(0), |ExternRef(data)| Ok(data.try_index(store)? as u64 + 1))
-    }
-
-    #[inline]
-    unsafe fn from_wasm(store: StoreId, bits: u64) -> Self {
-        bits.checked_sub(1).map(|index| ExternRef(Handle::new(store, index as usize)))
-    }
+references! {
+    Func: Func, |func, core, bits| func.store().check(core.id).map(|()| func.bits()),
+        // SAFETY: the caller vouches that this is a function of the store.
+        unsafe { FuncHandle::from_bits(core.id, bits).unwrap_unchecked() };
 }
 
 /// Moves a function's arguments or results to and from their slots.
 pub trait ValueList: Sized + Send {
-    const TYPES: &[ValType];
+    fn types() -> Vec<ValType>;
 
-    fn write(self, slots: &mut Slots<'_>) -> Result<()>;
+    fn write(&self, slots: &mut Slots<'_>) -> Result<()>;
 
     /// # Safety
     ///
@@ -106,18 +144,19 @@ pub trait ValueList: Sized + Send {
 }
 
 impl<T: Bits> ValueList for T {
-    const TYPES: &[ValType] = &[T::TYPE];
+    fn types() -> Vec<ValType> {
+        vec![T::ty()]
+    }
 
     #[inline]
-    fn write(self, slots: &mut Slots<'_>) -> Result<()> {
-        *slots.next(&T::TYPE) = self.into_wasm(slots.store)?;
-        Ok(())
+    fn write(&self, slots: &mut Slots<'_>) -> Result<()> {
+        self.to_wasm(slots.core).map(|bits| slots.put(T::LOWERED, bits))
     }
 
     #[inline]
     unsafe fn read(slots: &mut Slots<'_>) -> Self {
         // SAFETY: the caller vouches for the slot's type.
-        unsafe { T::from_wasm(slots.store, *slots.next(&T::TYPE)) }
+        unsafe { T::from_wasm(slots.core, slots.take(T::LOWERED)) }
     }
 }
 
@@ -141,10 +180,12 @@ macro_rules! tuple {
     ($($value:ident $ty:ident)*) => {
         #[allow(unused_variables, clippy::unused_unit, reason = "the empty tuple")]
         impl<$($ty: Bits),*> ValueList for ($($ty,)*) {
-            const TYPES: &[ValType] = &[$($ty::TYPE),*];
+            fn types() -> Vec<ValType> {
+                vec![$($ty::ty()),*]
+            }
 
             #[inline]
-            fn write(self, slots: &mut Slots<'_>) -> Result<()> {
+            fn write(&self, slots: &mut Slots<'_>) -> Result<()> {
                 let ($($value,)*) = self;
                 $($value.write(slots)?;)*
                 Ok(())

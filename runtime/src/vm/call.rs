@@ -6,42 +6,62 @@
 
 use std::any::Any;
 use std::cell::Cell;
-use std::mem::offset_of;
+use std::mem::{MaybeUninit, offset_of};
 use std::panic::{self, AssertUnwindSafe};
-use std::ptr::NonNull;
-
-use wasm_frontend::vm::Header;
+use std::ptr::{self, NonNull};
 
 use super::context::Shared;
+use super::frames::{capture_backtrace, find_handler};
 use super::instance::InstanceState;
 use super::stack::StackPosition;
-use super::trap::capture_backtrace;
 use super::{Frame, FuncHandle, Slots, StoreCore};
-use crate::arch::{self, Registers};
+use crate::arch::{self, Exit, Registers, Resume};
 use crate::store::StoreData;
-use crate::{Caller, Error, Instance, Result, StoreContextMut, Trap};
+use crate::{Caller, Error, ExnRef, Instance, Result, StoreContextMut, Trap};
 
 pub(super) enum Failure {
     Error(Error),
+    /// Becomes an error if the call has no handler.
+    Exception(u64),
     Panic(Box<dyn Any + Send>),
+}
+
+impl<E: Into<Error>> From<E> for Failure {
+    #[cold]
+    fn from(error: E) -> Self {
+        Failure::Error(error.into())
+    }
 }
 
 /// One call from the host that is in progress. It lies in the frame of [`run`].
 pub(super) struct Activation {
     /// The stack pointer at the call instruction in [`arch::enter`].
     pub landing: usize,
-    /// The address of the return address of the latest call to a host function.
-    pub host_return: usize,
+    /// What the generated code left when it last called out. It means something only until that returns.
+    pub exit: *mut Exit,
+    /// The lowest address from which the stack may then hold references.
+    pub first_root: usize,
     /// Points to a whole `StoreData`, which the call has borrowed exclusively.
     pub store: NonNull<StoreCore>,
     /// The same store's call around this one, which is waiting in a host function.
     pub outer: Option<Shared<Activation>>,
     position: StackPosition,
-    pub failure: Option<Failure>,
+    failure: Option<Failure>,
+    resume: MaybeUninit<Resume>,
+}
+
+impl Activation {
+    pub fn abandon(&mut self, failure: Failure) -> *const Resume {
+        self.failure = Some(failure);
+        // SAFETY: the store is alive, and its code has stopped.
+        let context =
+            unsafe { self.store.as_ref() }.host_context.header().as_ptr().expose_provenance();
+        self.resume.write(Resume::abandoning(self.landing, context))
+    }
 }
 
 thread_local! {
-    /// The call whose generated code or builtin this thread is running. It is unset in host
+    /// The call whose generated code this thread is running. It is unset in builtins and host
     /// functions, whose faults are not traps and which may switch to other stacks.
     static RUNNING: Cell<Option<NonNull<Activation>>> = const { Cell::new(None) };
 }
@@ -67,12 +87,12 @@ pub(crate) unsafe fn call<T, R>(
     const { assert!(offset_of!(StoreData<T>, core) == 0) };
     func.store().check(store.0.core.id)?;
     let mut registers = Registers::default();
-    // SAFETY: the store stays borrowed, and no slots are held during `run`.
-    let mut frame = unsafe { Frame::new(&store.0.core, &mut registers) };
-    write(&mut frame.arguments())?;
+    // SAFETY: the store is borrowed exclusively, and no slots are held during `run`.
+    write(&mut unsafe { Slots::arguments(&store.0.core, &mut registers) })?;
     // SAFETY: the pointer is to the whole store, and the caller vouches for the arguments.
-    unsafe { run(NonNull::from(store.0).cast(), func, frame.registers)? };
-    Ok(read(&mut frame.results()))
+    unsafe { run(NonNull::from(&mut *store.0).cast(), func, &mut registers)? };
+    // SAFETY: as for the arguments.
+    Ok(read(&mut unsafe { Slots::results(&store.0.core, &mut registers) }))
 }
 
 /// # Safety
@@ -88,8 +108,8 @@ unsafe fn run(
     // SAFETY: the borrow is ours, and this reference is not used once the code runs.
     let core = unsafe { store.as_mut() };
     let (outer, outer_limit) = (core.activation, core.stack_limit);
-    let position = StackPosition::new(std::ptr::from_ref(registers).addr());
-    let budget = core.engine.max_wasm_stack();
+    let position = StackPosition::new(ptr::from_ref(registers).addr());
+    let budget = core.engine.config().max_wasm_stack;
     // SAFETY: an outer call outlives this one, and is waiting for it.
     let nested =
         outer.is_some_and(|outer| position.continues(unsafe { outer.as_ref() }.position, budget));
@@ -102,12 +122,20 @@ unsafe fn run(
         core.set_stack_limit(limit);
     }
 
-    let context = match func.record(core).entry.context {
+    let context = match func.record(core).context {
         0 => core.host_context.header().as_ptr().expose_provenance(),
         own => own,
     };
-    let mut activation =
-        Activation { landing: 0, host_return: 0, store, outer, position, failure: None };
+    let mut activation = Activation {
+        landing: 0,
+        exit: ptr::null_mut(),
+        first_root: 0,
+        store,
+        outer,
+        position,
+        failure: None,
+        resume: MaybeUninit::uninit(),
+    };
     let current = NonNull::from(&mut activation);
     core.activation = Some(Shared(current));
     RUNNING.set(Some(current));
@@ -128,59 +156,93 @@ unsafe fn run(
     match activation.failure {
         None => Ok(()),
         Some(Failure::Error(error)) => Err(error),
+        Some(Failure::Exception(_)) => unreachable!("an uncaught exception has become an error"),
         Some(Failure::Panic(payload)) => panic::resume_unwind(payload),
     }
 }
 
-/// Runs a host function's `body`. Returns zero, or the stack pointer at which to abandon the call.
+/// Runs `body` on the store while generated code waits at `exit`. Gives null to return there, or else how
+/// to go on instead.
 ///
 /// # Safety
 ///
-/// Only for [`arch::host_entry`], with its registers and the caller's context, in a store of `T`.
+/// Only for the trampolines, with the exit that they have built.
+#[inline]
+pub(super) unsafe fn call_out(
+    exit: *mut Exit,
+    first_root: usize,
+    body: impl FnOnce(NonNull<StoreCore>) -> Result<(), Failure>,
+) -> *const Resume {
+    // SAFETY: generated code runs only inside `run`, which lends the store to the activation.
+    let (activation, store) = unsafe {
+        let mut activation = RUNNING.take().unwrap_unchecked();
+        (activation.as_mut().exit, activation.as_mut().first_root) = (exit, first_root);
+        (activation, activation.as_ref().store)
+    };
+    // The panic resumes in `run`, so whoever sees broken invariants has caught it themselves.
+    let resume = match panic::catch_unwind(AssertUnwindSafe(|| body(store))) {
+        Ok(Ok(())) => ptr::null(),
+        // SAFETY: the activation is the innermost again, and its frames are still on the stack.
+        outcome => unsafe {
+            fail(activation, outcome.map_or_else(Failure::Panic, Result::unwrap_err))
+        },
+    };
+    RUNNING.set(Some(activation));
+    resume
+}
+
+/// Runs a host function's `body`, as [`call_out`] does.
+///
+/// # Safety
+///
+/// Only for [`arch::host_entry`], in a store of `T`.
 #[inline]
 pub(super) unsafe fn call_host<T: 'static>(
-    body: &impl Fn(Caller<'_, T>, &mut Frame<'_>) -> Result<()>,
-    registers: *mut Registers,
-    caller: *const Header,
-) -> usize {
-    // SAFETY: generated code runs only inside `run`, which lends the store to the activation.
-    let (activation, store, instance, mut frame) = unsafe {
-        let activation = RUNNING.take().unwrap_unchecked();
-        (*activation.as_ptr()).host_return = arch::host_return_slot(registers);
-        let store = activation.as_ref().store.cast::<StoreData<T>>().as_mut();
-        let instance = InstanceState::of(caller).map(|instance| Instance(instance.handle));
-        let frame = Frame::new(&store.core, &mut *registers);
-        (activation, store, instance, frame)
-    };
-    let caller = Caller { store: StoreContextMut(store), instance };
-    // The panic resumes in `run`, so whoever sees broken invariants has caught it themselves.
-    let outcome = panic::catch_unwind(AssertUnwindSafe(|| body(caller, &mut frame)));
-    let failure = match outcome {
-        Ok(Ok(())) => {
-            RUNNING.set(Some(activation));
-            return 0;
-        }
-        Ok(Err(error)) => Failure::Error(error),
-        Err(payload) => Failure::Panic(payload),
-    };
-    // SAFETY: the activation is the innermost, and its frames are still on the stack.
-    unsafe { fail_in_host(activation, failure) }
+    body: &impl Fn(Caller<'_, T>, &mut Frame) -> Result<()>,
+    exit: *mut Exit,
+) -> *const Resume {
+    // SAFETY: the caller vouches for the exit and for the type of the store, which the activation has
+    // borrowed exclusively.
+    unsafe {
+        call_out(exit, arch::preserved_registers(exit), |store| {
+            let instance =
+                InstanceState::of((*exit).context).map(|instance| Instance(instance.handle));
+            let caller =
+                Caller { store: StoreContextMut(store.cast::<StoreData<T>>().as_mut()), instance };
+            Ok(body(caller, &mut Frame::new(&raw mut (*exit).registers))?)
+        })
+    }
 }
 
 /// # Safety
 ///
-/// `activation` must be its store's innermost, and in a host function that has just returned.
+/// `activation` must be its store's innermost, and be waiting at its exit.
 #[cold]
-unsafe fn fail_in_host(mut activation: NonNull<Activation>, failure: Failure) -> usize {
-    // SAFETY: the caller vouches for the activation, and so for the stack above `host_return`.
+unsafe fn fail(mut activation: NonNull<Activation>, failure: Failure) -> *const Resume {
+    // SAFETY: the caller vouches for the activation, and so for the stack above its exit.
     unsafe {
-        let failure = match failure {
-            Failure::Error(error) => Failure::Error(error.or_backtrace(|| {
-                capture_backtrace(activation.as_ref(), None, activation.as_ref().host_return)
-            })),
-            panic => panic,
+        let (activation, core) = (activation.as_mut(), activation.as_ref().store.as_ref());
+        let thrown = match &failure {
+            Failure::Exception(exception) => Some(*exception),
+            Failure::Error(error) => {
+                error.exception().and_then(|exception| exception.0.bits(core).ok())
+            }
+            Failure::Panic(_) => None,
         };
-        activation.as_mut().failure = Some(failure);
-        activation.as_ref().landing
+        if let Some(exception) = thrown
+            && let Some(handler) = find_handler(activation)
+        {
+            activation.store.as_mut().heap.shared().exception = exception;
+            return activation.resume.write(handler);
+        }
+        let error = match failure {
+            Failure::Exception(exception) => ExnRef(core.root(exception)).into(),
+            Failure::Error(error) => error,
+            panic => return activation.abandon(panic),
+        };
+        let error = error.or_backtrace(|| {
+            capture_backtrace(activation, None, arch::return_slot(activation.exit))
+        });
+        activation.abandon(Failure::Error(error))
     }
 }

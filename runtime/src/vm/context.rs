@@ -3,10 +3,14 @@
 use std::alloc::{self, Layout};
 use std::ops::Deref;
 use std::ptr::NonNull;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
 use wasm_frontend::vm::{CELL_SIZE, Extent, Header};
 
-use super::builtins;
+use super::gc::Heap;
+use crate::arch;
+use crate::types::Record;
 
 /// A pointer to something that a store owns, and which is reached only through that store.
 pub(crate) struct Shared<T>(pub NonNull<T>);
@@ -71,7 +75,7 @@ impl Drop for Block {
 
 /// Where generated code finds a global's value, or the extent of a memory or table.
 ///
-/// A cell is in a block of the store that holds the `Cell`, and only the holder of the defining
+/// A cell is in a block of the store or shared memory that holds the `Cell`, and only the holder of the defining
 /// state writes through it.
 #[derive(Clone, Copy)]
 pub(crate) struct Cell(Shared<Extent>);
@@ -81,25 +85,31 @@ impl Cell {
         self.0.as_ptr().expose_provenance()
     }
 
+    /// As words, which other threads may read if the cell is a shared memory's.
+    #[inline]
+    fn words(&self) -> &[AtomicU64; 2] {
+        // SAFETY: see the type.
+        unsafe { self.0.cast().as_ref() }
+    }
+
     #[inline]
     pub(super) fn extent(self) -> Extent {
-        // SAFETY: see the type. Any bits are an `Extent`.
-        unsafe { self.0.read() }
+        let [base, length] = self.words().each_ref().map(|word| word.load(Acquire));
+        Extent { base: base as usize, length }
     }
 
-    pub(super) fn set_extent(&mut self, extent: Extent) {
-        // SAFETY: see the type.
-        unsafe { self.0.write(extent) }
+    pub(super) fn set_extent(&mut self, Extent { base, length }: Extent) {
+        self.set_bits(u128::from(length) << 64 | base as u128);
     }
 
-    pub(super) fn bits(self) -> u64 {
-        // SAFETY: see the type.
-        unsafe { self.0.cast().read() }
+    pub(super) fn bits(self) -> u128 {
+        let Extent { base, length } = self.extent();
+        u128::from(length) << 64 | base as u128
     }
 
-    pub(super) fn set_bits(&mut self, bits: u64) {
-        // SAFETY: see the type.
-        unsafe { self.0.cast().write(bits) }
+    pub(super) fn set_bits(&mut self, bits: u128) {
+        self.words()[0].store(bits as u64, Release);
+        self.words()[1].store((bits >> 64) as u64, Release);
     }
 }
 
@@ -108,12 +118,15 @@ pub(super) struct Context(Block);
 
 impl Context {
     /// A context of `size` bytes that has no memory and no instance yet.
-    pub fn new(size: usize, overflow: &Block, stack_limit: usize) -> Self {
+    pub fn new(size: usize, overflow: &Block, heap: &Heap, stack_limit: usize) -> Self {
         let mut context = Context(Block::zeroed(size));
         let header = context.header_mut();
         header.stack_limit = stack_limit;
         header.overflow = overflow.start.as_ptr().expose_provenance();
-        header.builtins = builtins::table();
+        header.builtin = arch::builtin_entry as *const () as usize;
+        header.service = arch::service_entry as *const () as usize;
+        header.heap = heap.address();
+        header.no_type = Record::of_host_data().address();
         context
     }
 
@@ -129,6 +142,11 @@ impl Context {
 
     pub fn cell(&self, offset: u32) -> Cell {
         self.0.cell(offset)
+    }
+
+    #[inline]
+    pub fn at<T>(&self, offset: u32) -> NonNull<T> {
+        self.0.at(offset)
     }
 
     pub fn write<T: Copy>(&mut self, offset: u32, value: T) {

@@ -1,41 +1,29 @@
 //! What a `funcref` points to, for Wasm functions and host functions.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::mem::offset_of;
 use std::num::NonZero;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use wasm_frontend::vm::{FuncRef, Header};
+use wasm_frontend::vm::FuncRef;
 
 use super::call::call_host;
 use super::context::{Context, Shared};
 use super::{Frame, StoreCore, StoreId};
-use crate::arch::{self, Registers};
-use crate::signature::Interned;
+use crate::arch::{self, Exit, Resume};
+use crate::types::Record;
 use crate::{Caller, FuncType, Module, Result, StoreContextMut};
 
-/// Every [`FuncRef`] is the start of one of these.
-#[repr(C)]
-pub(super) struct FuncRecord {
-    pub entry: FuncRef,
-    /// The contents of a `FuncType` that the record's module or host function keeps alive.
-    ty: Shared<Interned>,
-}
-
-impl FuncRecord {
-    fn new(ty: &FuncType, code: usize, foreign_code: usize, context: usize) -> Self {
-        let interned = NonNull::new(Arc::as_ptr(&ty.0).cast_mut()).expect("an Arc is not null");
-        let entry = FuncRef { code, foreign_code, context, type_id: ty.id() };
-        FuncRecord { entry, ty: Shared(interned) }
-    }
-
-    /// The record of a function that `module` defines.
-    pub fn wasm(module: &Module, index: u32, context: &Context) -> Self {
-        let context = context.header().as_ptr().expose_provenance();
-        let switch = arch::switch_instance as *const () as usize;
-        Self::new(module.function_type(index), module.code().entry(index), switch, context)
+/// The record of a function that `module` defines. The module keeps its type alive.
+pub(super) fn wasm_record(module: &Module, index: u32, context: &Context) -> FuncRef {
+    FuncRef {
+        ty: module.types()[module.info().functions[index as usize] as usize].address(),
+        code: module.code().entry(index),
+        foreign_code: arch::switch_instance as *const () as usize,
+        context: context.header().as_ptr().expose_provenance(),
     }
 }
 
@@ -43,7 +31,7 @@ impl FuncRecord {
 #[derive(Clone, Copy)]
 pub(crate) struct FuncHandle {
     store: StoreId,
-    record: Shared<FuncRecord>,
+    record: Shared<FuncRef>,
 }
 
 impl FuncHandle {
@@ -60,7 +48,7 @@ impl FuncHandle {
     ///
     /// `store` must keep `record` alive and in place.
     #[inline]
-    pub(super) unsafe fn new(store: StoreId, record: NonNull<FuncRecord>) -> Self {
+    pub(super) unsafe fn new(store: StoreId, record: NonNull<FuncRef>) -> Self {
         FuncHandle { store, record: Shared(record) }
     }
 
@@ -76,19 +64,29 @@ impl FuncHandle {
 
     /// Panics unless `core` is the function's store.
     #[inline]
-    pub(super) fn record(self, core: &StoreCore) -> &FuncRecord {
+    pub(super) fn record(self, core: &StoreCore) -> &FuncRef {
         self.store.assert(core.id);
         // SAFETY: the store keeps the record alive, and nothing changes a record.
         unsafe { self.record.as_ref() }
     }
 
     pub fn ty(self, core: &StoreCore) -> FuncType {
-        let interned = self.record(core).ty.as_ptr();
-        // SAFETY: the pointer is that of a live `Arc`, and the new count is ours to own.
-        unsafe {
-            Arc::increment_strong_count(interned);
-            FuncType(Arc::from_raw(interned))
-        }
+        // SAFETY: whatever keeps the record alive keeps its type.
+        FuncType(unsafe { Record::at(self.record(core).ty) }.ty())
+    }
+}
+
+impl PartialEq for FuncHandle {
+    fn eq(&self, other: &Self) -> bool {
+        (self.store, self.bits()) == (other.store, other.bits())
+    }
+}
+
+impl Eq for FuncHandle {}
+
+impl Hash for FuncHandle {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.bits().hash(state);
     }
 }
 
@@ -98,13 +96,12 @@ impl fmt::Debug for FuncHandle {
     }
 }
 
-/// What [`arch::host_entry`] calls, with the arguments, the record and the caller's context.
-/// It returns zero, or the stack pointer at which to abandon the call.
-type Dispatch = unsafe extern "C" fn(*mut Registers, *const FuncRef, *const Header) -> usize;
+/// What [`arch::host_entry`] calls. It returns as [`call_out`](super::call::call_out) does.
+type Dispatch = unsafe extern "C" fn(*mut Exit, *const FuncRef) -> *const Resume;
 
 #[repr(C)]
 pub(super) struct HostRecord<F: ?Sized> {
-    record: FuncRecord,
+    record: FuncRef,
     dispatch: Dispatch,
     ty: FuncType,
     body: F,
@@ -130,32 +127,31 @@ impl<T: 'static> HostFunc<T> {
     /// Whenever `body` succeeds, the last thing it did must be to write results of type `ty`.
     pub(crate) unsafe fn new<F>(ty: FuncType, body: F) -> Self
     where
-        F: Fn(Caller<'_, T>, &mut Frame<'_>) -> Result<()> + Send + Sync + 'static,
+        F: Fn(Caller<'_, T>, &mut Frame) -> Result<()> + Send + Sync + 'static,
     {
         let longest = ty.params().len().max(ty.results().len());
-        assert!(longest <= Frame::MAX_VALUES, "a function has too many parameters or results");
+        assert!(
+            longest <= super::slots::MAX_VALUES,
+            "a function has too many parameters or results"
+        );
         let entry = arch::host_entry as *const () as usize;
-        let record = FuncRecord::new(&ty, entry, entry, 0);
+        let record = FuncRef { ty: ty.0.address(), code: entry, foreign_code: entry, context: 0 };
         HostFunc(Arc::new(HostRecord { record, dispatch: dispatch::<T, F>, ty, body }), PhantomData)
     }
 
     pub(crate) fn add_to(self, store: StoreContextMut<'_, T>) -> FuncHandle {
         let core = store.into_core();
-        let record = Arc::as_ptr(&self.0).cast::<FuncRecord>().cast_mut();
+        let record = Arc::as_ptr(&self.0).cast::<FuncRef>().cast_mut();
         core.host_funcs.push(self.0);
         // SAFETY: the record starts the `Arc`'s contents, and the store now holds the `Arc`.
         unsafe { FuncHandle::new(core.id, NonNull::new_unchecked(record)) }
     }
 }
 
-unsafe extern "C" fn dispatch<T: 'static, F>(
-    registers: *mut Registers,
-    func: *const FuncRef,
-    caller: *const Header,
-) -> usize
+unsafe extern "C" fn dispatch<T: 'static, F>(exit: *mut Exit, func: *const FuncRef) -> *const Resume
 where
-    F: Fn(Caller<'_, T>, &mut Frame<'_>) -> Result<()>,
+    F: Fn(Caller<'_, T>, &mut Frame) -> Result<()>,
 {
     // SAFETY: only a `HostRecord<F>` leads here, and `add_to` puts it only in stores of `T`.
-    unsafe { call_host(&(*func.cast::<HostRecord<F>>()).body, registers, caller) }
+    unsafe { call_host(&(*func.cast::<HostRecord<F>>()).body, exit) }
 }

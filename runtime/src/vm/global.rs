@@ -1,6 +1,6 @@
 //! A global's storage.
 
-use super::StoreId;
+use super::StoreCore;
 use super::context::Cell;
 use crate::{GlobalType, Val};
 
@@ -11,17 +11,22 @@ pub(crate) struct GlobalState {
 }
 
 impl GlobalState {
-    pub fn new(ty: GlobalType, bits: u64, mut cell: Cell) -> Self {
+    pub fn new(ty: GlobalType, bits: u128, mut cell: Cell) -> Self {
         cell.set_bits(bits);
         GlobalState { ty, cell }
     }
 
-    pub fn value(&self, owner: StoreId) -> Val {
+    pub fn value(&self, owner: &StoreCore) -> Val {
         // SAFETY: see the type; validation makes the same check for generated code.
         unsafe { Val::from_bits(owner, self.ty.content(), self.cell.bits()) }
     }
 
-    pub fn set_bits(&mut self, bits: u64) {
+    pub fn set_bits(&mut self, bits: u128) {
         self.cell.set_bits(bits);
+    }
+
+    /// Its value, if that may refer to the collected heap.
+    pub(super) fn traced(&self) -> Option<u64> {
+        self.ty.content().as_ref()?.is_traced().then(|| self.cell.bits() as u64)
     }
 }

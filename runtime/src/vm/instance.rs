@@ -1,181 +1,45 @@
-//! An instance's state, and how it is made.
+//! An instance's state: how its module's indices lead to its store's lists.
 
-use std::ptr::{self, NonNull};
-use std::sync::Arc;
+use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use wasm_frontend::module::{ConstExpr, Entity, SegmentMode};
+use wasm_frontend::module::Entity;
 use wasm_frontend::vm::Header;
 
 use super::context::{Cell, Context};
-use super::func::FuncRecord;
-use super::{FuncHandle, GlobalState, Handle, MemoryState, StoreCore, TableState, span};
-use crate::{
-    Extern, Func, Global, GlobalType, Memory, MemoryType, Module, Result, Table, TableType, Trap,
-};
+use super::{FuncHandle, Handle, MemoryState, StoreCore, TableState, span};
+use crate::{Extern, Func, Global, Memory, Module, SharedMemory, Table, Tag, Trap};
 
-/// Maps a module's index spaces to its store's lists.
 pub(crate) struct InstanceState {
     pub module: Module,
     pub(super) handle: Handle,
     pub(super) context: Context,
-    imported_funcs: Vec<FuncHandle>,
-    /// One for each of the module's referenced functions.
-    own_funcs: Vec<FuncRecord>,
-    tables: Vec<usize>,
-    memories: Vec<usize>,
-    globals: Vec<usize>,
+    pub(super) imported_funcs: Vec<FuncHandle>,
+    pub(super) tables: Vec<usize>,
+    pub(super) memories: Vec<usize>,
+    pub(super) globals: Vec<usize>,
+    pub(super) tags: Vec<usize>,
     /// Each memory's defining cell: a shorter way there for `memory.copy` and `memory.fill`.
     pub(super) memory_cells: Vec<Cell>,
-    dropped_elements: Box<[AtomicBool]>,
-    dropped_data: Box<[AtomicBool]>,
+    /// Its element segments are in a row among the store's.
+    pub(super) first_segment: usize,
+    pub(super) dropped_data: Box<[AtomicBool]>,
 }
 
-/// Makes an instance and applies its active segments, but does not run its start function.
-///
-/// The caller has checked the types and the store of `imports`. An instance whose segments trap
-/// stays in the store, since an imported table may already refer to its functions.
-pub(crate) fn instantiate(
-    core: &mut StoreCore,
-    module: &Module,
-    imports: &[Extern],
-) -> Result<Handle> {
-    let mut instance = InstanceState::new(core, module);
-    for item in imports {
-        instance.import(core, item);
-    }
-    instance.define_storage(core)?;
-    instance.define_globals(core);
+/// The references of an element segment. One that has been dropped has none.
+pub(crate) struct Segment {
+    pub items: Vec<u64>,
+    /// Whether they may refer to the collected heap.
+    pub is_traced: bool,
+}
 
-    let mut instance = Arc::new(instance);
-    let address = Arc::as_ptr(&instance).expose_provenance();
-    Arc::get_mut(&mut instance).expect("not shared yet").context.header_mut().instance = address;
-    core.add_module(module);
-    core.instances.push(instance.clone());
-    instance.apply_segments(core)?;
-    Ok(instance.handle)
+impl Segment {
+    pub(super) fn slice(&self, start: u64, length: u64) -> Result<&[u64], Trap> {
+        Ok(&self.items[span(start, length, self.items.len()).ok_or(Trap::TableOutOfBounds)?])
+    }
 }
 
 impl InstanceState {
-    fn new(core: &StoreCore, module: &Module) -> Self {
-        let (info, layout) = (module.info(), module.layout());
-        let mut context = Context::new(layout.size() as usize, &core.overflow, core.stack_limit);
-        for (index, ty) in (0..).zip(module.types()) {
-            context.write(layout.type_id(index), ty.id());
-        }
-        let referenced = module.referenced().indices.iter();
-        let dropped = |mode: &SegmentMode| AtomicBool::new(*mode == SegmentMode::Declared);
-        InstanceState {
-            module: module.clone(),
-            handle: Handle::new(core.id, core.instances.len()),
-            imported_funcs: Vec::with_capacity(info.imported.functions as usize),
-            own_funcs: referenced.map(|&index| FuncRecord::wasm(module, index, &context)).collect(),
-            context,
-            tables: Vec::new(),
-            memories: Vec::new(),
-            globals: Vec::new(),
-            memory_cells: Vec::new(),
-            dropped_elements: info.elements.iter().map(|segment| dropped(&segment.mode)).collect(),
-            dropped_data: module
-                .data_segments()
-                .iter()
-                .map(|segment| dropped(&segment.mode))
-                .collect(),
-        }
-    }
-
-    fn import(&mut self, core: &StoreCore, item: &Extern) {
-        /// Gives `item` the next index of a space.
-        fn add<T>(space: &mut Vec<T>, item: T) -> u32 {
-            space.push(item);
-            space.len() as u32 - 1
-        }
-        let layout = self.module.layout();
-        let (offset, address) = match *item {
-            Extern::Func(Func(func)) => (
-                layout.imported_function(add(&mut self.imported_funcs, func)),
-                func.bits() as usize,
-            ),
-            Extern::Table(Table(handle)) => {
-                let index = handle.index(core.id);
-                (layout.table(add(&mut self.tables, index)), core.tables[index].cell.address())
-            }
-            Extern::Memory(Memory(handle)) => {
-                let index = handle.index(core.id);
-                (layout.memory(add(&mut self.memories, index)), core.memories[index].cell.address())
-            }
-            Extern::Global(Global(handle)) => {
-                let index = handle.index(core.id);
-                (layout.global(add(&mut self.globals, index)), core.globals[index].cell.address())
-            }
-        };
-        self.context.write(offset, address);
-    }
-
-    /// Allocates the module's own tables and memories. They point into the context, so the store
-    /// gets them only when nothing more can fail.
-    fn define_storage(&mut self, core: &mut StoreCore) -> Result<()> {
-        let (info, layout) = (self.module.info(), self.module.layout());
-        let mut tables = Vec::new();
-        for (index, ty) in (0..).zip(&info.tables).skip(self.tables.len()) {
-            let cell = self.context.cell(layout.table(index));
-            tables.push(TableState::new(TableType::from_wasm(ty), 0, cell)?);
-        }
-        let mut memories = Vec::new();
-        for (index, ty) in (0..).zip(&info.memories).skip(self.memories.len()) {
-            let cell = self.context.cell(layout.memory(index));
-            memories.push(MemoryState::new(MemoryType::from_wasm(ty), cell)?);
-        }
-        self.tables.extend((core.tables.len()..).take(tables.len()));
-        core.tables.append(&mut tables);
-        self.memories.extend((core.memories.len()..).take(memories.len()));
-        core.memories.append(&mut memories);
-
-        self.memory_cells = self.memories.iter().map(|&index| core.memories[index].cell).collect();
-        if let Some(first) = self.memory_cells.first() {
-            self.context.header_mut().memory_base = first.extent().base;
-        }
-        Ok(())
-    }
-
-    fn define_globals(&mut self, core: &mut StoreCore) {
-        let (info, layout) = (self.module.info(), self.module.layout());
-        for (index, value) in (info.imported.globals..).zip(&info.global_values) {
-            let ty = GlobalType::from_wasm(&info.globals[index as usize]);
-            let bits = self.evaluate(&core.globals, value);
-            self.globals.push(core.globals.len());
-            core.globals.push(GlobalState::new(ty, bits, self.context.cell(layout.global(index))));
-        }
-    }
-
-    fn apply_segments(&self, core: &mut StoreCore) -> Result<(), Trap> {
-        let info = self.module.info();
-        for (index, segment) in info.elements.iter().enumerate() {
-            if let SegmentMode::Active { target, offset } = &segment.mode {
-                let (to, length) = (self.evaluate(&core.globals, offset), segment.items.len());
-                self.table_init(core, *target as usize, index, to, 0, length as u64)?;
-                self.drop_elements(index);
-            }
-        }
-        for (index, segment) in self.module.data_segments().iter().enumerate() {
-            if let SegmentMode::Active { target, offset } = &segment.mode {
-                let (to, length) = (self.evaluate(&core.globals, offset), segment.bytes.len());
-                self.memory_init(core, *target as usize, index, to, 0, length as u64)?;
-                self.drop_data(index);
-            }
-        }
-        Ok(())
-    }
-
-    /// Constant expressions read only immutable globals, so it does not matter when this runs.
-    fn evaluate(&self, globals: &[GlobalState], expr: &ConstExpr) -> u64 {
-        match *expr {
-            ConstExpr::Bits(bits) => bits,
-            ConstExpr::Global(index) => globals[self.globals[index as usize]].cell.bits(),
-            ConstExpr::Function(index) => self.func(index).0.bits(),
-        }
-    }
-
     /// The instance that a context belongs to. The store's host context has none.
     ///
     /// # Safety
@@ -188,81 +52,81 @@ impl InstanceState {
     }
 
     /// Panics unless the function is imported or among the module's referenced functions.
+    #[inline]
     pub fn func(&self, index: u32) -> Func {
-        Func(self.imported_funcs.get(index as usize).copied().unwrap_or_else(|| {
-            let position = self.module.referenced().positions[index as usize];
-            let record = NonNull::from(&self.own_funcs[position as usize]);
-            // SAFETY: the records never move, and the store keeps their instance.
-            unsafe { FuncHandle::new(self.handle.store, record) }
-        }))
+        Func(match self.module.info().place_in_referenced(index) {
+            // SAFETY: the record has been written, and the store keeps its instance.
+            Some(place) => unsafe {
+                FuncHandle::new(
+                    self.handle.store,
+                    self.context.at(self.module.layout().func_ref(place)),
+                )
+            },
+            None => self.imported_funcs[index as usize],
+        })
     }
 
-    pub fn item(&self, entity: Entity) -> Extern {
+    pub fn item(&self, core: &StoreCore, entity: Entity) -> Extern {
         let handle = |space: &[usize], index| Handle::new(self.handle.store, space[index as usize]);
         match entity {
             Entity::Function(index) => self.func(index).into(),
             Entity::Table(index) => Table(handle(&self.tables, index)).into(),
-            Entity::Memory(index) => Memory(handle(&self.memories, index)).into(),
+            Entity::Memory(index) => match &core.memories[self.memories[index as usize]] {
+                MemoryState::Own(_) => Memory(handle(&self.memories, index)).into(),
+                MemoryState::Shared(memory) => SharedMemory(memory.clone()).into(),
+            },
             Entity::Global(index) => Global(handle(&self.globals, index)).into(),
+            Entity::Tag(index) => Tag(handle(&self.tags, index)).into(),
         }
     }
 
-    pub(super) fn memory<'a>(&self, core: &'a mut StoreCore, index: usize) -> &'a mut MemoryState {
-        &mut core.memories[self.memories[index]]
+    pub(super) fn memory<'a>(&self, core: &'a mut StoreCore, index: u64) -> &'a mut MemoryState {
+        &mut core.memories[self.memories[index as usize]]
     }
 
-    pub(super) fn table<'a>(&self, core: &'a mut StoreCore, index: usize) -> &'a mut TableState {
-        &mut core.tables[self.tables[index]]
+    pub(super) fn table<'a>(&self, core: &'a mut StoreCore, index: u64) -> &'a mut TableState {
+        &mut core.tables[self.tables[index as usize]]
     }
 
-    pub(super) fn memory_init(
-        &self,
-        core: &mut StoreCore,
-        memory: usize,
-        segment: usize,
-        to: u64,
-        from: u64,
-        length: u64,
-    ) -> Result<(), Trap> {
-        let dropped = self.dropped_data[segment].load(Relaxed);
-        let data = if dropped { &[] } else { self.module.data(segment) };
-        let bytes = self.memory(core, memory).bytes_mut();
-        let ranges = span(to, length, bytes.len()).zip(span(from, length, data.len()));
-        let (target, source) = ranges.ok_or(Trap::MemoryOutOfBounds)?;
-        bytes[target].copy_from_slice(&data[source]);
-        Ok(())
+    pub(super) fn segment(&self, index: u64) -> usize {
+        self.first_segment + index as usize
+    }
+
+    /// Part of a data segment.
+    pub(super) fn data(&self, segment: u64, start: u64, length: u64) -> Result<&[u8], Trap> {
+        let dropped = self.dropped_data[segment as usize].load(Relaxed);
+        let data = if dropped { &[] } else { self.module.data(segment as usize) };
+        Ok(&data[span(start, length, data.len()).ok_or(Trap::MemoryOutOfBounds)?])
     }
 
     pub(super) fn table_init(
         &self,
         core: &mut StoreCore,
-        table: usize,
-        segment: usize,
+        table: u64,
+        segment: u64,
         to: u64,
         from: u64,
         length: u64,
     ) -> Result<(), Trap> {
-        let dropped = self.dropped_elements[segment].load(Relaxed);
-        let items = if dropped { &[] } else { &self.module.info().elements[segment].items[..] };
-        let source = span(from, length, items.len()).ok_or(Trap::TableOutOfBounds)?;
-        let target = core.tables[self.tables[table]].slice_mut(to, length)?;
-        for (element, item) in target.iter_mut().zip(&items[source]) {
-            *element = self.evaluate(&core.globals, item);
-        }
+        let items = core.segments[self.segment(segment)].slice(from, length)?;
+        core.tables[self.tables[table as usize]].slice_mut(to, length)?.copy_from_slice(items);
         Ok(())
     }
 
     pub(super) fn table_copy(
         &self,
         core: &mut StoreCore,
-        target: usize,
-        source: usize,
+        target: u64,
+        source: u64,
         to: u64,
         from: u64,
         length: u64,
     ) -> Result<(), Trap> {
         // Two imports may be one table.
-        match core.tables.get_disjoint_mut([self.tables[target], self.tables[source]]) {
+        match core
+            .tables
+            .get_disjoint_mut([target, source].map(|table| self.tables[table as usize]))
+        {
             Ok([target, source]) => {
                 target.slice_mut(to, length)?.copy_from_slice(source.slice_mut(from, length)?);
                 Ok(())
@@ -271,11 +135,11 @@ impl InstanceState {
         }
     }
 
-    pub(super) fn drop_data(&self, segment: usize) {
-        self.dropped_data[segment].store(true, Relaxed);
+    pub(super) fn drop_data(&self, segment: u64) {
+        self.dropped_data[segment as usize].store(true, Relaxed);
     }
 
-    pub(super) fn drop_elements(&self, segment: usize) {
-        self.dropped_elements[segment].store(true, Relaxed);
+    pub(super) fn drop_elements(&self, core: &mut StoreCore, segment: u64) {
+        core.segments[self.segment(segment)].items = Vec::new();
     }
 }

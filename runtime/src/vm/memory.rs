@@ -1,64 +1,140 @@
-//! A linear memory's storage. It grows in place, so its base never changes.
+//! A linear memory's storage.
 
-use wasm_frontend::vm::{Extent, MEMORY_RESERVATION};
+use std::sync::Arc;
 
-use super::SizeError;
+use wasm_frontend::vm::{Extent, MEMORY_RESERVATION, MemoryStyle};
+
 use super::context::Cell;
-use crate::MemoryType;
+use super::{SharedState, SizeError};
 use crate::os::Reservation;
+use crate::{Engine, MemoryType};
 
-const PAGE_SIZE: u64 = 1 << 16;
-const MAX_PAGES: u64 = 1 << 16;
+/// The most that a 64-bit memory may have.
+const MAX_BYTES: u64 = 1 << 40;
 
-pub(crate) struct MemoryState {
+/// What is mapped is a multiple of this, and so of the system's page size.
+const GRANULE: u64 = 1 << 16;
+
+/// The bytes of a memory. It keeps its cell up to date.
+pub(crate) struct Linear {
     reservation: Reservation,
-    declared: MemoryType,
-    pub(super) cell: Cell,
+    /// Its minimum is the current size.
+    ty: MemoryType,
+    style: MemoryStyle,
+    cell: Cell,
 }
 
 fn refused(cause: std::io::Error) -> SizeError {
     SizeError::Allocation { what: "memory", cause }
 }
 
-impl MemoryState {
-    pub fn new(ty: MemoryType, cell: Cell) -> Result<Self, SizeError> {
-        let reservation = Reservation::new(MEMORY_RESERVATION as usize).map_err(refused)?;
-        let mut memory = MemoryState { reservation, declared: ty, cell };
-        memory.grow(memory.declared.minimum())?;
+fn max_pages(ty: &MemoryType) -> u64 {
+    let addressable = if ty.is_64() {
+        MAX_BYTES / ty.page_size()
+    } else {
+        ((1 << 32) / ty.page_size()).min(u32::MAX.into())
+    };
+    ty.maximum().unwrap_or(u64::MAX).min(addressable)
+}
+
+impl Linear {
+    pub fn new(engine: &Engine, mut ty: MemoryType, cell: Cell) -> Result<Self, SizeError> {
+        let style =
+            MemoryStyle::of(&ty.to_wasm(), engine.settings().options.explicit_bounds_checks);
+        let reserved = match style {
+            MemoryStyle::Guarded => MEMORY_RESERVATION,
+            MemoryStyle::Checked => {
+                (max_pages(&ty) * ty.page_size()).next_multiple_of(GRANULE).max(GRANULE)
+            }
+            MemoryStyle::Movable => GRANULE,
+        };
+        let reservation = Reservation::new(reserved as usize).map_err(refused)?;
+        let pages = std::mem::take(&mut ty.limits.minimum);
+        let mut memory = Linear { reservation, ty, style, cell };
+        memory.grow(pages)?;
         Ok(memory)
     }
 
     pub fn ty(&self) -> MemoryType {
-        let mut ty = self.declared.clone();
-        ty.limits.minimum = self.pages();
-        ty
+        self.ty.clone()
     }
 
-    pub fn pages(&self) -> u64 {
-        self.bytes().len() as u64 / PAGE_SIZE
+    #[inline]
+    fn length(&self) -> usize {
+        (self.ty.minimum() * self.ty.page_size()) as usize
     }
 
     #[inline]
     pub fn bytes(&self) -> &[u8] {
-        self.reservation.bytes()
+        &self.reservation.bytes()[..self.length()]
     }
 
     #[inline]
     pub fn bytes_mut(&mut self) -> &mut [u8] {
-        self.reservation.bytes_mut()
+        let length = self.length();
+        &mut self.reservation.bytes_mut()[..length]
     }
 
     /// Returns the number of pages before.
     pub fn grow(&mut self, delta: u64) -> Result<u64, SizeError> {
-        let before = self.pages();
+        let (before, limit) = (self.ty.minimum(), max_pages(&self.ty));
         let size = before.saturating_add(delta);
-        let limit = self.declared.maximum().unwrap_or(MAX_PAGES).min(MAX_PAGES);
         if size > limit {
             return Err(SizeError::Limit { what: "memory", unit: "pages", size, limit });
         }
-        let length = size * PAGE_SIZE;
-        self.reservation.extend_to(length as usize).map_err(refused)?;
+        let length = size * self.ty.page_size();
+        let mapped = length.next_multiple_of(GRANULE) as usize;
+        if self.style == MemoryStyle::Movable {
+            self.reservation.remap(mapped)
+        } else {
+            self.reservation.extend_to(mapped)
+        }
+        .map_err(refused)?;
+        self.ty.limits.minimum = size;
         self.cell.set_extent(Extent { base: self.reservation.address(), length });
         Ok(before)
+    }
+}
+
+/// A memory as a store has it.
+pub(crate) enum MemoryState {
+    Own(Linear),
+    Shared(Arc<SharedState>),
+}
+
+impl MemoryState {
+    /// A shared memory has a cell of its own instead of this one.
+    pub fn new(engine: &Engine, ty: MemoryType, cell: Cell) -> Result<Self, SizeError> {
+        Ok(match ty.is_shared() {
+            true => MemoryState::Shared(Arc::new(SharedState::new(engine, ty)?)),
+            false => MemoryState::Own(Linear::new(engine, ty, cell)?),
+        })
+    }
+
+    pub(super) fn cell(&self) -> Cell {
+        match self {
+            MemoryState::Own(memory) => memory.cell,
+            MemoryState::Shared(memory) => memory.cell,
+        }
+    }
+
+    pub fn grow(&mut self, delta: u64) -> Result<u64, SizeError> {
+        match self {
+            MemoryState::Own(memory) => memory.grow(delta),
+            MemoryState::Shared(memory) => memory.memory().grow(delta),
+        }
+    }
+
+    /// Panics for a shared memory, which no [`Memory`](crate::Memory) stands for.
+    #[inline]
+    pub fn own(&self) -> &Linear {
+        let MemoryState::Own(memory) = self else { unreachable!("the memory is shared") };
+        memory
+    }
+
+    #[inline]
+    pub fn own_mut(&mut self) -> &mut Linear {
+        let MemoryState::Own(memory) = self else { unreachable!("the memory is shared") };
+        memory
     }
 }

@@ -7,10 +7,14 @@
 mod builtins;
 mod call;
 mod context;
+mod frames;
 mod func;
+mod gc;
 mod global;
 mod instance;
+mod instantiate;
 mod memory;
+mod shared;
 mod slots;
 mod stack;
 mod store;
@@ -18,18 +22,27 @@ mod table;
 mod trap;
 
 use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub(crate) use builtins::{run_builtin, serve};
 pub(crate) use call::call;
 pub(crate) use func::{FuncHandle, HOST_DISPATCH_OFFSET, HostFunc};
+pub(crate) use gc::Root;
 pub(crate) use global::GlobalState;
-pub(crate) use instance::instantiate;
-pub(crate) use memory::MemoryState;
+pub(crate) use instantiate::instantiate;
+pub(crate) use memory::{Linear, MemoryState};
+pub(crate) use shared::SharedState;
 pub(crate) use slots::{Frame, Slots};
 pub(crate) use store::{Handle, StoreCore, StoreId};
 pub(crate) use table::TableState;
 pub(crate) use trap::{on_fault, record_trap};
 
 use crate::{Error, ErrorKind};
+
+/// Nothing that is locked here is left in disorder by a panic.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// The range of `length` items from `start`, if it lies within `size`.
 #[inline]

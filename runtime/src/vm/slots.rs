@@ -1,90 +1,129 @@
 //! Where the calling convention puts each argument and result.
 
-use std::ptr::NonNull;
+use std::ptr;
 
+use lowir::Type;
 use wasm_frontend::vm::{CELL_SIZE, OVERFLOW_SIZE};
 
-use super::{StoreCore, StoreId};
+use super::StoreCore;
 use crate::arch::{self, RegisterCounts, Registers};
 use crate::{Error, Result, Val, ValType};
 
-type OverflowCell = [u64; CELL_SIZE as usize / 8];
+/// The most parameters or results that a function may have.
+pub(super) const MAX_VALUES: usize = OVERFLOW_SIZE / CELL_SIZE as usize;
 
-/// The registers and the overflow area of one call.
-pub(crate) struct Frame<'a> {
-    store: StoreId,
-    pub(super) registers: &'a mut Registers,
-    /// Calls nested in this one use it too, so no reference to it lasts.
-    overflow: NonNull<[OverflowCell; Frame::MAX_VALUES]>,
-}
+/// The registers of a call to a host function. The collector reads them, so no reference to them lasts.
+pub(crate) struct Frame(*mut Registers);
 
-impl<'a> Frame<'a> {
-    pub(super) const MAX_VALUES: usize = OVERFLOW_SIZE / CELL_SIZE as usize;
-
+impl Frame {
     /// # Safety
     ///
-    /// The store must outlive the frame, and make no call while any of the frame's slots are held.
+    /// The registers must outlive the frame, and it must be used only with the store whose call they are.
     #[inline]
-    pub(super) unsafe fn new(core: &StoreCore, registers: &'a mut Registers) -> Self {
-        // SAFETY: a context's header always holds the address of its store's overflow area.
-        let overflow = unsafe {
-            let address = core.host_context.header().as_ref().overflow;
-            NonNull::new_unchecked(std::ptr::with_exposed_provenance_mut(address))
-        };
-        Frame { store: core.id, registers, overflow }
+    pub(super) unsafe fn new(registers: *mut Registers) -> Self {
+        Frame(registers)
     }
 
     #[inline]
-    pub fn arguments(&mut self) -> Slots<'_> {
-        self.slots(arch::ARGUMENT_REGISTERS)
+    pub fn arguments<'a>(&'a mut self, core: &'a mut StoreCore) -> Slots<'a> {
+        // SAFETY: both are borrowed exclusively.
+        unsafe { Slots::arguments(core, &mut *self.0) }
     }
 
     #[inline]
-    pub fn results(&mut self) -> Slots<'_> {
-        self.slots(arch::RESULT_REGISTERS)
-    }
-
-    #[inline]
-    fn slots(&mut self, counts: RegisterCounts) -> Slots<'_> {
-        Slots {
-            store: self.store,
-            integers: &mut self.registers.integers[..counts.integers],
-            floats: &mut self.registers.floats[..counts.floats],
-            // SAFETY: the contract of `new` leaves the area to this frame for now.
-            overflow: unsafe { self.overflow.as_mut() },
-        }
+    pub fn results<'a>(&'a mut self, core: &'a mut StoreCore) -> Slots<'a> {
+        // SAFETY: both are borrowed exclusively.
+        unsafe { Slots::results(core, &mut *self.0) }
     }
 }
 
 /// Hands out the places of a call's arguments, or of its results, in order. With types known to
 /// the Rust compiler, this folds away to a load or store for each.
 pub struct Slots<'a> {
-    pub(crate) store: StoreId,
+    pub(crate) core: &'a StoreCore,
     integers: &'a mut [u64],
-    floats: &'a mut [u64],
-    overflow: &'a mut [OverflowCell],
+    floats: &'a mut [[u64; 2]],
+    overflow: &'a mut [[u64; 2]],
 }
 
 impl<'a> Slots<'a> {
+    /// # Safety
+    ///
+    /// Nothing else may use the store's overflow area while these are held.
     #[inline]
-    pub(crate) fn next(&mut self, ty: &ValType) -> &'a mut u64 {
-        let registers = if ty.is_float() { &mut self.floats } else { &mut self.integers };
-        registers.split_off_first_mut().unwrap_or_else(|| {
-            &mut self.overflow.split_off_first_mut().expect("every signature fits the area")[0]
+    pub(super) unsafe fn arguments(core: &'a StoreCore, registers: &'a mut Registers) -> Self {
+        // SAFETY: the caller vouches for that.
+        unsafe { Self::new(core, registers, arch::ARGUMENT_REGISTERS) }
+    }
+
+    /// # Safety
+    ///
+    /// As for the arguments.
+    #[inline]
+    pub(super) unsafe fn results(core: &'a StoreCore, registers: &'a mut Registers) -> Self {
+        // SAFETY: the caller vouches for that.
+        unsafe { Self::new(core, registers, arch::RESULT_REGISTERS) }
+    }
+
+    #[inline]
+    unsafe fn new(
+        core: &'a StoreCore,
+        registers: &'a mut Registers,
+        counts: RegisterCounts,
+    ) -> Self {
+        // SAFETY: a context's header holds the address of its store's area, and the caller has it alone.
+        let overflow = unsafe {
+            let address = core.host_context.header().as_ref().overflow;
+            &mut *ptr::with_exposed_provenance_mut::<[[u64; 2]; MAX_VALUES]>(address)
+        };
+        Slots {
+            core,
+            integers: &mut registers.integers[..counts.integers],
+            floats: &mut registers.floats[..counts.floats],
+            overflow,
+        }
+    }
+
+    #[inline]
+    fn next(&mut self, ty: Type) -> &'a mut [u64] {
+        let register = match ty.is_int() {
+            true => self.integers.split_off_first_mut().map(std::slice::from_mut),
+            false => self.floats.split_off_first_mut().map(|halves| &mut halves[..]),
+        };
+        register.unwrap_or_else(|| {
+            self.overflow.split_off_first_mut().expect("every signature fits the area")
         })
+    }
+
+    #[inline]
+    pub(crate) fn put(&mut self, ty: Type, bits: u128) {
+        let words = self.next(ty);
+        words[0] = bits as u64;
+        if ty == Type::V128 {
+            words[1] = (bits >> 64) as u64;
+        }
+    }
+
+    /// The bits above a narrow value are arbitrary.
+    #[inline]
+    pub(crate) fn take(&mut self, ty: Type) -> u128 {
+        let words = self.next(ty);
+        u128::from(words[0]) | if ty == Type::V128 { u128::from(words[1]) << 64 } else { 0 }
     }
 
     /// Checks and writes as many values as there are types. An error calls each value a `role`.
     pub(crate) fn write_values(
         &mut self,
-        types: &[ValType],
+        types: impl Iterator<Item = ValType>,
         values: &[Val],
         role: &str,
     ) -> Result<()> {
-        for (position, ty) in types.iter().enumerate() {
-            let bits = values[position].to_bits(self.store, ty);
-            *self.next(ty) =
-                bits.map_err(|error| Error::usage(format!("{role} {position}: {error}")))?;
+        for (position, ty) in types.enumerate() {
+            let bits = values[position].to_bits(self.core, &ty);
+            self.put(
+                ty.lowered(),
+                bits.map_err(|error| Error::usage(format!("{role} {position}: {error}")))?,
+            );
         }
         Ok(())
     }
@@ -92,10 +131,14 @@ impl<'a> Slots<'a> {
     /// # Safety
     ///
     /// The slots must hold values of these types.
-    pub(crate) unsafe fn read_values(&mut self, types: &[ValType], values: &mut [Val]) {
-        for (ty, value) in types.iter().zip(values) {
+    pub(crate) unsafe fn read_values(
+        &mut self,
+        types: impl Iterator<Item = ValType>,
+        values: &mut [Val],
+    ) {
+        for (ty, value) in types.zip(values) {
             // SAFETY: the caller vouches for the slot's type.
-            *value = unsafe { Val::from_bits(self.store, ty, *self.next(ty)) };
+            *value = unsafe { Val::from_bits(self.core, &ty, self.take(ty.lowered())) };
         }
     }
 }

@@ -1,6 +1,5 @@
 //! The part of a store that does not depend on the type of the host's data.
 
-use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -10,9 +9,10 @@ use wasm_frontend::vm::{CELL_SIZE, Header, OVERFLOW_SIZE};
 use super::call::Activation;
 use super::context::{Block, Cell, Context, Shared};
 use super::func::AnyHostFunc;
-use super::instance::InstanceState;
+use super::gc::Heap;
+use super::instance::{InstanceState, Segment};
 use super::{GlobalState, MemoryState, TableState};
-use crate::{Engine, Error, Module, Result};
+use crate::{Engine, Error, Module, Result, TagType};
 
 const WRONG_STORE: &str = "a handle was used with a store that it does not belong to";
 
@@ -64,15 +64,17 @@ impl Handle {
     }
 }
 
-pub(crate) struct StoreCore {
-    pub id: StoreId,
-    pub engine: Engine,
+pub struct StoreCore {
+    pub(crate) id: StoreId,
+    pub(crate) engine: Engine,
     /// Each is behind an `Arc` because its VM context points to it.
-    pub instances: Vec<Arc<InstanceState>>,
-    pub memories: Vec<MemoryState>,
-    pub tables: Vec<TableState>,
-    pub globals: Vec<GlobalState>,
-    pub extern_data: Vec<Box<dyn Any + Send + Sync>>,
+    pub(crate) instances: Vec<Arc<InstanceState>>,
+    pub(crate) memories: Vec<MemoryState>,
+    pub(crate) tables: Vec<TableState>,
+    pub(crate) globals: Vec<GlobalState>,
+    pub(crate) tags: Vec<TagType>,
+    pub(super) segments: Vec<Segment>,
+    pub(crate) heap: Heap,
     pub(super) host_funcs: Vec<AnyHostFunc>,
     /// The instances' modules, by the address of their code.
     modules: BTreeMap<usize, Module>,
@@ -88,9 +90,9 @@ pub(crate) struct StoreCore {
 }
 
 impl StoreCore {
-    pub fn new(engine: &Engine) -> Self {
+    pub(crate) fn new(engine: &Engine) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let overflow = Block::zeroed(OVERFLOW_SIZE);
+        let (overflow, heap) = (Block::zeroed(OVERFLOW_SIZE), Heap::new());
         StoreCore {
             id: StoreId(NEXT_ID.fetch_add(1, Ordering::Relaxed)),
             engine: engine.clone(),
@@ -98,11 +100,13 @@ impl StoreCore {
             memories: Vec::new(),
             tables: Vec::new(),
             globals: Vec::new(),
-            extern_data: Vec::new(),
+            tags: Vec::new(),
+            segments: Vec::new(),
             host_funcs: Vec::new(),
             modules: BTreeMap::new(),
             cells: Vec::new(),
-            host_context: Context::new(size_of::<Header>(), &overflow, usize::MAX),
+            host_context: Context::new(size_of::<Header>(), &overflow, &heap, usize::MAX),
+            heap,
             overflow,
             stack_limit: usize::MAX,
             activation: None,
@@ -110,7 +114,7 @@ impl StoreCore {
     }
 
     /// A cell for a memory, table or global that no instance defines.
-    pub fn new_cell(&mut self) -> Cell {
+    pub(crate) fn new_cell(&mut self) -> Cell {
         let block = Block::zeroed(CELL_SIZE as usize);
         let cell = block.cell(0);
         self.cells.push(block);

@@ -6,7 +6,7 @@ use std::io;
 use wasm_frontend::vm::Extent;
 
 use super::context::Cell;
-use super::{SizeError, StoreId, span};
+use super::{SizeError, StoreCore, span};
 use crate::{Ref, TableType, Trap, Val, ValType};
 
 /// The limit that the JavaScript API sets, and so one that toolchains keep to.
@@ -44,10 +44,15 @@ impl TableState {
         self.elements.len() as u64
     }
 
-    pub fn get(&self, owner: StoreId, index: u64) -> Option<Ref> {
+    pub fn get(&self, owner: &StoreCore, index: u64) -> Option<Ref> {
         let bits = *self.elements.get(index as usize)?;
         // SAFETY: see the type; validation makes the same check for generated code.
-        unsafe { Val::from_bits(owner, &self.element_type(), bits) }.ref_()
+        unsafe { Val::from_bits(owner, &self.element_type(), bits.into()) }.ref_()
+    }
+
+    /// Its elements, if they may refer to the collected heap.
+    pub(super) fn traced(&self) -> &[u64] {
+        if self.declared.element().is_traced() { &self.elements } else { &[] }
     }
 
     pub(super) fn slice_mut(&mut self, start: u64, length: u64) -> Result<&mut [u64], Trap> {

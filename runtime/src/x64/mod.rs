@@ -1,12 +1,14 @@
 //! All that the runtime knows of x86-64.
 
+mod exit;
 mod trampolines;
 
 use std::arch::is_x86_feature_detected;
 use std::ffi::c_void;
 
+pub(crate) use exit::*;
 pub(crate) use trampolines::{
-    enter, host_entry, host_return_slot, switch_instance, thunk_frame_size,
+    builtin_entry, enter, host_entry, service_entry, switch_instance, thunk_frame_size,
 };
 
 pub(crate) use wasm_frontend::x64::X86_64 as Target;
@@ -14,26 +16,6 @@ pub(crate) use wasm_frontend::x64::X86_64 as Target;
 use crate::{Error, ErrorKind, Result};
 
 pub(crate) const RETURN_ADDRESS_SIZE: usize = 8;
-
-/// How many values of each class travel in registers. The rest use the overflow area.
-#[derive(Clone, Copy)]
-pub(crate) struct RegisterCounts {
-    pub integers: usize,
-    pub floats: usize,
-}
-
-/// `rdi`, `rsi`, `rdx`, `rcx`, `r8` and `r9`; `xmm0` to `xmm7`.
-pub(crate) const ARGUMENT_REGISTERS: RegisterCounts = RegisterCounts { integers: 6, floats: 8 };
-/// `rax` and `rdx`; `xmm0` and `xmm1`.
-pub(crate) const RESULT_REGISTERS: RegisterCounts = RegisterCounts { integers: 2, floats: 2 };
-
-/// The argument registers on the way into a call, and the result registers on the way out.
-#[derive(Default)]
-#[repr(C)]
-pub(crate) struct Registers {
-    pub integers: [u64; ARGUMENT_REGISTERS.integers],
-    pub floats: [u64; ARGUMENT_REGISTERS.floats],
-}
 
 /// Fails unless the CPU is x86-64-v3.
 pub(crate) fn check_cpu() -> Result<()> {

@@ -9,15 +9,55 @@ use std::mem::offset_of;
 
 use wasm_frontend::vm::{FuncRef, Header};
 
-use super::{ARGUMENT_REGISTERS, RESULT_REGISTERS, RETURN_ADDRESS_SIZE, Registers};
-use crate::vm::{HOST_DISPATCH_OFFSET, record_trap};
+use super::{ARGUMENT_REGISTERS, Exit, RESULT_REGISTERS, RETURN_ADDRESS_SIZE, Registers, Resume};
+use crate::vm::{HOST_DISPATCH_OFFSET, record_trap, run_builtin, serve};
 
 // The assembly below names each register.
 const _: () = assert!(ARGUMENT_REGISTERS.integers == 6 && ARGUMENT_REGISTERS.floats == 8);
 const _: () = assert!(RESULT_REGISTERS.integers == 2 && RESULT_REGISTERS.floats == 2);
-const _: () = assert!(offset_of!(Registers, integers) == 0);
+const _: () = assert!(offset_of!(Registers, floats) == 0 && offset_of!(Exit, registers) == 0);
+const _: () = assert!((size_of::<Exit>() + RETURN_ADDRESS_SIZE).is_multiple_of(16));
 
-const FLOATS: usize = offset_of!(Registers, floats);
+const INTEGERS: usize = offset_of!(Registers, integers);
+
+/// Assembly that stores registers, or loads them, at consecutive places of `$size` bytes.
+macro_rules! each {
+    ($size:literal, $start:literal, $regs:literal, $instruction:literal) => {
+        concat!(
+            ".set .Lat, ",
+            $start,
+            "\n.irp reg, ",
+            $regs,
+            "\n",
+            $instruction,
+            "\n.set .Lat, .Lat + ",
+            $size,
+            "\n.endr"
+        )
+    };
+}
+
+/// A trampoline that begins by building an [`Exit`], but for its floats.
+macro_rules! exit_asm {
+    ([$($before:expr),*], [$($after:expr),* $(,)?], $($operands:tt)*) => {
+        naked_asm!(
+            $($before,)*
+            each!(8, "{integers}", "rdi, rsi, rdx, rcx, r8, r9, rax", "mov [rsp + .Lat], \\reg"),
+            each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13, r14", "mov [rsp + .Lat], \\reg"),
+            $($after,)*
+            size = const size_of::<Exit>(),
+            integers = const INTEGERS,
+            preserved = const offset_of!(Exit, preserved),
+            resume = sym resume,
+            $($operands)*
+        )
+    };
+}
+
+const _: () = assert!(
+    offset_of!(Exit, selector) == INTEGERS + 48
+        && offset_of!(Exit, context) == offset_of!(Exit, preserved) + 48
+);
 
 /// Calls the `FuncRef` at `func` in `context`, after storing the stack pointer in `landing`.
 /// It returns too when the call is abandoned, and then `registers` holds no results.
@@ -42,40 +82,45 @@ pub(crate) unsafe extern "C" fn enter(
         "mov rax, rsi",
         "mov r14, rdx",
         "mov r15, [r14 + {memory_base}]",
-        ".irp n, 0, 1, 2, 3, 4, 5, 6, 7",
-        "vmovq xmm\\n, qword ptr [rdi + {floats} + 8 * \\n]",
-        ".endr",
-        "mov r9, [rdi + 40]",
-        "mov r8, [rdi + 32]",
-        "mov rcx, [rdi + 24]",
-        "mov rdx, [rdi + 16]",
-        "mov rsi, [rdi + 8]",
-        "mov rdi, [rdi]",
+        each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rdi + .Lat]"),
+        each!(8, "{integers} + 8", "rsi, rdx, rcx, r8, r9", "mov \\reg, [rdi + .Lat]"),
+        "mov rdi, [rdi + {integers}]",
         "call [rax + {code}]",
         "pop rdi",
-        "mov [rdi], rax",
-        "mov [rdi + 8], rdx",
-        "vmovq qword ptr [rdi + {floats}], xmm0",
-        "vmovq qword ptr [rdi + {floats} + 8], xmm1",
+        "mov [rdi + {integers}], rax",
+        "mov [rdi + {integers} + 8], rdx",
+        "vmovups [rdi], xmm0",
+        "vmovups [rdi + 16], xmm1",
         ".irp saved, r15, r14, r13, r12, rbx, rbp",
         "pop \\saved",
         ".endr",
         "ret",
         memory_base = const offset_of!(Header, memory_base),
         code = const offset_of!(FuncRef, code),
-        floats = const FLOATS,
+        integers = const INTEGERS,
     )
 }
 
-/// Returns from the [`enter`] whose landing point is in `rax`.
+/// Returns from the [`enter`] whose landing point the stack pointer is at.
 #[unsafe(naked)]
-unsafe extern "C" fn abandon() {
+pub(super) unsafe extern "C" fn abandon() {
+    naked_asm!("pop rdi", ".irp saved, r15, r14, r13, r12, rbx, rbp", "pop \\saved", ".endr", "ret")
+}
+
+/// Goes on as the [`Resume`] at `rax` says. That is above every frame that it drops.
+#[unsafe(naked)]
+unsafe extern "C" fn resume() {
     naked_asm!(
-        "lea rsp, [rax + 8]",
-        ".irp saved, r15, r14, r13, r12, rbx, rbp",
-        "pop \\saved",
-        ".endr",
-        "ret",
+        each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13", "mov \\reg, [rax + .Lat]"),
+        "mov r14, [rax + {context}]",
+        "mov r15, [r14 + {memory_base}]",
+        "mov rsp, [rax + {sp}]",
+        "jmp [rax + {pc}]",
+        preserved = const offset_of!(Resume, preserved),
+        context = const offset_of!(Resume, context),
+        sp = const offset_of!(Resume, sp),
+        pc = const offset_of!(Resume, pc),
+        memory_base = const offset_of!(Header, memory_base),
     )
 }
 
@@ -86,27 +131,38 @@ pub(super) unsafe extern "C" fn trap_entry() {
         "mov rsi, rsp",
         "and rsp, -16",
         "call {record_trap}",
-        "jmp {abandon}",
+        "jmp {resume}",
         record_trap = sym record_trap,
-        abandon = sym abandon,
+        resume = sym resume,
     )
 }
 
 /// The size to which [`switch_instance`] is padded. The assembler refuses more code than this.
-const SWITCH_CODE_SIZE: usize = 32;
+const SWITCH_CODE_SIZE: usize = 64;
 
 /// The foreign entry of every Wasm function.
+///
+/// If it is to return to itself, it has come by a tail call, and the frame that is there will restore the
+/// right context. So tail calls between instances take constant stack too.
 #[unsafe(naked)]
 pub(crate) unsafe extern "C" fn switch_instance() {
     naked_asm!(
         "2:",
+        "lea r15, [rip + 3f]",
+        "cmp r15, [rsp]",
+        "je 4f",
         "push r14",
         "mov r14, [rax + {context}]",
         "mov r15, [r14 + {memory_base}]",
         "call [rax + {code}]",
+        "3:",
         "pop r14",
         "mov r15, [r14 + {memory_base}]",
         "ret",
+        "4:",
+        "mov r14, [rax + {context}]",
+        "mov r15, [r14 + {memory_base}]",
+        "jmp [rax + {code}]",
         ".org 2b + {size}, 0xcc",
         context = const offset_of!(FuncRef, context),
         code = const offset_of!(FuncRef, code),
@@ -121,50 +177,78 @@ pub(crate) fn thunk_frame_size(return_address: usize) -> Option<usize> {
     (offset < SWITCH_CODE_SIZE).then_some(size_of::<usize>())
 }
 
-/// The registers, then `r10` and `r11`, then padding.
-const HOST_FRAME_SIZE: usize = size_of::<Registers>() + 24;
-const _: () = assert!((HOST_FRAME_SIZE + RETURN_ADDRESS_SIZE).is_multiple_of(16));
-
 /// The entry of every host function.
 #[unsafe(naked)]
 pub(crate) unsafe extern "C" fn host_entry() {
-    naked_asm!(
-        "sub rsp, {frame}",
-        "mov [rsp], rdi",
-        "mov [rsp + 8], rsi",
-        "mov [rsp + 16], rdx",
-        "mov [rsp + 24], rcx",
-        "mov [rsp + 32], r8",
-        "mov [rsp + 40], r9",
-        ".irp n, 0, 1, 2, 3, 4, 5, 6, 7",
-        "vmovq qword ptr [rsp + {floats} + 8 * \\n], xmm\\n",
-        ".endr",
-        "mov [rsp + {saved}], r10",
-        "mov [rsp + {saved} + 8], r11",
-        "mov rdi, rsp",
-        "mov rsi, rax",
-        "mov rdx, r14",
-        "call [rax + {dispatch}]",
-        "test rax, rax",
-        "jnz {abandon}",
-        "mov rax, [rsp]",
-        "mov rdx, [rsp + 8]",
-        "vmovq xmm0, qword ptr [rsp + {floats}]",
-        "vmovq xmm1, qword ptr [rsp + {floats} + 8]",
-        "mov r10, [rsp + {saved}]",
-        "mov r11, [rsp + {saved} + 8]",
-        "add rsp, {frame}",
-        "ret",
-        frame = const HOST_FRAME_SIZE,
-        floats = const FLOATS,
-        saved = const size_of::<Registers>(),
+    exit_asm!(
+        ["sub rsp, {size}"],
+        [
+            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups [rsp + .Lat], xmm\\reg"),
+            "mov rdi, rsp",
+            "mov rsi, rax",
+            "call [rax + {dispatch}]",
+            "test rax, rax",
+            "jnz {resume}",
+            "vmovups xmm0, [rsp]",
+            "vmovups xmm1, [rsp + 16]",
+            each!(8, "{integers}", "rax, rdx", "mov \\reg, [rsp + .Lat]"),
+            each!(8, "{preserved} + 16", "r10, r11", "mov \\reg, [rsp + .Lat]"),
+            "add rsp, {size}",
+            "ret",
+        ],
         dispatch = const HOST_DISPATCH_OFFSET,
-        abandon = sym abandon,
     )
 }
 
-/// The address of the return address of the [`host_entry`] that saved `registers`.
-#[inline]
-pub(crate) fn host_return_slot(registers: *const Registers) -> usize {
-    registers.addr() + HOST_FRAME_SIZE
+/// The entry of every builtin.
+#[unsafe(naked)]
+pub(crate) unsafe extern "C" fn builtin_entry() {
+    exit_asm!(
+        ["sub rsp, {size}"],
+        [
+            "mov rdi, rsp",
+            "call {run_builtin}",
+            "test rax, rax",
+            "jnz {resume}",
+            "mov rax, [rsp + {integers}]",
+            each!(8, "{preserved} + 16", "r10, r11", "mov \\reg, [rsp + .Lat]"),
+            "add rsp, {size}",
+            "ret",
+        ],
+        run_builtin = sym run_builtin,
+    )
+}
+
+const _: () = assert!(offset_of!(Exit, request) + 8 == size_of::<Exit>());
+
+/// The [service routine](lirc::Service). The return address and the request change places, which makes its
+/// frame like the others.
+#[unsafe(naked)]
+pub(crate) unsafe extern "C" fn service_entry() {
+    exit_asm!(
+        ["sub rsp, {size} - 8"],
+        [
+            "mov rax, [rsp + {size} - 8]",
+            "mov rcx, [rsp + {size}]",
+            "mov [rsp + {size} - 8], rcx",
+            "mov [rsp + {size}], rax",
+            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups [rsp + .Lat], xmm\\reg"),
+            "mov rbx, rsp",
+            "mov rdi, rsp",
+            "and rsp, -16",
+            "sub rsp, 128",
+            each!(16, "0", "8, 9, 10, 11, 12, 13, 14, 15", "vmovups [rsp + .Lat], xmm\\reg"),
+            "call {serve}",
+            "test rax, rax",
+            "jnz {resume}",
+            each!(16, "0", "8, 9, 10, 11, 12, 13, 14, 15", "vmovups xmm\\reg, [rsp + .Lat]"),
+            "mov rsp, rbx",
+            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rsp + .Lat]"),
+            each!(8, "{integers}", "rdi, rsi, rdx, rcx, r8, r9, rax", "mov \\reg, [rsp + .Lat]"),
+            each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
+            "add rsp, {size}",
+            "ret",
+        ],
+        serve = sym serve,
+    )
 }

@@ -41,7 +41,7 @@ fn any_number_of_values_passes_through_two_instances_and_the_host() {
         let mut store = Store::<()>::default();
         let ty = FuncType::new(store.engine(), types.clone(), types.iter().rev().cloned());
         let mut func = Func::new(&mut store, ty.clone(), |_, params, results| {
-            results.copy_from_slice(params);
+            results.clone_from_slice(params);
             results.reverse();
             Ok(())
         });

@@ -133,7 +133,7 @@ fn a_handle_is_refused_by_any_other_store() {
         func.call(&mut store, &[], &mut []),
         typed.call(&mut store, ()),
         takes.call(&mut store, &[func.into(), no_data], &mut []),
-        takes.call(&mut store, &[no_func, data.into()], &mut []),
+        takes.call(&mut store, &[no_func.clone(), data.clone().into()], &mut []),
         gives.call(&mut store, &[], &mut [no_func]),
         memory.grow(&mut store, 1).map(drop),
         data.data(&store).map(drop),

@@ -70,15 +70,15 @@ fn a_table_holds_only_its_type() {
     let mut store = Store::<()>::default();
     let data = ExternRef::new(&mut store, 1_u8).unwrap();
     let ty = TableType::new(RefType::EXTERNREF, 2, Some(3));
-    let table = Table::new(&mut store, ty, data.into()).unwrap();
+    let table = Table::new(&mut store, ty, data.clone().into()).unwrap();
     table.set(&mut store, 0, Ref::Extern(None)).unwrap();
     assert!(table.get(&store, 0).unwrap().is_null());
     assert_eq!(table.get(&store, 1).unwrap().as_extern(), Some(Some(&data)));
     assert!(table.get(&store, 2).is_none());
-    assert!(table.set(&mut store, 2, data.into()).is_err());
+    assert!(table.set(&mut store, 2, data.clone().into()).is_err());
     assert_error(table.set(&mut store, 0, Ref::Func(None)), Usage, "expected externref");
-    assert_eq!(table.grow(&mut store, 1, data.into()).unwrap(), 2);
-    assert_error(table.grow(&mut store, 1, data.into()), Limit, "limit is 3");
+    assert_eq!(table.grow(&mut store, 1, data.clone().into()).unwrap(), 2);
+    assert_error(table.grow(&mut store, 1, data.clone().into()), Limit, "limit is 3");
 }
 
 #[test]

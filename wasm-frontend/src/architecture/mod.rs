@@ -1,24 +1,32 @@
 //! The Low IR for each family of Microwasm operators.
 
+mod memory;
 mod numeric;
+pub(crate) mod object;
 mod storage;
+pub(crate) mod vector;
 pub mod x64;
 
-use lowir::Action::{Cmp, Convert, Count, Float, FloatCmp, FloatUnary, Int, Select, TrapIf};
+use lowir::Action::{
+    Cmp, Convert, Count, Float, FloatCmp, FloatUnary, Int, Load, Select, Store, TrapIf,
+};
 use lowir::{
-    Cond, Context, Conversion, CountOp, FloatCond, FloatOp, FloatUnaryOp, IntOp, Native, Reg,
-    RegSet, Type, Value,
+    Access, AtomicOp, Cond, Context, Conversion, CountOp, FloatCond, FloatOp, FloatUnaryOp, IntOp,
+    Lanes, Native, Reg, RegSet, Sign, Type, Value, VectorOp,
 };
 
-use crate::{Environment, MemoryAccess, Sign, Trap};
+use crate::{Cast, Environment, MemoryAccess, Relaxed, Trap};
 pub(crate) use storage::context_field;
+
+/// Nothing is mapped below this address, so an access there is a trap without a branch.
+const NULL_PAGE: u64 = 4096;
 
 /// The registers that carry a list of values, in order within each class.
 #[derive(Debug, Clone, Copy)]
 pub struct Registers {
     /// For integers and references.
     pub ints: &'static [Reg],
-    /// For floats.
+    /// For floats and vectors.
     pub floats: &'static [Reg],
 }
 
@@ -42,12 +50,6 @@ pub trait Architecture: Sized {
     const FUNC_REF: Reg;
     /// What a Wasm function preserves, beside the pinned registers.
     const CALLEE_SAVED: RegSet;
-    /// Where a C function takes integers.
-    const C_PARAMS: &[Reg];
-    /// Where it gives one.
-    const C_RESULT: Reg;
-    /// What it preserves. That must include the pinned registers.
-    const C_CALLEE_SAVED: RegSet;
 
     /// Integer arithmetic that cannot trap.
     #[inline(always)]
@@ -211,18 +213,56 @@ pub trait Architecture: Sized {
         numeric::Truncation { sign, from, to }.saturating(ctx, a)
     }
 
-    /// The loads.
+    /// `i64.add128` and `i64.sub128`.
+    fn add_wide<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        op: IntOp,
+        args: [Value; 4],
+    ) -> [Value; 2] {
+        numeric::add_wide(ctx, op, args)
+    }
+
+    /// `i64.mul_wide`.
+    fn multiply_wide<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        sign: Sign,
+        args: [Value; 2],
+    ) -> [Value; 2] {
+        numeric::multiply_wide(ctx, sign, args)
+    }
+
+    /// The SIMD operators that have one result.
+    fn vector<C: Context<Native = Self::Native>, const N: usize>(
+        ctx: &mut C,
+        op: VectorOp,
+        lanes: Lanes,
+        args: [Value; N],
+    ) -> Value {
+        ctx.action(lowir::Action::Vector(op, lanes), args)
+    }
+
+    /// Those that may have several. Of `DotAdd`, only the dot product.
+    fn relaxed<C: Context<Native = Self::Native>, const N: usize>(
+        ctx: &mut C,
+        op: Relaxed,
+        lanes: Lanes,
+        args: [Value; N],
+    ) -> Value {
+        vector::relaxed(ctx, op, lanes, args)
+    }
+
+    /// A load from a guarded memory 0, with an offset under 2 GiB.
     #[inline(always)]
     fn load<C: Context<Native = Self::Native>>(
         ctx: &mut C,
         access: MemoryAccess,
         index: Value,
     ) -> Value {
-        let (access, address) = storage::heap_address::<Self, C>(ctx, access, index);
-        ctx.action(lowir::Action::Load(access), address)
+        let base = ctx.pinned(Self::MEMORY_BASE);
+        ctx.action(Load(memory::faulting(access, access.offset)), [base, index])
     }
 
-    /// The stores.
+    /// The same for a store.
     #[inline(always)]
     fn store<C: Context<Native = Self::Native>>(
         ctx: &mut C,
@@ -230,8 +270,29 @@ pub trait Architecture: Sized {
         index: Value,
         value: Value,
     ) {
-        let (access, [base, index]) = storage::heap_address::<Self, C>(ctx, access, index);
-        ctx.action_discard(lowir::Action::Store(access), [base, index, value]);
+        let base = ctx.pinned(Self::MEMORY_BASE);
+        ctx.action_discard(Store(memory::faulting(access, access.offset)), [base, index, value]);
+    }
+
+    /// The access, base and index for any other load or store.
+    fn address<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        env: &Environment,
+        access: MemoryAccess,
+        index: Value,
+    ) -> (Access, [Value; 2]) {
+        memory::address::<Self, C>(ctx, env, access, index)
+    }
+
+    /// The action and address for an atomic access.
+    fn atomic<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        env: &Environment,
+        op: AtomicOp,
+        access: MemoryAccess,
+        index: Value,
+    ) -> (lowir::Action<Self::Native>, Value) {
+        memory::atomic::<Self, C>(ctx, env, op, access, index)
     }
 
     /// `memory.size`.
@@ -240,7 +301,7 @@ pub trait Architecture: Sized {
         env: &Environment,
         memory: u32,
     ) -> Value {
-        storage::memory_size::<Self, C>(ctx, env, memory)
+        memory::size::<Self, C>(ctx, env, memory)
     }
 
     /// `global.get`.
@@ -279,7 +340,7 @@ pub trait Architecture: Sized {
         index: Value,
     ) -> Value {
         let address = storage::element_address::<Self, C>(ctx, env, table, index);
-        ctx.action(lowir::Action::Load(storage::ELEMENT), address)
+        ctx.action(Load(storage::ELEMENT), [address])
     }
 
     /// `table.set`.
@@ -290,8 +351,8 @@ pub trait Architecture: Sized {
         index: Value,
         value: Value,
     ) {
-        let [base, offset] = storage::element_address::<Self, C>(ctx, env, table, index);
-        ctx.action_discard(lowir::Action::Store(storage::ELEMENT), [base, offset, value]);
+        let address = storage::element_address::<Self, C>(ctx, env, table, index);
+        ctx.action_discard(Store(storage::ELEMENT), [address, value]);
     }
 
     /// Traps unless a `funcref` is a function of this type.
@@ -304,10 +365,102 @@ pub trait Architecture: Sized {
         storage::check_signature::<Self, C>(ctx, env, type_index, function);
     }
 
-    /// The address at which this instance calls a `funcref` that is not null.
-    fn entry_of<C: Context<Native = Self::Native>>(ctx: &mut C, function: &Value) -> Value {
-        storage::entry_of::<Self, C>(ctx, function)
+    /// The address at which this instance calls a `funcref`.
+    fn entry_of<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        function: &Value,
+        may_be_null: bool,
+    ) -> Value {
+        storage::entry_of::<Self, C>(ctx, function, may_be_null)
     }
+
+    /// `ref.func`.
+    fn ref_func<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        env: &Environment,
+        function: u32,
+    ) -> Value {
+        storage::ref_func::<Self, C>(ctx, env, function)
+    }
+
+    /// `ref.as_non_null`.
+    fn check_null<C: Context<Native = Self::Native>>(ctx: &mut C, reference: &Value) {
+        object::check_null(ctx, reference);
+    }
+
+    /// Whether a reference passes a cast.
+    fn test<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        env: &Environment,
+        cast: Cast,
+        reference: &Value,
+    ) -> Value {
+        object::test::<Self, C>(ctx, env, cast, reference)
+    }
+
+    /// `ref.i31`.
+    fn new_i31<C: Context<Native = Self::Native>>(ctx: &mut C, number: Value) -> Value {
+        object::new_i31(ctx, number)
+    }
+
+    /// `i31.get`.
+    fn i31_get<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        sign: Sign,
+        reference: Value,
+    ) -> Value {
+        object::i31_get(ctx, sign, reference)
+    }
+
+    /// A new object of this [size class](crate::vm::SIZE_CLASSES), whose fields must be written next.
+    fn allocate<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        env: &Environment,
+        type_index: u32,
+        class: usize,
+    ) -> Value {
+        object::allocate::<Self, C>(ctx, env, type_index, class)
+    }
+
+    /// The access for a field of an object that may be null.
+    fn field<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        access: Access,
+        object: &Value,
+    ) -> Access {
+        object::field(ctx, access, object)
+    }
+
+    /// The access and address for an element of an array.
+    fn element<C: Context<Native = Self::Native>>(
+        ctx: &mut C,
+        access: Access,
+        array: Value,
+        index: Value,
+    ) -> (Access, Value) {
+        object::element(ctx, access, array, index)
+    }
+}
+
+/// Null in place of an address that is out of bounds. Unlike a branch, this holds under speculation too.
+fn confine<C: Context>(ctx: &mut C, outside: Value, address: Value) -> Value {
+    let null = ctx.imm(0);
+    ctx.action(Select(Type::I64), [null, address, outside])
+}
+
+/// An integer as an unsigned `I64`.
+pub(crate) fn widen<C: Context>(ctx: &mut C, ty: Type, a: Value) -> Value {
+    if ty == Type::I64 {
+        a
+    } else {
+        ctx.action(Convert(Conversion::ZeroExtend, ty, Type::I64), [a])
+    }
+}
+
+/// A load from an address that is needed again.
+pub(crate) fn read<C: Context>(ctx: &mut C, address: &Value, access: Access) -> Value {
+    let address = ctx.copy(address);
+    ctx.action(Load(access), [address])
 }
 
 /// An action whose second operand is a constant.

@@ -3,10 +3,10 @@
 use lowir::Action::{Cmp, Convert, Float, FloatCmp, Int, Select};
 use lowir::Conversion::{FloatToInt, IntToFloat, Wrap, ZeroExtend};
 use lowir::Type::{F32, I32, I64};
-use lowir::{Cond, Context, FloatCond, FloatOp, IntOp, Type, Value};
+use lowir::{Cond, Context, FloatCond, FloatOp, IntOp, Sign, Type, Value};
 
-use super::{peek, trap_if, with_imm};
-use crate::{Sign, Trap};
+use super::{peek, trap_if, widen, with_imm};
+use crate::Trap;
 
 pub(super) fn sign_bit(ty: Type) -> u64 {
     1 << (ty.size().bits() - 1)
@@ -39,6 +39,32 @@ pub(super) fn divide<C: Context>(
         }
     }
     ctx.action(Int(op, ty), [a, b])
+}
+
+/// The sum or difference of two 128-bit integers, each given low half first.
+pub(super) fn add_wide<C: Context>(
+    ctx: &mut C,
+    op: IntOp,
+    [a, a_high, b, b_high]: [Value; 4],
+) -> [Value; 2] {
+    let [a, before] = ctx.clone(a);
+    let low = ctx.action(Int(op, I64), [a, b]);
+    let after = ctx.copy(&low);
+    let wrapped =
+        ctx.action(Cmp(if op == IntOp::Add { Cond::ULt } else { Cond::UGt }, I64), [after, before]);
+    let carry = widen(ctx, I32, wrapped);
+    let high = ctx.action(Int(op, I64), [a_high, b_high]);
+    [low, ctx.action(Int(op, I64), [high, carry])]
+}
+
+pub(super) fn multiply_wide<C: Context>(
+    ctx: &mut C,
+    sign: Sign,
+    factors: [Value; 2],
+) -> [Value; 2] {
+    let again = factors.each_ref().map(|factor| ctx.copy(factor));
+    let high = if sign == Sign::Signed { IntOp::MulHighS } else { IntOp::MulHighU };
+    [ctx.action(Int(IntOp::Mul, I64), again), ctx.action(Int(high, I64), factors)]
 }
 
 /// `a` if `a cond b`, and otherwise `b`.

@@ -1,22 +1,19 @@
-//! Portable lowerings of the operators on memories, globals and tables.
+//! Portable lowerings of the operators on globals, tables and functions.
 
 use std::mem::offset_of;
 
-use lowir::Action::{Cmp, Convert, Int, Load, Select, Store};
-use lowir::Conversion::{Wrap, ZeroExtend};
+use lowir::Action::{Cmp, Int, Load, Select, Store};
 use lowir::Type::{I32, I64};
 use lowir::{Access, Cond, Context, IntOp, Type, Value};
 
-use super::{Architecture, peek, trap_if, with_imm};
+use super::{Architecture, confine, object, read, trap_if, widen, with_imm};
 use crate::environment::lower_type;
 use crate::module::ConstExpr;
 use crate::vm::{Extent, FuncRef};
-use crate::{Environment, MemoryAccess, Sign, Trap};
-
-const PAGE_SIZE_LOG2: u64 = 16;
+use crate::{Environment, Trap};
 
 /// A table's element.
-pub(super) const ELEMENT: Access = Access::new(I64, 0);
+pub(super) const ELEMENT: Access = Access::new(I64, 0).trapping(Trap::TableOutOfBounds.code());
 
 /// Reads the VM context.
 pub(crate) fn context_field<A: Architecture, C: Context>(
@@ -30,22 +27,25 @@ pub(crate) fn context_field<A: Architecture, C: Context>(
 
 /// The part of the VM context that stands for a global, table or memory.
 #[derive(Clone, Copy)]
-struct Cell {
+pub(super) struct Cell {
     offset: u32,
-    imported: bool,
+    /// Whether it only points to the defining cell.
+    indirect: bool,
 }
 
 impl Cell {
     fn global(env: &Environment, index: u32) -> Cell {
-        Cell { offset: env.layout.global(index), imported: index < env.module.imported.globals }
+        Cell { offset: env.layout.global(index), indirect: index < env.module.imported.globals }
     }
 
     fn table(env: &Environment, index: u32) -> Cell {
-        Cell { offset: env.layout.table(index), imported: index < env.module.imported.tables }
+        Cell { offset: env.layout.table(index), indirect: index < env.module.imported.tables }
     }
 
-    fn memory(env: &Environment, index: u32) -> Cell {
-        Cell { offset: env.layout.memory(index), imported: index < env.module.imported.memories }
+    pub fn memory(env: &Environment, index: u32) -> Cell {
+        let indirect =
+            index < env.module.imported.memories || env.module.memories[index as usize].shared;
+        Cell { offset: env.layout.memory(index), indirect }
     }
 
     /// The access to a field of the defining cell, and its base.
@@ -55,50 +55,17 @@ impl Cell {
         ty: Type,
         field: usize,
     ) -> (Access, Value) {
-        if self.imported {
+        if self.indirect {
             (Access::new(ty, field as i32), context_field::<A, C>(ctx, I64, self.offset))
         } else {
             (Access::new(ty, self.offset as i32 + field as i32), ctx.pinned(A::CONTEXT))
         }
     }
 
-    fn read<A: Architecture, C: Context>(self, ctx: &mut C, ty: Type, field: usize) -> Value {
+    pub fn read<A: Architecture, C: Context>(self, ctx: &mut C, ty: Type, field: usize) -> Value {
         let (access, base) = self.field::<A, C>(ctx, ty, field);
         ctx.action(Load(access), [base])
     }
-}
-
-/// The access for a load or store, with its base and index. What lies past the memory's end faults.
-#[inline(always)]
-pub(super) fn heap_address<A: Architecture, C: Context>(
-    ctx: &mut C,
-    MemoryAccess { ty, size, sign, offset }: MemoryAccess,
-    index: Value,
-) -> (Access, [Value; 2]) {
-    let (offset, index) = match i32::try_from(offset) {
-        Ok(offset) => (offset, index),
-        Err(_) => (0, add_large_offset(ctx, index, offset)),
-    };
-    let access = Access::new(ty, offset).narrow(size, sign == Sign::Signed);
-    (access.trapping(Trap::MemoryOutOfBounds.code()), [ctx.pinned(A::MEMORY_BASE), index])
-}
-
-/// An offset of 2 GiB or more could reach past the reservation, so the sum is checked.
-#[cold]
-fn add_large_offset<C: Context>(ctx: &mut C, index: Value, offset: u32) -> Value {
-    let wraps = peek(ctx, Cmp(Cond::UGt, I32), &index, (!offset).into());
-    trap_if(ctx, wraps, Trap::MemoryOutOfBounds);
-    with_imm(ctx, Int(IntOp::Add, I32), index, offset.into())
-}
-
-pub(super) fn memory_size<A: Architecture, C: Context>(
-    ctx: &mut C,
-    env: &Environment,
-    memory: u32,
-) -> Value {
-    let bytes = Cell::memory(env, memory).read::<A, C>(ctx, I64, offset_of!(Extent, length));
-    let pages = with_imm(ctx, Int(IntOp::ShrU, I64), bytes, PAGE_SIZE_LOG2);
-    ctx.action(Convert(Wrap, I64, I32), [pages])
 }
 
 pub(super) fn global_get<A: Architecture, C: Context>(
@@ -135,28 +102,40 @@ pub(super) fn table_size<A: Architecture, C: Context>(
         return ctx.imm(table.initial);
     }
     // The length fits its low half, which comes first.
-    Cell::table(env, index).read::<A, C>(ctx, I32, offset_of!(Extent, length))
+    Cell::table(env, index).read::<A, C>(
+        ctx,
+        env.table_index_type(index),
+        offset_of!(Extent, length),
+    )
 }
 
-/// The base and offset of a table's element, after a check of its index.
+/// The address of a table's element, which faults if the index is out of bounds.
 pub(super) fn element_address<A: Architecture, C: Context>(
     ctx: &mut C,
     env: &Environment,
     table: u32,
     index: Value,
-) -> [Value; 2] {
-    let [checked, index] = ctx.clone(index);
+) -> Value {
+    let ([checked, index], ty) = (ctx.clone(index), env.table_index_type(table));
     let length = table_size::<A, C>(ctx, env, table);
-    let outside = ctx.action(Cmp(Cond::UGe, I32), [checked, length]);
-    trap_if(ctx, outside, Trap::TableOutOfBounds);
+    let outside = ctx.action(Cmp(Cond::UGe, ty), [checked, length]);
     let base = Cell::table(env, table).read::<A, C>(ctx, I64, offset_of!(Extent, base));
-    let index = ctx.action(Convert(ZeroExtend, I32, I64), [index]);
-    [base, with_imm(ctx, Int(IntOp::Shl, I64), index, ELEMENT.size.bytes().ilog2().into())]
+    let index = widen(ctx, ty, index);
+    let offset = with_imm(ctx, Int(IntOp::Shl, I64), index, ELEMENT.size.bytes().ilog2().into());
+    let address = ctx.action(Int(IntOp::Add, I64), [base, offset]);
+    confine(ctx, outside, address)
 }
 
-fn read_record<C: Context>(ctx: &mut C, function: &Value, access: Access) -> Value {
-    let function = ctx.copy(function);
-    ctx.action(Load(access), [function])
+pub(super) fn ref_func<A: Architecture, C: Context>(
+    ctx: &mut C,
+    env: &Environment,
+    function: u32,
+) -> Value {
+    let Some(place) = env.module.place_in_referenced(function) else {
+        return context_field::<A, C>(ctx, I64, env.layout.imported_function(function));
+    };
+    let context = ctx.pinned(A::CONTEXT);
+    with_imm(ctx, Int(IntOp::Add, I64), context, env.layout.func_ref(place).into())
 }
 
 pub(super) fn check_signature<A: Architecture, C: Context>(
@@ -165,22 +144,30 @@ pub(super) fn check_signature<A: Architecture, C: Context>(
     type_index: u32,
     function: &Value,
 ) {
-    // Nothing is mapped near address zero, so this load is also the check for null.
-    let type_id = Access::new(I32, offset_of!(FuncRef, type_id) as i32);
-    let actual = read_record(ctx, function, type_id.trapping(Trap::IndirectCallToNull.code()));
-    let expected = context_field::<A, C>(ctx, I32, env.layout.type_id(type_index));
-    let differs = ctx.action(Cmp(Cond::Ne, I32), [actual, expected]);
+    let actual = read(ctx, function, object::TYPE.trapping(Trap::IndirectCallToNull.code()));
+    let matches = object::is_subtype::<A, C>(ctx, env, actual, type_index);
+    let differs = with_imm(ctx, Cmp(Cond::Eq, I32), matches, 0);
     trap_if(ctx, differs, Trap::BadSignature);
 }
 
-pub(super) fn entry_of<A: Architecture, C: Context>(ctx: &mut C, function: &Value) -> Value {
+pub(super) fn entry_of<A: Architecture, C: Context>(
+    ctx: &mut C,
+    function: &Value,
+    may_be_null: bool,
+) -> Value {
     let fields = [
         offset_of!(FuncRef, code),
         offset_of!(FuncRef, foreign_code),
         offset_of!(FuncRef, context),
     ];
-    let [own, foreign, context] =
-        fields.map(|field| read_record(ctx, function, Access::new(I64, field as i32)));
+    let [own, foreign, context] = fields.map(|field| {
+        let access = Access::new(I64, field as i32);
+        read(
+            ctx,
+            function,
+            if may_be_null { access.trapping(Trap::NullReference.code()) } else { access },
+        )
+    });
     let current = ctx.pinned(A::CONTEXT);
     let is_own = ctx.action(Cmp(Cond::Eq, I64), [context, current]);
     ctx.action(Select(I64), [own, foreign, is_own])

@@ -1,11 +1,12 @@
 //! x86-64.
 
 use lowir::x64::*;
-use lowir::{Action, Context, FloatOp, Reg, RegSet, Type, Value};
+use lowir::{Action, Context, FloatOp, Lanes, Reg, RegSet, Type, Value, VectorOp};
 
 use super::{Architecture, Registers, numeric};
+use crate::Relaxed;
 
-/// x86-64 with the System V convention for C.
+/// x86-64.
 #[derive(Debug)]
 pub struct X86_64;
 
@@ -15,20 +16,41 @@ impl Architecture for X86_64 {
     const CONTEXT: Reg = R14;
     const MEMORY_BASE: Reg = R15;
     const PARAMS: Registers = Registers {
-        ints: Self::C_PARAMS,
+        ints: &[RDI, RSI, RDX, RCX, R8, R9],
         floats: &[XMM0, XMM1, XMM2, XMM3, XMM4, XMM5, XMM6, XMM7],
     };
     const RESULTS: Registers = Registers { ints: &[RAX, RDX], floats: &[XMM0, XMM1] };
     const FUNC_REF: Reg = RAX;
     const CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R10, R11, R12, R13]);
-    const C_PARAMS: &[Reg] = &[RDI, RSI, RDX, RCX, R8, R9];
-    const C_RESULT: Reg = RAX;
-    const C_CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R12, R13, R14, R15]);
 
     fn min<C: Context<Native = X64>>(ctx: &mut C, ty: Type, args: [Value; 2]) -> Value {
         numeric::extreme(ctx, ty, args, FloatOp::Or, |ctx, args| {
             ctx.action(Action::Native(X64::Min(ty)), args)
         })
+    }
+
+    fn relaxed<C: Context<Native = X64>, const N: usize>(
+        ctx: &mut C,
+        op: Relaxed,
+        lanes: Lanes,
+        mut args: [Value; N],
+    ) -> Value {
+        let action = match op {
+            Relaxed::Swizzle => Action::Native(X64::ShuffleBytes),
+            Relaxed::Truncate => Action::Native(X64::Truncate(lanes)),
+            Relaxed::LaneSelect if lanes == Lanes::I16 => {
+                Action::Vector(VectorOp::BitSelect, lanes)
+            }
+            Relaxed::LaneSelect => Action::Native(X64::Blend(lanes)),
+            Relaxed::Min => Action::Vector(VectorOp::IfLess, lanes),
+            Relaxed::Max => Action::Vector(VectorOp::IfGreater, lanes),
+            Relaxed::MulFixed => Action::Native(X64::MulHighRounded),
+            Relaxed::Dot | Relaxed::DotAdd => {
+                args.reverse();
+                Action::Native(X64::MulAddBytes)
+            }
+        };
+        ctx.action(action, args)
     }
 
     fn max<C: Context<Native = X64>>(ctx: &mut C, ty: Type, args: [Value; 2]) -> Value {

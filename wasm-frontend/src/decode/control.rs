@@ -1,6 +1,6 @@
 //! Wasm's nested blocks, as Microwasm's labels and branches.
 
-use wasmparser::{BlockType, BrTable};
+use wasmparser::{BlockType, BrTable, Catch, TryTable};
 
 use super::Decoder;
 use crate::environment::lower_type;
@@ -10,6 +10,8 @@ use crate::microwasm::{Carried, Label, LabelInfo, Op, Table};
 #[derive(Debug, Default)]
 pub(super) struct Control {
     frames: Vec<Frame>,
+    /// The frames that are a `try_table`.
+    tries: Vec<Try>,
     loop_depth: u32,
     /// How many labels have a branch and are not yet defined.
     pending: u32,
@@ -32,6 +34,15 @@ impl Control {
 
 /// A label that is not yet defined, and the position of the first branch to it.
 type Forward = (Label, u32);
+
+#[derive(Debug)]
+struct Try {
+    /// Its index among the frames.
+    frame: usize,
+    /// Where its calls lead if they throw. There is none until it has a call.
+    handler: Option<Forward>,
+    catches: Vec<Catch>,
+}
 
 #[derive(Debug)]
 struct Frame {
@@ -65,6 +76,7 @@ impl Decoder<'_> {
     pub(super) fn begin_function(&mut self, type_index: u32) {
         let control = &mut self.out.control;
         control.frames.clear();
+        control.tries.clear();
         (control.loop_depth, control.pending) = (0, 0);
         self.open(Carried::Results(type_index));
     }
@@ -120,7 +132,7 @@ impl Decoder<'_> {
     }
 
     #[inline]
-    fn target(&mut self, depth: u32) -> Label {
+    pub(super) fn target(&mut self, depth: u32) -> Label {
         let frame = self.frame(depth);
         if let Some((label, _)) = frame.target {
             return label;
@@ -133,9 +145,9 @@ impl Decoder<'_> {
 
     /// Emits an operator that ends a basic block.
     #[inline]
-    fn end_block(&mut self, op: Op, exit: Exit) {
+    pub(super) fn end_block(&mut self, op: Op, exit: Exit) {
         self.push(op);
-        self.reachable = matches!(exit, Exit::Branch(_));
+        self.reachable = matches!(exit, Exit::Branch(_) | Exit::Call | Exit::Try(_));
         self.out.facts.iter_mut().for_each(|facts| facts.note_exit(exit, self.position));
     }
 
@@ -199,7 +211,63 @@ impl Decoder<'_> {
         }
     }
 
+    pub(super) fn visit_try_table(&mut self, TryTable { ty, catches }: TryTable) {
+        self.open(results(ty));
+        let control = &mut self.out.control;
+        control.tries.push(Try { frame: control.frames.len() - 1, handler: None, catches });
+    }
+
+    /// Where a call from here leads if it throws, unless that is out of the function.
+    #[inline]
+    pub(super) fn handler(&mut self) -> Option<Label> {
+        let &Try { frame, handler, .. } = self.out.control.tries.last()?;
+        let info = LabelInfo { carried: Carried::Nothing, ..self.out.control.frames[frame].info };
+        let handler = handler.unwrap_or_else(|| self.new_label(info));
+        self.out.control.tries.last_mut()?.handler = Some(handler);
+        Some(handler.0)
+    }
+
+    /// The handler follows the body. It tries each clause in turn, and then throws again.
+    #[inline(never)]
+    fn end_try(&mut self, handler: Forward, catches: Vec<Catch>) {
+        self.visit_br(0);
+        self.land(handler);
+        let info = *self.out.function.label(handler.0);
+        for catch in catches {
+            let (tag, depth, keeps_exception) = match catch {
+                Catch::One { tag, label } => (Some(tag), label, false),
+                Catch::OneRef { tag, label } => (Some(tag), label, true),
+                Catch::All { label } => (None, label, false),
+                Catch::AllRef { label } => (None, label, true),
+            };
+            let next = tag.map(|tag| {
+                let next @ (label, _) = self.new_label(info);
+                self.push(Op::HasTag(tag));
+                self.end_block(Op::BrUnless(label), Exit::Branch(label));
+                self.push(Op::Payload(tag));
+                next
+            });
+            self.push(Op::TakeException);
+            if !keeps_exception {
+                self.push(Op::Drop);
+            }
+            // A clause's depth does not count the `try_table`.
+            self.visit_br(depth + 1);
+            let Some(next) = next else { return };
+            self.land(next);
+        }
+        self.push(Op::TakeException);
+        self.visit_throw_ref();
+    }
+
     pub(super) fn visit_end(&mut self) {
+        let Control { frames, tries, .. } = &mut self.out.control;
+        if let Some(Try { handler: Some(handler), catches, .. }) =
+            tries.pop_if(|this| this.frame + 1 == frames.len())
+        {
+            self.end_try(handler, catches);
+        }
+
         let frame = self.out.control.frames.pop().expect("the `end` has been validated");
         if frame.is_loop {
             self.out.control.loop_depth -= 1;

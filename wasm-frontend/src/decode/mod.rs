@@ -1,11 +1,15 @@
 //! Wasm to Microwasm. Each operator is validated as it is decoded.
 
+mod accesses;
+mod calls;
 mod control;
 mod numbers;
+mod objects;
 mod opcodes;
 mod operators;
 mod plain;
 mod reader;
+mod vectors;
 mod visitor;
 
 use wasmparser::{
@@ -16,6 +20,7 @@ use crate::locals::Locals;
 use crate::lookahead::Facts;
 use crate::microwasm::{Function, NextAccess, Op, Step};
 use crate::module::Body;
+use crate::vm::MemoryStyle;
 use crate::{Environment, Error};
 use control::Control;
 pub(crate) use numbers::Numbers;
@@ -48,7 +53,8 @@ pub(crate) struct Decoder<'a> {
     /// The offset of the current operator in the body.
     position: u32,
     reachable: bool,
-    has_32_bit_memory: bool,
+    /// Whether there is a memory 0 that needs no checks.
+    has_guarded_memory: bool,
     /// What the validator has yet to hear of: this many of the innermost blocks, then these operands.
     untold_blocks: usize,
     numbers: Numbers,
@@ -72,7 +78,7 @@ impl<'a> Decoder<'a> {
 
         out.function.clear();
         out.locals.reset(validator.len_locals());
-        for (index, &ty) in (0..).zip(env.module.types[ty as usize].params()) {
+        for (index, &ty) in (0..).zip(env.module.types[ty as usize].unwrap_func().params()) {
             out.locals.mention(index, ty);
             out.locals[index].is_set = true;
         }
@@ -86,7 +92,8 @@ impl<'a> Decoder<'a> {
             start,
             position: 0,
             reachable: true,
-            has_32_bit_memory: env.module.memories.first().is_some_and(|memory| !memory.memory64),
+            has_guarded_memory: !env.module.memories.is_empty()
+                && env.memory_style(0) == MemoryStyle::Guarded,
             untold_blocks: 0,
             numbers: Numbers::default(),
         };
@@ -131,12 +138,8 @@ impl<'a> Decoder<'a> {
         }
     }
 
-    #[inline]
-    fn emit_call(&mut self, op: Op) {
-        if self.reachable {
-            self.push(op);
-            self.out.facts.iter_mut().for_each(|facts| facts.note_call(self.position));
-        }
+    fn emit_all<const N: usize>(&mut self, ops: [Op; N]) {
+        ops.into_iter().for_each(|op| self.emit(op));
     }
 
     #[inline(always)]

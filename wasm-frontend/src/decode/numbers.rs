@@ -16,8 +16,6 @@ use crate::module::ValType;
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Numbers(u64);
 
-const TYPES: [Type; 4] = [Type::I32, Type::I64, Type::F32, Type::F64];
-
 const fn code(ty: Type) -> u8 {
     ty as u8 + 1
 }
@@ -128,7 +126,7 @@ impl Numbers {
 
     #[inline(always)]
     pub fn top(self) -> Option<Type> {
-        TYPES.get((self.0 as usize & 15).wrapping_sub(1)).copied()
+        Type::ALL.get((self.0 as usize & 15).wrapping_sub(1)).copied()
     }
 
     #[inline(always)]
@@ -165,8 +163,6 @@ impl Numbers {
     /// The types, deepest first.
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = Type> {
-        (0..self.width() / 4)
-            .rev()
-            .map(move |place| TYPES[((self.0 >> (4 * place)) - 1) as usize & 3])
+        (0..self.width() / 4).rev().filter_map(move |place| Numbers(self.0 >> (4 * place)).top())
     }
 }

@@ -2,6 +2,7 @@
 
 use lowir::Conversion::*;
 use lowir::IntOp::*;
+use lowir::Sign::*;
 use lowir::Size::*;
 use lowir::Type::{self, *};
 use lowir::{Cond, CountOp, FloatCond, FloatOp, FloatUnaryOp};
@@ -9,8 +10,7 @@ use wasmparser::{HeapType, Ieee32, Ieee64, MemArg, ValType};
 
 use super::Decoder;
 use crate::microwasm::Op::{self, *};
-use crate::microwasm::Sign::*;
-use crate::vm::Builtin::*;
+use crate::microwasm::WideOp;
 
 macro_rules! operators {
     ($emit:ident: $($visit:ident $(($($arg:tt: $ty:ty),*))? => $op:expr;)*) => {
@@ -23,28 +23,10 @@ macro_rules! operators {
     };
 }
 
+pub(super) use operators;
+
 impl Decoder<'_> {
     pub(super) fn visit_nop(&mut self) {}
-
-    /// Validation has kept the offset within 32 bits.
-    fn emit_access(&mut self, op: Op, memarg: MemArg) {
-        self.emit(op.at_offset(memarg.offset as u32));
-    }
-
-    #[inline]
-    pub(super) fn visit_call(&mut self, function: u32) {
-        self.emit_call(Call(function));
-    }
-
-    pub(super) fn visit_call_indirect(&mut self, type_index: u32, table: u32) {
-        let immediates = self.out.function.add_pair([type_index, table]);
-        self.emit_call(CallIndirect(immediates));
-    }
-
-    fn emit_builtin(&mut self, (builtin, immediates): (crate::vm::Builtin, [u32; 2])) {
-        let immediates = self.out.function.add_pair(immediates);
-        self.emit_call(Builtin(builtin, immediates));
-    }
 
     pub(super) fn visit_i64_const(&mut self, value: i64) {
         self.emit_const(I64, value as u64);
@@ -78,20 +60,6 @@ impl Decoder<'_> {
     }
 }
 
-operators! { emit_builtin:
-    visit_memory_grow(memory: u32) => (MemoryGrow, [memory, 0]);
-    visit_memory_copy(to: u32, from: u32) => (MemoryCopy, [to, from]);
-    visit_memory_fill(memory: u32) => (MemoryFill, [memory, 0]);
-    visit_memory_init(data: u32, memory: u32) => (MemoryInit, [memory, data]);
-    visit_data_drop(data: u32) => (DataDrop, [data, 0]);
-    visit_table_grow(table: u32) => (TableGrow, [table, 0]);
-    visit_table_copy(to: u32, from: u32) => (TableCopy, [to, from]);
-    visit_table_fill(table: u32) => (TableFill, [table, 0]);
-    visit_table_init(elements: u32, table: u32) => (TableInit, [table, elements]);
-    visit_elem_drop(elements: u32) => (ElemDrop, [elements, 0]);
-    visit_ref_func(function: u32) => (RefFunc, [function, 0]);
-}
-
 operators! { emit:
     visit_drop => Drop;
     visit_select => Select;
@@ -105,6 +73,11 @@ operators! { emit:
     visit_table_size(table: u32) => TableSize(table);
     visit_ref_null(_: HeapType) => Const(I64, 0);
     visit_ref_is_null => IsZero(I64);
+    visit_ref_func(function: u32) => RefFunc(function);
+    visit_i64_add128 => WideInt(WideOp::Add);
+    visit_i64_sub128 => WideInt(WideOp::Sub);
+    visit_i64_mul_wide_s => WideInt(WideOp::Mul(Signed));
+    visit_i64_mul_wide_u => WideInt(WideOp::Mul(Unsigned));
     visit_i32_const(value: i32) => Const(I32, value as u32);
     visit_f32_const(value: Ieee32) => Const(F32, value.bits());
     visit_i32_trunc_sat_f32_s => Saturate(Signed, F32, I32);

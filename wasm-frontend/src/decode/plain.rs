@@ -120,6 +120,9 @@ impl Decoder<'_> {
             lowir::Type::I64 => validator.visit_i64_const(0),
             lowir::Type::F32 => validator.visit_f32_const(0.0.into()),
             lowir::Type::F64 => validator.visit_f64_const(0.0.into()),
+            lowir::Type::V128 => {
+                validator.simd_visitor().expect("the crate has SIMD").visit_v128_const(0u128.into())
+            }
         })
     }
 }

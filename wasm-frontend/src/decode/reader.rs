@@ -94,7 +94,7 @@ impl Decoder<'_> {
         } else if let Some(simple) = numbers::access(opcode) {
             let (&alignment, rest) = immediates.split_first()?;
             let (offset, length) = unsigned(rest)
-                .filter(|_| alignment <= simple.alignment && self.has_32_bit_memory)?;
+                .filter(|_| alignment <= simple.alignment && self.has_guarded_memory)?;
             numbers.apply(simple.signature).then(|| self.push(simple.op.at_offset(offset)))?;
             Some(1 + length)
         } else if let LOCAL_SET | LOCAL_TEE = opcode {

@@ -12,6 +12,14 @@ macro_rules! decode {
     (saturating_float_to_int $($call:tt)*) => { $($call)* };
     (bulk_memory $($call:tt)*) => { $($call)* };
     (reference_types $($call:tt)*) => { $($call)* };
+    (simd $($call:tt)*) => { $($call)* };
+    (relaxed_simd $($call:tt)*) => { $($call)* };
+    (tail_call $($call:tt)*) => { $($call)* };
+    (function_references $($call:tt)*) => { $($call)* };
+    (exceptions $($call:tt)*) => { $($call)* };
+    (gc $($call:tt)*) => { $($call)* };
+    (threads $($call:tt)*) => { $($call)* };
+    (wide_arithmetic $($call:tt)*) => { $($call)* };
     ($proposal:ident $($call:tt)*) => { unreachable!(concat!("validation refuses ", stringify!($proposal))) };
 }
 

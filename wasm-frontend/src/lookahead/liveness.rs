@@ -21,6 +21,13 @@ pub(super) struct Future {
     pub across_calls: VarSet,
 }
 
+impl Future {
+    #[inline]
+    fn after_call(live: VarSet) -> Future {
+        Future { live, soon: VarSet::EMPTY, across_calls: live }
+    }
+}
+
 impl BitOr for Future {
     type Output = Future;
     #[inline]
@@ -79,9 +86,8 @@ impl Facts {
             let next = || self.block(index + 1).at_start;
             let at_end = match self.block(index).exit {
                 Exit::Next => next(),
-                Exit::Call => {
-                    Future { live: next().live, soon: VarSet::EMPTY, across_calls: next().live }
-                }
+                Exit::Call => Future::after_call(next().live),
+                Exit::Try(handler) => Future::after_call(next().live | at(handler).live),
                 Exit::Jump(label) => at(label),
                 Exit::Branch(label) => at(label) | next(),
                 Exit::Table(table) => {

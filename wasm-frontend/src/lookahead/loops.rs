@@ -105,7 +105,7 @@ impl Facts {
         }
         match block.exit {
             Exit::Next => self.flow(index, index + 1, frequency),
-            Exit::Call => {
+            Exit::Call | Exit::Try(_) => {
                 this.calls += frequency;
                 self.flow(index, index + 1, frequency);
             }

@@ -22,6 +22,8 @@ pub(crate) enum Exit {
     Next,
     /// It goes on to the next block, after a call.
     Call,
+    /// The same, or to the label if the call throws.
+    Try(Label),
     Jump(Label),
     /// To the label, or on to the next block.
     Branch(Label),
@@ -100,11 +102,6 @@ impl Facts {
         let (reads, writes) = (std::mem::take(&mut self.reads), std::mem::take(&mut self.writes));
         let loop_depth = self.open_loops.len() as u32;
         self.blocks.push(Block { reads, writes, end, exit, loop_depth, ..Block::default() });
-    }
-
-    #[inline]
-    pub fn note_call(&mut self, position: u32) {
-        self.note_exit(Exit::Call, position);
     }
 
     #[inline]

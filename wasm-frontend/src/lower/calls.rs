@@ -2,42 +2,30 @@
 
 use std::mem::offset_of;
 
-use lowir::Action::{BrLink, Cmp, Convert, Load, Ret, Store};
-use lowir::Type::{I32, I64};
-use lowir::{Access, CallConv, Cond, Context, Conversion, Param, RegSet, StackDepth, Type, Value};
+use lowir::Action::{BrLink, BrTail, Convert, Load, Ret, Store};
+use lowir::Type::{F32, F64, I32, I64, V128};
+use lowir::{
+    Access, CallConv, Context, Conversion, Lanes, Param, RegSet, Sign, StackDepth, Type, Value,
+    VectorOp,
+};
 
 use super::Lowering;
-use crate::architecture::{context_field, trap_if};
+use crate::Architecture;
+use crate::architecture::{context_field, read, widen};
 use crate::environment::{Signature, ValueList};
 use crate::vm::{Builtin, FuncRef, Header};
-use crate::{Architecture, Trap};
 
-/// What a builtin takes and gives, beside the VM context.
-struct BuiltinShape {
-    immediates: usize,
-    operands: usize,
-    outcome: Outcome,
+/// Whether a call comes back.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Return {
+    Here,
+    ToCaller,
 }
 
-enum Outcome {
-    Nothing,
-    Value(Type),
-    MayTrap(Trap),
-}
-
-fn shape(builtin: Builtin) -> BuiltinShape {
-    use Builtin::*;
-    let (immediates, operands, outcome) = match builtin {
-        MemoryGrow => (1, 1, Outcome::Value(I32)),
-        MemoryCopy | MemoryInit => (2, 3, Outcome::MayTrap(Trap::MemoryOutOfBounds)),
-        MemoryFill => (1, 3, Outcome::MayTrap(Trap::MemoryOutOfBounds)),
-        DataDrop | ElemDrop => (1, 0, Outcome::Nothing),
-        TableGrow => (1, 2, Outcome::Value(I32)),
-        TableCopy | TableInit => (2, 3, Outcome::MayTrap(Trap::TableOutOfBounds)),
-        TableFill => (1, 3, Outcome::MayTrap(Trap::TableOutOfBounds)),
-        RefFunc => (1, 0, Outcome::Value(I64)),
-    };
-    BuiltinShape { immediates, operands, outcome }
+impl Return {
+    fn depth(self) -> StackDepth {
+        if self == Return::Here { StackDepth::Any } else { StackDepth::Entry }
+    }
 }
 
 impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
@@ -115,89 +103,123 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.ctx.action_discard(Ret, []);
     }
 
+    /// Makes a call with the arguments that are in `args`.
+    #[inline(always)]
+    fn transfer(&mut self, cc: CallConv, callee: Value, results: &ValueList, to: Return) {
+        if to == Return::ToCaller {
+            self.stack.abandon(self.ctx);
+            self.pass(cc);
+            return self.ctx.action_discard(BrTail, [callee]);
+        }
+        self.link(cc, callee);
+        self.receive(StackDepth::Any, results);
+    }
+
+    #[inline(always)]
+    fn link(&mut self, cc: CallConv, callee: Value) {
+        self.pass(cc);
+        self.ctx.action_discard(BrLink, [callee]);
+        if self.handler.is_some() {
+            self.catch();
+        }
+    }
+
+    #[cold]
+    fn catch(&mut self) {
+        self.handler.take().into_iter().for_each(|handler| self.ctx.catch(handler));
+    }
+
     #[inline(never)]
-    pub(super) fn call(&mut self, function: u32) {
+    pub(super) fn call(&mut self, function: u32, to: Return) {
         let signature = self.env.signature(self.env.type_of_function(function));
         self.send(&signature.params);
         if function < self.env.module.imported.functions {
-            return self.call_import(function, signature);
+            return self.call_import(function, signature, to);
         }
-        let cc = self.convention(StackDepth::Any, A::CALLEE_SAVED, &signature.params.in_registers);
+        let cc = self.convention(to.depth(), A::CALLEE_SAVED, &signature.params.in_registers);
         let callee = self.ctx.symbol(function);
-        self.pass(cc);
-        self.ctx.action_discard(BrLink, [callee]);
-        self.receive(StackDepth::Any, &signature.results);
+        self.transfer(cc, callee, &signature.results, to);
     }
 
     #[inline(never)]
-    fn call_import(&mut self, function: u32, signature: &Signature) {
-        let record =
-            context_field::<A, C>(self.ctx, I64, self.env.layout.imported_function(function));
-        let [record, base] = self.ctx.clone(record);
-        let entry = Access::new(I64, offset_of!(FuncRef, foreign_code) as i32);
-        let callee = self.ctx.action(Load(entry), [base]);
-        self.call_record(signature, callee, record);
+    fn call_import(&mut self, function: u32, signature: &Signature, to: Return) {
+        let record = A::ref_func(self.ctx, self.env, function);
+        let callee =
+            read(self.ctx, &record, Access::new(I64, offset_of!(FuncRef, foreign_code) as i32));
+        self.call_record(signature, callee, record, to);
     }
 
     #[inline(never)]
-    pub(super) fn call_indirect(&mut self, [type_index, table]: [u32; 2]) {
+    pub(super) fn call_indirect(&mut self, [type_index, table]: [u32; 2], to: Return) {
         let (signature, index) = (self.env.signature(type_index), self.stack.pop(self.ctx));
         let record = A::table_get(self.ctx, self.env, table, index);
         A::check_signature(self.ctx, self.env, type_index, &record);
         self.send(&signature.params);
-        let callee = A::entry_of(self.ctx, &record);
-        self.call_record(signature, callee, record);
+        let callee = A::entry_of(self.ctx, &record, false);
+        self.call_record(signature, callee, record, to);
+    }
+
+    pub(super) fn call_ref(&mut self, type_index: u32, to: Return) {
+        let (signature, record) = (self.env.signature(type_index), self.stack.pop(self.ctx));
+        self.send(&signature.params);
+        let callee = A::entry_of(self.ctx, &record, true);
+        self.call_record(signature, callee, record, to);
     }
 
     /// Calls with the arguments that were sent, and the callee's [`FuncRef`].
-    fn call_record(&mut self, signature: &Signature, callee: Value, record: Value) {
+    #[inline(never)]
+    fn call_record(&mut self, signature: &Signature, callee: Value, record: Value, to: Return) {
         let params = signature.params.in_registers.iter().copied();
         let cc = self.ctx.new_cc(
-            StackDepth::Any,
+            to.depth(),
             A::CALLEE_SAVED,
             params.chain([Param::in_reg(I64, A::FUNC_REF)]),
         );
         self.args.push(record);
-        self.pass(cc);
-        self.ctx.action_discard(BrLink, [callee]);
-        self.receive(StackDepth::Any, &signature.results);
+        self.transfer(cc, callee, &signature.results, to);
     }
 
     #[inline(never)]
-    pub(super) fn builtin(&mut self, builtin: Builtin, immediates: [u32; 2]) {
-        let shape = shape(builtin);
-        for _ in 0..shape.operands {
-            let operand = match self.stack.pop_typed(self.ctx) {
-                (value, I32) => self.ctx.action(Convert(Conversion::ZeroExtend, I32, I64), [value]),
-                (value, _) => value,
+    pub(super) fn builtin(&mut self, builtin: Builtin, result: Option<Type>, immediates: [u64; 2]) {
+        let (immediate_count, operands) = builtin.arity();
+        let mut upper_half = None;
+        for _ in 0..operands {
+            let (operand, ty) = self.stack.pop_typed(self.ctx);
+            let half =
+                |lane| lowir::Action::Vector(VectorOp::Extract(lane, Sign::Unsigned), Lanes::I64);
+            let (bits, ty) = match ty {
+                I32 | I64 => (operand, ty),
+                F32 => (self.ctx.action(Convert(Conversion::Bitcast, F32, I32), [operand]), I32),
+                F64 => (self.ctx.action(Convert(Conversion::Bitcast, F64, I64), [operand]), I64),
+                V128 => {
+                    let [low, high] = self.ctx.clone(operand);
+                    upper_half = Some(self.ctx.action(half(1), [high]));
+                    (self.ctx.action(half(0), [low]), I64)
+                }
             };
-            self.args.push(operand);
+            self.args.push(widen(self.ctx, ty, bits));
         }
-        let immediates = immediates[..shape.immediates].iter().rev();
-        self.args.extend(immediates.map(|&immediate| self.ctx.imm(immediate.into())));
-        self.args.push(self.ctx.pinned(A::CONTEXT));
+        self.args
+            .extend(immediates[..immediate_count].iter().rev().map(|&bits| self.ctx.imm(bits)));
         self.args.reverse();
+        self.args.extend(upper_half);
 
-        let builtins = context_field::<A, C>(self.ctx, I64, offset_of!(Header, builtins) as u32);
-        let callee = self.ctx.action(Load(Access::new(I64, 8 * builtin as i32)), [builtins]);
-        let params = A::C_PARAMS[..self.args.len()].iter().map(|&reg| Param::in_reg(I64, reg));
-        let cc = self.ctx.new_cc(StackDepth::Any, A::C_CALLEE_SAVED, params);
-        self.pass(cc);
-        self.ctx.action_discard(BrLink, [callee]);
+        let params = A::PARAMS.ints[..self.args.len()].iter().chain([&A::FUNC_REF]);
+        let cc = self.ctx.new_cc(
+            StackDepth::Any,
+            A::CALLEE_SAVED,
+            params.map(|&reg| Param::in_reg(I64, reg)),
+        );
+        self.args.push(self.ctx.imm(builtin as u64));
+        let callee = context_field::<A, C>(self.ctx, I64, offset_of!(Header, builtin) as u32);
+        self.link(cc, callee);
 
+        let word = [Param::in_reg(I64, A::RESULTS.ints[0])];
         let cc =
-            self.convention(StackDepth::Any, RegSet::EMPTY, &[Param::in_reg(I64, A::C_RESULT)]);
+            self.convention(StackDepth::Any, RegSet::EMPTY, &word[..usize::from(result.is_some())]);
         self.apply(cc, &[I64]);
-        let wrap = |ctx: &mut C, value| ctx.action(Convert(Conversion::Wrap, I64, I32), [value]);
-        match shape.outcome {
-            Outcome::Nothing => self.consume(|ctx, value| ctx.discard(value)),
-            Outcome::Value(I32) => self.unary(I32, wrap),
-            Outcome::Value(_) => {}
-            Outcome::MayTrap(trap) => self.consume(|ctx, status| {
-                let zero = ctx.imm(0);
-                let failed = ctx.action(Cmp(Cond::Ne, I64), [status, zero]);
-                trap_if(ctx, failed, trap);
-            }),
+        if result == Some(I32) {
+            self.unary(I32, |ctx, word| ctx.action(Convert(Conversion::Wrap, I64, I32), [word]));
         }
     }
 }

@@ -121,6 +121,21 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         self.next_block(decoded);
     }
 
+    pub(super) fn branch_on_null(&mut self, decoded: &Decoded, label: Label) {
+        let reference = self.stack.pop(self.ctx);
+        let [tested, reference] = self.ctx.clone(reference);
+        let is_null = A::is_zero(self.ctx, Type::I64, tested);
+        self.branch_if(decoded, label, is_null);
+        self.stack.push(reference, Type::I64);
+        self.next_block(decoded);
+    }
+
+    /// Makes the next call lead to a label if it throws.
+    pub(super) fn guard_call(&mut self, decoded: &Decoded, handler: Label) {
+        self.stack.park(self.ctx, decoded.function.label(handler).height);
+        self.handler = Some(self.target(decoded, handler));
+    }
+
     #[inline(always)]
     fn branch_if(&mut self, decoded: &Decoded, label: Label, condition: Value) {
         self.stack.park(self.ctx, decoded.function.label(label).height);

@@ -3,23 +3,30 @@
 
 mod calls;
 mod control;
+mod objects;
 mod stack;
+mod vectors;
 
 use std::marker::PhantomData;
 
 use lowir::Type::{I32, I64};
-use lowir::{Context, Initial, NextUse, StackDepth, Type, Value, Var, VarSet};
+use lowir::{
+    Action, AtomicOp, Context, Initial, IntOp, NextUse, Sign, StackDepth, Target, Type, Value, Var,
+    VarSet,
+};
 
 use crate::decode::Decoded;
 use crate::environment::lower_type;
 use crate::locals::{Local, UNDECLARED};
 use crate::lookahead::Horizon;
-use crate::microwasm::{MemoryAccess, NextAccess, Op, Sign, Step};
+use crate::microwasm::{AccessKind, MemoryAccess, NextAccess, Op, Step, WideOp};
 use crate::{Architecture, Environment};
+use calls::Return;
 use control::Labels;
 use stack::Stack;
 
-/// How often to ask whether the context has given up. No operator makes more than 40 KB of code.
+/// How often to ask whether the context has given up. No operator makes more than 200 KB of code, but
+/// for each operand that it takes.
 const STEPS_BETWEEN_CHECKS: usize = 128;
 
 /// The lowering's buffers, which are kept between functions.
@@ -41,6 +48,8 @@ pub(crate) struct Lowering<'a, A, C> {
     /// With look-ahead, the index of the current basic block.
     block: u32,
     horizon: Option<Horizon>,
+    /// Where the next call leads if it throws.
+    handler: Option<Target>,
     architecture: PhantomData<A>,
 }
 
@@ -60,6 +69,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             type_index,
             block: 0,
             horizon: None,
+            handler: None,
 
             architecture,
         }
@@ -163,11 +173,21 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Const(ty, bits) => self.stack.push(self.ctx.imm(bits.into()), ty),
             Op::Load(ty, size, sign, offset) => {
                 self.unary(ty, |ctx, index| {
-                    A::load(ctx, MemoryAccess { ty, size, sign, offset }, index)
+                    A::load(
+                        ctx,
+                        MemoryAccess { ty, size, sign, offset: offset.into(), memory: 0 },
+                        index,
+                    )
                 });
             }
             Op::Store(ty, size, offset) => {
-                let access = MemoryAccess { ty, size, sign: Sign::Unsigned, offset };
+                let access = MemoryAccess {
+                    ty,
+                    size,
+                    sign: Sign::Unsigned,
+                    offset: offset.into(),
+                    memory: 0,
+                };
                 let [index, value] = self.stack.pop_two(self.ctx);
                 A::store(self.ctx, access, index, value);
             }
@@ -179,7 +199,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::BrIf(label) => self.branch_on(decoded, label, true),
             Op::BrUnless(label) => self.branch_on(decoded, label, false),
             Op::Call(function) => {
-                self.call(function);
+                self.call(function, Return::Here);
                 self.next_block(decoded);
             }
             _ => self.lower_rare(decoded, step.op),
@@ -196,13 +216,39 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::BrTable(table) => self.branch_table(decoded, table),
             Op::Return => self.leave(),
             Op::Unreachable => self.unreachable(),
+            Op::BrOnNull(label) => self.branch_on_null(decoded, label),
+            Op::Try(handler) => self.guard_call(decoded, handler),
             Op::CallIndirect(pair) => {
-                self.call_indirect(decoded.function.pair(pair));
+                self.call_indirect(decoded.function.pair(pair), Return::Here);
                 self.next_block(decoded);
             }
-            Op::Builtin(builtin, pair) => {
-                self.builtin(builtin, decoded.function.pair(pair));
+            Op::CallRef(type_index) => {
+                self.call_ref(type_index, Return::Here);
                 self.next_block(decoded);
+            }
+            Op::Builtin(builtin, result, words) => {
+                self.builtin(builtin, result, decoded.function.words(words));
+                self.next_block(decoded);
+            }
+            Op::TailCall(function) => self.call(function, Return::ToCaller),
+            Op::TailCallIndirect(pair) => {
+                self.call_indirect(decoded.function.pair(pair), Return::ToCaller)
+            }
+            Op::TailCallRef(type_index) => self.call_ref(type_index, Return::ToCaller),
+            Op::Access(kind, index) => self.access(kind, decoded.function.accesses[index as usize]),
+            Op::Fence => self.ctx.action_discard(Action::Fence, []),
+            Op::Vector(op, lanes) => self.vector(op, lanes),
+            Op::Relaxed(op, lanes) => self.relaxed(op, lanes),
+            Op::VectorConst(words) => self.vector_constant(decoded.function.words(words)),
+            Op::Shuffle(bytes) => self.shuffle(decoded.function.vector(bytes)),
+            Op::WideInt(op) => self.wide(op),
+            Op::Dup => {
+                let (operand, ty) = self.stack.pop_typed(self.ctx);
+                self.ctx.clone::<2>(operand).into_iter().for_each(|copy| self.stack.push(copy, ty));
+            }
+            Op::Swap => {
+                let operands = [self.stack.pop_typed(self.ctx), self.stack.pop_typed(self.ctx)];
+                operands.into_iter().for_each(|(operand, ty)| self.stack.push(operand, ty));
             }
             Op::WideConst(ty, bits) => {
                 self.stack.push(self.ctx.imm(decoded.function.wide(bits)), ty)
@@ -220,7 +266,9 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::GlobalSet(global) => {
                 self.consume(|ctx, value| A::global_set(ctx, env, global, value))
             }
-            Op::MemorySize(memory) => self.stack.push(A::memory_size(self.ctx, env, memory), I32),
+            Op::MemorySize(memory) => self
+                .stack
+                .push(A::memory_size(self.ctx, env, memory), env.memory_index_type(memory)),
             Op::TableGet(table) => {
                 self.unary(I64, |ctx, index| A::table_get(ctx, env, table, index))
             }
@@ -228,7 +276,9 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                 let [index, value] = self.stack.pop_two(self.ctx);
                 A::table_set(self.ctx, env, table, index, value);
             }
-            Op::TableSize(table) => self.stack.push(A::table_size(self.ctx, env, table), I32),
+            Op::TableSize(table) => {
+                self.stack.push(A::table_size(self.ctx, env, table), env.table_index_type(table))
+            }
             Op::Divide(op, ty) => self.binary(ty, |ctx, args| A::divide(ctx, op, ty, args)),
             Op::Count(op, ty) => self.unary(ty, |ctx, a| A::count(ctx, op, ty, a)),
             Op::Float(op, ty) => self.binary(ty, |ctx, args| A::float(ctx, op, ty, args)),
@@ -253,8 +303,53 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Saturate(sign, from, to) => {
                 self.unary(to, |ctx, a| A::saturate(ctx, sign, from, to, a))
             }
-            _ => unreachable!("{op:?} is not rare"),
+            _ => self.lower_object(&decoded.function, op),
         }
+    }
+
+    #[inline(never)]
+    fn access(&mut self, kind: AccessKind, access: MemoryAccess) {
+        let (env, ty) = (self.env, access.ty);
+        match kind {
+            AccessKind::Load => self.unary(ty, |ctx, index| {
+                let (access, address) = A::address(ctx, env, access, index);
+                ctx.action(Action::Load(access), address)
+            }),
+            AccessKind::Store => {
+                let [index, value] = self.stack.pop_two(self.ctx);
+                let (access, [base, index]) = A::address(self.ctx, env, access, index);
+                self.ctx.action_discard(Action::Store(access), [base, index, value]);
+            }
+            AccessKind::Atomic(AtomicOp::Load) => self.atomic::<1>(AtomicOp::Load, access),
+            AccessKind::Atomic(op @ AtomicOp::CompareExchange) => self.atomic::<3>(op, access),
+            AccessKind::Atomic(op) => self.atomic::<2>(op, access),
+        }
+    }
+
+    fn atomic<const N: usize>(&mut self, op: AtomicOp, access: MemoryAccess) {
+        let mut action = None;
+        // The first operand is the index.
+        let args = self.stack.pop_many::<C, N>(self.ctx).map(|operand| match action {
+            Some(_) => operand,
+            None => {
+                let (atomic, address) = A::atomic(self.ctx, self.env, op, access, operand);
+                action = Some(atomic);
+                address
+            }
+        });
+        self.stack.push(self.ctx.action(action.expect("there is an index"), args), access.ty);
+    }
+
+    #[inline(never)]
+    fn wide(&mut self, op: WideOp) {
+        let halves = if let WideOp::Mul(sign) = op {
+            let factors = self.stack.pop_two(self.ctx);
+            A::multiply_wide(self.ctx, sign, factors)
+        } else {
+            let halves = self.stack.pop_many(self.ctx);
+            A::add_wide(self.ctx, if op == WideOp::Add { IntOp::Add } else { IntOp::Sub }, halves)
+        };
+        halves.into_iter().for_each(|half| self.stack.push(half, I64));
     }
 
     #[inline(always)]

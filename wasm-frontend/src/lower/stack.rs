@@ -22,7 +22,7 @@ pub(super) struct Stack {
     /// The rest.
     top: Vec<(Value, Type)>,
     /// Variables that no operand is parked in now, by type.
-    spare: [Vec<Var>; 4],
+    spare: [Vec<Var>; Type::ALL.len()],
 }
 
 impl Stack {
@@ -51,6 +51,13 @@ impl Stack {
     pub fn pop_two<C: Context>(&mut self, ctx: &mut C) -> [Value; 2] {
         let second = self.pop(ctx);
         [self.pop(ctx), second]
+    }
+
+    /// The top `N` operands, deepest first.
+    pub fn pop_many<C: Context, const N: usize>(&mut self, ctx: &mut C) -> [Value; N] {
+        let mut operands = std::array::from_fn(|_| self.pop(ctx));
+        operands.reverse();
+        operands
     }
 
     #[cold]

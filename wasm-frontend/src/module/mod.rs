@@ -1,22 +1,30 @@
 //! What a module declares, apart from its function bodies.
 
+mod constant;
 mod names;
 mod parse;
 
 use std::collections::HashMap;
 use std::ops::Range;
 
+pub use constant::{ConstExpr, ConstOp};
 pub use names::Names;
-pub use parse::{Rest, parse, validate};
+pub use parse::{FEATURES, Rest, parse, validate};
+pub use wasmparser::{
+    AbstractHeapType, ArrayType, CompositeInnerType, CompositeType, FieldType, FuncType,
+    GlobalType, HeapType, MemoryType, PackedIndex, RefType, StorageType, StructType, SubType,
+    TableType, ValType, WasmFeatures,
+};
 use wasmparser::{FuncToValidate, FunctionBody, ValidatorResources};
-pub use wasmparser::{FuncType, GlobalType, MemoryType, RefType, TableType, ValType};
 
 /// A validated module's declarations. In each index space the imports come first.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct ModuleInfo {
     /// The type section.
-    pub types: Vec<FuncType>,
+    pub types: Vec<SubType>,
+    /// Its recursion groups.
+    pub type_groups: Vec<Range<u32>>,
     /// The type index of each function.
     pub functions: Vec<u32>,
     /// The type of each table.
@@ -25,6 +33,10 @@ pub struct ModuleInfo {
     pub memories: Vec<MemoryType>,
     /// The type of each global.
     pub globals: Vec<GlobalType>,
+    /// The type index of each tag.
+    pub tags: Vec<u32>,
+    /// What each table that is not imported is filled with.
+    pub table_values: Vec<ConstExpr>,
     /// The initial value of each global that is not imported.
     pub global_values: Vec<ConstExpr>,
     /// How much of each index space is imported.
@@ -37,6 +49,11 @@ pub struct ModuleInfo {
     pub start: Option<u32>,
     /// The element segments.
     pub elements: Vec<ElementSegment>,
+    /// The module's own functions to which a reference can be taken. Only these cost anything at
+    /// instantiation.
+    pub referenced: Vec<u32>,
+    /// For each function, its place in `referenced` if it has one.
+    places_in_referenced: Vec<Option<u32>>,
     /// The size in bytes of the code section's contents.
     pub code_size: usize,
 }
@@ -69,6 +86,8 @@ pub enum Entity {
     Memory(u32),
     /// A global.
     Global(u32),
+    /// A tag.
+    Tag(u32),
 }
 
 /// Something that a module needs.
@@ -115,6 +134,8 @@ pub enum SegmentMode {
 pub struct ElementSegment {
     /// What instantiation does with it.
     pub mode: SegmentMode,
+    /// Their type.
+    pub ty: RefType,
     /// The references.
     pub items: Vec<ConstExpr>,
 }
@@ -141,17 +162,8 @@ pub struct ImportCounts {
     pub memories: u32,
     /// Imported globals.
     pub globals: u32,
-}
-
-/// A value computed at instantiation.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum ConstExpr {
-    /// A number's bits, zero-extended. A null reference is zero.
-    Bits(u64),
-    /// The value of a global.
-    Global(u32),
-    /// A reference to a function.
-    Function(u32),
+    /// Imported tags.
+    pub tags: u32,
 }
 
 /// A function body that has not been decoded or validated yet.
@@ -174,6 +186,29 @@ impl Body<'_> {
 }
 
 impl ModuleInfo {
+    /// A function's place in [`referenced`](Self::referenced), if it is there.
+    pub fn place_in_referenced(&self, function: u32) -> Option<u32> {
+        self.places_in_referenced[function as usize]
+    }
+
+    /// Validation lets `ref.func` name only functions that the module names outside its code.
+    fn find_referenced(&mut self) {
+        let items = self.elements.iter().flat_map(|segment| &segment.items);
+        let constants = items.chain(&self.global_values).chain(&self.table_values);
+        let exported = self.exports.iter().filter_map(|export| match export.entity {
+            Entity::Function(index) => Some(index),
+            _ => None,
+        });
+        self.places_in_referenced = vec![None; self.functions.len()];
+        for index in constants.flat_map(ConstExpr::functions).chain(exported).chain(self.start) {
+            let place = &mut self.places_in_referenced[index as usize];
+            if index >= self.imported.functions && place.is_none() {
+                *place = Some(self.referenced.len() as u32);
+                self.referenced.push(index);
+            }
+        }
+    }
+
     /// The names that each exported function is exported under.
     pub fn function_exports(&self) -> HashMap<u32, Vec<&str>> {
         let mut names = HashMap::<u32, Vec<&str>>::new();

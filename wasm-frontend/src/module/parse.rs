@@ -1,8 +1,8 @@
 //! Reads and validates every section of a binary, but no function body.
 
 use wasmparser::{
-    Chunk, DataKind, ElementItems, ElementKind, ExternalKind, FuncValidatorAllocations, Operator,
-    Parser, Payload, TypeRef, ValidPayload, Validator, WasmFeatures,
+    Chunk, DataKind, ElementItems, ElementKind, ExternalKind, FuncValidatorAllocations, Parser,
+    Payload, RefType, TableInit, TypeRef, ValidPayload, Validator, WasmFeatures,
 };
 
 use super::{
@@ -11,17 +11,24 @@ use super::{
 };
 use crate::Error;
 
-const FEATURES: WasmFeatures = WasmFeatures::WASM2.difference(WasmFeatures::SIMD);
+/// Every feature that Lowbeam has.
+pub const FEATURES: WasmFeatures = WasmFeatures::WASM3
+    .union(WasmFeatures::THREADS)
+    .union(WasmFeatures::WIDE_ARITHMETIC)
+    .union(WasmFeatures::CUSTOM_PAGE_SIZES);
 
 const MAGIC: &[u8] = b"\0asm";
 const PREAMBLE_SIZE: usize = 8;
 
 /// Reads a binary module's declarations, and finds its function bodies without decoding them.
-pub fn parse(bytes: &[u8]) -> Result<(ModuleInfo, Vec<Body<'_>>, Rest<'_>), Error> {
+pub fn parse(
+    bytes: &[u8],
+    features: WasmFeatures,
+) -> Result<(ModuleInfo, Vec<Body<'_>>, Rest<'_>), Error> {
     check_preamble(bytes)?;
     let mut parser = Parser::new(0);
-    parser.set_features(FEATURES);
-    let validator = Validator::new_with_features(FEATURES);
+    parser.set_features(features & FEATURES);
+    let validator = Validator::new_with_features(features & FEATURES);
     let mut rest =
         Rest { parser, validator, bytes, at: 0, has_ended: false, contents: Contents::default() };
     let (mut info, mut bodies) = (ModuleInfo::default(), Vec::new());
@@ -35,6 +42,7 @@ pub fn parse(bytes: &[u8]) -> Result<(ModuleInfo, Vec<Body<'_>>, Rest<'_>), Erro
             (payload, _) => info.read_section(payload)?,
         }
     }
+    info.find_referenced();
     Ok((info, bodies, rest))
 }
 
@@ -85,9 +93,9 @@ impl<'a> Rest<'a> {
 }
 
 /// Validates a whole binary module, function bodies included, without translating it.
-pub fn validate(bytes: &[u8]) -> Result<(), Error> {
+pub fn validate(bytes: &[u8], features: WasmFeatures) -> Result<(), Error> {
     let mut allocations = FuncValidatorAllocations::default();
-    let (_, bodies, rest) = parse(bytes)?;
+    let (_, bodies, rest) = parse(bytes, features)?;
     for body in bodies {
         let mut validator = body.validation.into_validator(allocations);
         validator.validate(&body.code)?;
@@ -136,7 +144,11 @@ impl ModuleInfo {
     fn read_section(&mut self, payload: Payload<'_>) -> Result<(), Error> {
         match payload {
             Payload::TypeSection(section) => {
-                self.types = section.into_iter_err_on_gc_types().collect::<Result<_, _>>()?;
+                for group in section {
+                    let start = self.types.len() as u32;
+                    self.types.extend(group?.into_types());
+                    self.type_groups.push(start..self.types.len() as u32);
+                }
             }
             Payload::ImportSection(section) => {
                 for import in section.into_imports_with_offsets() {
@@ -151,7 +163,12 @@ impl ModuleInfo {
             }
             Payload::TableSection(section) => {
                 for table in section {
-                    self.tables.push(table?.ty);
+                    let table = table?;
+                    self.tables.push(table.ty);
+                    self.table_values.push(match table.init {
+                        TableInit::RefNull => ConstExpr::Bits(0),
+                        TableInit::Expr(expr) => ConstExpr::read(&expr)?,
+                    });
                 }
             }
             Payload::MemorySection(section) => {
@@ -159,17 +176,21 @@ impl ModuleInfo {
                     self.memories.push(memory?);
                 }
             }
+            Payload::TagSection(section) => {
+                for tag in section {
+                    self.tags.push(tag?.func_type_idx);
+                }
+            }
             Payload::GlobalSection(section) => {
                 for global in section {
                     let global = global?;
                     self.globals.push(global.ty);
-                    self.global_values.push(const_expr(&global.init_expr)?);
+                    self.global_values.push(ConstExpr::read(&global.init_expr)?);
                 }
             }
             Payload::ExportSection(section) => {
-                for export in section.into_iter_with_offsets() {
-                    let (offset, export) = export?;
-                    self.read_export(export, offset)?;
+                for export in section {
+                    self.read_export(export?);
                 }
             }
             Payload::StartSection { func, .. } => self.start = Some(func),
@@ -189,13 +210,13 @@ impl ModuleInfo {
             *imported += 1;
             *imported - 1
         }
-        let ImportCounts { functions, tables, memories, globals } = &mut self.imported;
+        let ImportCounts { functions, tables, memories, globals, tags } = &mut self.imported;
         let entity = match import.ty {
             TypeRef::Func(ty) => Entity::Function(add(&mut self.functions, functions, ty)),
             TypeRef::Table(ty) => Entity::Table(add(&mut self.tables, tables, ty)),
             TypeRef::Memory(ty) => Entity::Memory(add(&mut self.memories, memories, ty)),
             TypeRef::Global(ty) => Entity::Global(add(&mut self.globals, globals, ty)),
-            TypeRef::Tag(_) => return Err(Error::unsupported(WasmFeatures::EXCEPTIONS, offset)),
+            TypeRef::Tag(ty) => Entity::Tag(add(&mut self.tags, tags, ty.func_type_idx)),
             TypeRef::FuncExact(_) => {
                 return Err(Error::unsupported(WasmFeatures::CUSTOM_DESCRIPTORS, offset));
             }
@@ -205,16 +226,15 @@ impl ModuleInfo {
         Ok(())
     }
 
-    fn read_export(&mut self, export: wasmparser::Export<'_>, offset: u64) -> Result<(), Error> {
+    fn read_export(&mut self, export: wasmparser::Export<'_>) {
         let entity = match export.kind {
             ExternalKind::Func | ExternalKind::FuncExact => Entity::Function(export.index),
             ExternalKind::Table => Entity::Table(export.index),
             ExternalKind::Memory => Entity::Memory(export.index),
             ExternalKind::Global => Entity::Global(export.index),
-            ExternalKind::Tag => return Err(Error::unsupported(WasmFeatures::EXCEPTIONS, offset)),
+            ExternalKind::Tag => Entity::Tag(export.index),
         };
         self.exports.push(Export { name: export.name.to_owned(), entity });
-        Ok(())
     }
 }
 
@@ -222,7 +242,7 @@ fn data_segment(segment: wasmparser::Data<'_>) -> Result<DataSegment, Error> {
     let mode = match segment.kind {
         DataKind::Passive => SegmentMode::Passive,
         DataKind::Active { memory_index, offset_expr } => {
-            SegmentMode::Active { target: memory_index, offset: const_expr(&offset_expr)? }
+            SegmentMode::Active { target: memory_index, offset: ConstExpr::read(&offset_expr)? }
         }
     };
     let end = segment.range.end as usize;
@@ -235,31 +255,18 @@ fn element_segment(segment: wasmparser::Element<'_>) -> Result<ElementSegment, E
         ElementKind::Declared => SegmentMode::Declared,
         ElementKind::Active { table_index, offset_expr } => SegmentMode::Active {
             target: table_index.unwrap_or(0),
-            offset: const_expr(&offset_expr)?,
+            offset: ConstExpr::read(&offset_expr)?,
         },
     };
+    let ty =
+        if let ElementItems::Expressions(ty, _) = segment.items { ty } else { RefType::FUNCREF };
     let items: Result<_, Error> = match segment.items {
         ElementItems::Functions(indices) => {
             indices.into_iter().map(|index| Ok(ConstExpr::Function(index?))).collect()
         }
         ElementItems::Expressions(_, items) => {
-            items.into_iter().map(|item| const_expr(&item?)).collect()
+            items.into_iter().map(|item| ConstExpr::read(&item?)).collect()
         }
     };
-    Ok(ElementSegment { mode, items: items? })
-}
-
-/// Without extended constant expressions, a valid expression is a single operator.
-fn const_expr(expr: &wasmparser::ConstExpr<'_>) -> Result<ConstExpr, Error> {
-    let (operator, offset) = expr.get_operators_reader().read_with_offset()?;
-    Ok(match operator {
-        Operator::I32Const { value } => ConstExpr::Bits(value.cast_unsigned().into()),
-        Operator::I64Const { value } => ConstExpr::Bits(value.cast_unsigned()),
-        Operator::F32Const { value } => ConstExpr::Bits(value.bits().into()),
-        Operator::F64Const { value } => ConstExpr::Bits(value.bits()),
-        Operator::RefNull { .. } => ConstExpr::Bits(0),
-        Operator::RefFunc { function_index } => ConstExpr::Function(function_index),
-        Operator::GlobalGet { global_index } => ConstExpr::Global(global_index),
-        _ => return Err(Error::invalid("constant expression required", offset)),
-    })
+    Ok(ElementSegment { mode, ty, items: items? })
 }

@@ -1,0 +1,94 @@
+//! The flags for the engine, which every subcommand takes.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
+use lowbeam::{Config, Optimization};
+
+use crate::units::parse_size;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+macro_rules! features {
+    ($($name:ident => $switch:ident,)*) => {
+        #[derive(Clone, Copy, ValueEnum)]
+        enum Feature { $($name),* }
+
+        impl Feature {
+            fn switch_off(self, config: &mut Config) {
+                match self { $(Feature::$name => config.$switch(false),)* };
+            }
+        }
+    };
+}
+
+features! {
+    ReferenceTypes => wasm_reference_types,
+    Simd => wasm_simd,
+    RelaxedSimd => wasm_relaxed_simd,
+    TailCall => wasm_tail_call,
+    ExtendedConst => wasm_extended_const,
+    FunctionReferences => wasm_function_references,
+    MultiMemory => wasm_multi_memory,
+    Memory64 => wasm_memory64,
+    Exceptions => wasm_exceptions,
+    Gc => wasm_gc,
+    Threads => wasm_threads,
+    WideArithmetic => wasm_wide_arithmetic,
+    CustomPageSizes => wasm_custom_page_sizes,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Engine")]
+pub struct Settings {
+    /// Scan each function before compiling it: faster code, slower compilation
+    #[arg(long, value_name = "on|off", default_value = "on", hide_possible_values = true)]
+    lookahead: Switch,
+
+    /// Switch optimisations off, to find the one behind a fault
+    #[arg(long, value_name = "NAME[,NAME]", value_delimiter = ',', value_parser = optimization())]
+    disable: Vec<Optimization>,
+    /// Refuse modules that use these WebAssembly features
+    #[arg(long, value_name = "FEATURE[,FEATURE]", value_delimiter = ',')]
+    without: Vec<Feature>,
+    /// Check each memory access, rather than reserve 6 GiB of address space for each memory
+    #[arg(long)]
+    explicit_bounds_checks: bool,
+    /// Give relaxed SIMD the same results on every processor
+    #[arg(long)]
+    deterministic_relaxed_simd: bool,
+    /// Trap rather than let the collected heap pass this size, such as 64M [default: 2G]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_gc_heap: Option<usize>,
+    /// Collect at every allocation, to find a fault in the collector
+    #[arg(long)]
+    gc_stress: bool,
+}
+
+impl Settings {
+    pub fn config(&self) -> Config {
+        let mut config = Config::new();
+        config.lookahead(self.lookahead == Switch::On);
+        for &optimization in &self.disable {
+            config.optimization(optimization, false);
+        }
+        self.without.iter().for_each(|feature| feature.switch_off(&mut config));
+        config
+            .explicit_bounds_checks(self.explicit_bounds_checks)
+            .relaxed_simd_deterministic(self.deterministic_relaxed_simd)
+            .gc_stress(self.gc_stress);
+        if let Some(bytes) = self.max_gc_heap {
+            config.max_gc_heap(bytes);
+        }
+        config
+    }
+}
+
+/// Goes through the list of names so that help and errors show it.
+fn optimization() -> impl TypedValueParser<Value = Optimization> {
+    PossibleValuesParser::new(Optimization::ALL.iter().map(Optimization::to_string))
+        .try_map(|name| name.parse::<Optimization>().map_err(|error| error.to_string()))
+}

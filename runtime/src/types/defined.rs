@@ -1,0 +1,230 @@
+//! The types of functions, structs and arrays. Each is cheap to clone and to compare, and is valid in
+//! every engine.
+
+use std::fmt;
+
+use wasm_frontend::module::{self as wasm, CompositeInnerType};
+
+use super::registry::Numbering;
+use super::{DefinedType, Mutability, ValType};
+use crate::{Engine, Error, Result};
+
+/// The most fields that validation lets a struct have.
+const MAX_FIELDS: usize = 10_000;
+
+macro_rules! defined_types {
+    ($($(#[$doc:meta])* $name:ident,)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, PartialEq, Eq, Hash)]
+        pub struct $name(pub(crate) DefinedType);
+
+        impl $name {
+            /// Whether it is `other`, or is declared to be a subtype of it.
+            pub fn matches(&self, other: &Self) -> bool {
+                self.0.matches(&other.0)
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Display::fmt(self, f)
+            }
+        }
+    )*};
+}
+
+defined_types! {
+    /// The type of a function.
+    FuncType,
+    /// The type of a struct.
+    StructType,
+    /// The type of an array.
+    ArrayType,
+}
+
+impl FuncType {
+    /// The type of a function from `params` to `results`.
+    pub fn new(
+        _engine: &Engine,
+        params: impl IntoIterator<Item = ValType>,
+        results: impl IntoIterator<Item = ValType>,
+    ) -> Self {
+        Self::of(params, results)
+    }
+
+    pub(crate) fn of(
+        params: impl IntoIterator<Item = ValType>,
+        results: impl IntoIterator<Item = ValType>,
+    ) -> Self {
+        FuncType(DefinedType::new(|numbering| {
+            let params: Vec<_> = params.into_iter().map(|ty| ty.to_wasm(numbering)).collect();
+            CompositeInnerType::Func(wasm::FuncType::new(
+                params,
+                results.into_iter().map(|ty| ty.to_wasm(numbering)),
+            ))
+        }))
+    }
+
+    /// The types of the parameters.
+    pub fn params(&self) -> impl ExactSizeIterator<Item = ValType> + '_ {
+        self.0.definition().unwrap_func().params().iter().map(|&ty| self.0.value_type(ty))
+    }
+
+    /// The types of the results.
+    pub fn results(&self) -> impl ExactSizeIterator<Item = ValType> + '_ {
+        self.0.definition().unwrap_func().results().iter().map(|&ty| self.0.value_type(ty))
+    }
+}
+
+/// Writes ` (keyword a b ..)`, unless there are no items.
+pub(super) fn write_list(
+    f: &mut fmt::Formatter<'_>,
+    keyword: &str,
+    items: impl Iterator<Item = impl fmt::Display>,
+) -> fmt::Result {
+    let items: String = items.map(|item| format!(" {item}")).collect();
+    if items.is_empty() { Ok(()) } else { write!(f, " ({keyword}{items})") }
+}
+
+impl fmt::Display for FuncType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("(func")?;
+        write_list(f, "param", self.params())?;
+        write_list(f, "result", self.results())?;
+        f.write_str(")")
+    }
+}
+
+impl StructType {
+    /// A final type with these fields. Fails if there are more than 10,000.
+    pub fn new(_engine: &Engine, fields: impl IntoIterator<Item = FieldType>) -> Result<Self> {
+        let fields: Vec<_> = fields.into_iter().collect();
+        if fields.len() > MAX_FIELDS {
+            return Err(Error::usage(format!("a struct has at most {MAX_FIELDS} fields")));
+        }
+        Ok(StructType(DefinedType::new(|numbering| {
+            let fields = fields.iter().map(|field| field.to_wasm(numbering)).collect();
+            CompositeInnerType::Struct(wasm::StructType { fields })
+        })))
+    }
+
+    /// The types of the fields.
+    pub fn fields(&self) -> impl ExactSizeIterator<Item = FieldType> + '_ {
+        self.0
+            .definition()
+            .unwrap_struct()
+            .fields
+            .iter()
+            .map(|field| FieldType::from_wasm(field, &self.0))
+    }
+
+    /// The type of one field.
+    pub fn field(&self, index: usize) -> Option<FieldType> {
+        Some(FieldType::from_wasm(self.0.definition().unwrap_struct().fields.get(index)?, &self.0))
+    }
+}
+
+impl fmt::Display for StructType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("(struct")?;
+        write_list(f, "field", self.fields())?;
+        f.write_str(")")
+    }
+}
+
+impl ArrayType {
+    /// A final type with these elements.
+    pub fn new(_engine: &Engine, element: FieldType) -> Self {
+        ArrayType(DefinedType::new(|numbering| {
+            CompositeInnerType::Array(wasm::ArrayType(element.to_wasm(numbering)))
+        }))
+    }
+
+    /// The type of the elements.
+    pub fn field_type(&self) -> FieldType {
+        FieldType::from_wasm(&self.0.definition().unwrap_array().0, &self.0)
+    }
+}
+
+impl fmt::Display for ArrayType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "(array {})", self.field_type())
+    }
+}
+
+/// What a field or an element holds.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum StorageType {
+    /// The low 8 bits of an `i32`.
+    I8,
+    /// The low 16 bits of an `i32`.
+    I16,
+    /// A whole value.
+    ValType(ValType),
+}
+
+impl StorageType {
+    /// The type of the values that are read and written.
+    pub fn unpack(&self) -> &ValType {
+        if let StorageType::ValType(ty) = self { ty } else { const { &ValType::I32 } }
+    }
+}
+
+impl From<ValType> for StorageType {
+    fn from(ty: ValType) -> Self {
+        StorageType::ValType(ty)
+    }
+}
+
+/// The type of a struct's field, or of an array's elements.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct FieldType {
+    mutability: Mutability,
+    element: StorageType,
+}
+
+impl FieldType {
+    /// A field that holds an `element`.
+    pub fn new(mutability: Mutability, element: StorageType) -> Self {
+        FieldType { mutability, element }
+    }
+
+    /// Whether it can be set.
+    pub fn mutability(&self) -> Mutability {
+        self.mutability
+    }
+
+    /// What it holds.
+    pub fn element_type(&self) -> &StorageType {
+        &self.element
+    }
+
+    fn from_wasm(field: &wasm::FieldType, owner: &DefinedType) -> Self {
+        let element = match field.element_type {
+            wasm::StorageType::I8 => StorageType::I8,
+            wasm::StorageType::I16 => StorageType::I16,
+            wasm::StorageType::Val(ty) => owner.value_type(ty).into(),
+        };
+        FieldType { mutability: Mutability::of(field.mutable), element }
+    }
+
+    fn to_wasm(&self, numbering: &mut Numbering) -> wasm::FieldType {
+        let element_type = match &self.element {
+            StorageType::I8 => wasm::StorageType::I8,
+            StorageType::I16 => wasm::StorageType::I16,
+            StorageType::ValType(ty) => wasm::StorageType::Val(ty.to_wasm(numbering)),
+        };
+        wasm::FieldType { element_type, mutable: self.mutability == Mutability::Var }
+    }
+}
+
+impl fmt::Display for FieldType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.element {
+            StorageType::I8 => self.mutability.write(f, "i8"),
+            StorageType::I16 => self.mutability.write(f, "i16"),
+            StorageType::ValType(ty) => self.mutability.write(f, ty),
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! Making an instance.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use lowir::IntOp;
+use wasm_frontend::module::{ConstExpr, ConstOp, SegmentMode};
+
+use super::context::Context;
+use super::func::wasm_record;
+use super::instance::{InstanceState, Segment};
+use super::{GlobalState, Handle, MemoryState, StoreCore, TableState};
+use crate::{Extern, Func, Global, I31, Memory, Module, RefType, Result, Table, Tag, Trap};
+
+/// Makes an instance and applies its active segments, but does not run its start function.
+///
+/// The caller has checked the types and the store of `imports`. An instance whose segments trap
+/// stays in the store, since an imported table may already refer to its functions.
+pub(crate) fn instantiate(
+    core: &mut StoreCore,
+    module: &Module,
+    imports: &[Extern],
+) -> Result<Handle> {
+    let mut instance = InstanceState::new(core, module);
+    for item in imports {
+        instance.import(core, item);
+    }
+    instance.define(core)?;
+    let mut instance = Arc::new(instance);
+    let address = Arc::as_ptr(&instance).expose_provenance();
+    Arc::get_mut(&mut instance).expect("not shared yet").context.header_mut().instance = address;
+    core.add_module(module);
+    core.instances.push(instance.clone());
+    instance.initialise(core)?;
+    instance.apply_segments(core)?;
+    Ok(instance.handle)
+}
+
+/// Gives `item` the next index of a space.
+fn add<T>(space: &mut Vec<T>, item: T) -> u32 {
+    space.push(item);
+    space.len() as u32 - 1
+}
+
+impl InstanceState {
+    fn new(core: &StoreCore, module: &Module) -> Self {
+        let (info, layout) = (module.info(), module.layout());
+        let mut context =
+            Context::new(layout.size() as usize, &core.overflow, &core.heap, core.stack_limit);
+        for (index, ty) in (0..).zip(module.types()) {
+            context.write(layout.type_info(index), ty.address());
+        }
+        for (place, &function) in (0..).zip(&info.referenced) {
+            context.write(layout.func_ref(place), wasm_record(module, function, &context));
+        }
+        InstanceState {
+            module: module.clone(),
+            handle: Handle::new(core.id, core.instances.len()),
+            context,
+            imported_funcs: Vec::with_capacity(info.imported.functions as usize),
+            tables: Vec::new(),
+            memories: Vec::new(),
+            globals: Vec::new(),
+            tags: Vec::new(),
+            memory_cells: Vec::new(),
+            first_segment: core.segments.len(),
+            dropped_data: module.data_segments().iter().map(|_| AtomicBool::new(false)).collect(),
+        }
+    }
+
+    fn import(&mut self, core: &mut StoreCore, item: &Extern) {
+        let layout = self.module.layout();
+        match *item {
+            Extern::Func(Func(func)) => {
+                self.context.write(
+                    layout.imported_function(add(&mut self.imported_funcs, func)),
+                    func.bits(),
+                );
+            }
+            Extern::Table(Table(handle)) => {
+                let index = handle.index(core.id);
+                self.context.write(
+                    layout.table(add(&mut self.tables, index)),
+                    core.tables[index].cell.address(),
+                );
+            }
+            Extern::Global(Global(handle)) => {
+                let index = handle.index(core.id);
+                self.context.write(
+                    layout.global(add(&mut self.globals, index)),
+                    core.globals[index].cell.address(),
+                );
+            }
+            Extern::Memory(Memory(handle)) => self.memories.push(handle.index(core.id)),
+            Extern::SharedMemory(ref memory) => {
+                self.memories
+                    .push(add(&mut core.memories, MemoryState::Shared(memory.0.clone())) as usize);
+            }
+            Extern::Tag(Tag(handle)) => self.tags.push(handle.index(core.id)),
+        }
+    }
+
+    /// Allocates what the module defines, full of zeros. That points into the context, so the store gets it
+    /// only when nothing more can fail.
+    fn define(&mut self, core: &mut StoreCore) -> Result<()> {
+        let (module, info, layout) = (&self.module, self.module.info(), self.module.layout());
+        let tables = (info.imported.tables..info.tables.len() as u32)
+            .map(|index| {
+                TableState::new(module.table_type(index), 0, self.context.cell(layout.table(index)))
+            })
+            .collect::<Result<Vec<_>, _>>()?;
+        let memories = (info.imported.memories..info.memories.len() as u32)
+            .map(|index| {
+                MemoryState::new(
+                    &core.engine,
+                    module.memory_type(index),
+                    self.context.cell(layout.memory(index)),
+                )
+            })
+            .collect::<Result<Vec<_>, _>>()?;
+        let globals = (info.imported.globals..info.globals.len() as u32).map(|index| {
+            GlobalState::new(module.global_type(index), 0, self.context.cell(layout.global(index)))
+        });
+        let tags = (info.imported.tags..info.tags.len() as u32).map(|index| module.tag_type(index));
+
+        fn append<T>(
+            space: &mut Vec<usize>,
+            list: &mut Vec<T>,
+            items: impl IntoIterator<Item = T>,
+        ) {
+            let first = list.len();
+            list.extend(items);
+            space.extend(first..list.len());
+        }
+        append(&mut self.tables, &mut core.tables, tables);
+        append(&mut self.memories, &mut core.memories, memories);
+        append(&mut self.globals, &mut core.globals, globals);
+        append(&mut self.tags, &mut core.tags, tags);
+        core.segments.extend(info.elements.iter().map(|segment| Segment {
+            items: Vec::new(),
+            is_traced:
+                RefType::from_wasm(segment.ty, &|index| module.defined_type(index)).is_traced(),
+        }));
+
+        for (index, &tag) in (0..).zip(&self.tags) {
+            self.context.write(layout.tag(index), tag);
+        }
+        self.memory_cells =
+            self.memories.iter().map(|&index| core.memories[index].cell()).collect();
+        for (index, cell) in (0..).zip(&self.memory_cells) {
+            if cell.address() != self.context.cell(layout.memory(index)).address() {
+                self.context.write(layout.memory(index), cell.address());
+            }
+        }
+        if let Some(first) = self.memory_cells.first() {
+            self.context.header_mut().memory_base = first.extent().base;
+        }
+        Ok(())
+    }
+
+    /// Gives the globals, tables and element segments their values. Nothing else can see them yet.
+    fn initialise(&self, core: &mut StoreCore) -> Result<(), Trap> {
+        let info = self.module.info();
+        for (&global, value) in
+            self.globals[info.imported.globals as usize..].iter().zip(&info.global_values)
+        {
+            let bits = self.evaluate(core, value)?;
+            core.globals[global].set_bits(bits);
+        }
+        for (&table, value) in
+            self.tables[info.imported.tables as usize..].iter().zip(&info.table_values)
+        {
+            let (bits, size) = (self.evaluate(core, value)? as u64, core.tables[table].size());
+            if bits != 0 {
+                core.tables[table].fill(0, bits, size)?;
+            }
+        }
+        for (index, segment) in (self.first_segment..).zip(&info.elements) {
+            if segment.mode != SegmentMode::Declared {
+                core.segments[index].items.reserve_exact(segment.items.len());
+                for item in &segment.items {
+                    let bits = self.evaluate(core, item)?;
+                    core.segments[index].items.push(bits as u64);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn apply_segments(&self, core: &mut StoreCore) -> Result<(), Trap> {
+        for (index, segment) in (0..).zip(&self.module.info().elements) {
+            if let SegmentMode::Active { target, offset } = &segment.mode {
+                let to = self.evaluate(core, offset)? as u64;
+                self.table_init(core, (*target).into(), index, to, 0, segment.items.len() as u64)?;
+                self.drop_elements(core, index);
+            }
+        }
+        for (index, segment) in (0..).zip(self.module.data_segments()) {
+            if let SegmentMode::Active { target, offset } = &segment.mode {
+                let to = self.evaluate(core, offset)? as u64;
+                self.memory_init((*target).into(), index, to, 0, segment.bytes.len() as u64)?;
+                self.drop_data(index);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn evaluate(&self, core: &mut StoreCore, expr: &ConstExpr) -> Result<u128, Trap> {
+        match *expr {
+            ConstExpr::Bits(bits) => Ok(bits.into()),
+            ConstExpr::Global(index) => self.step(core, ConstOp::Global(index)),
+            ConstExpr::Function(index) => Ok(self.func(index).0.bits().into()),
+            ConstExpr::Program(ref steps) => {
+                let result = steps.iter().try_fold(0, |_, &step| {
+                    self.step(core, step).inspect(|&result| core.heap.operands.push(result))
+                });
+                core.heap.operands.clear();
+                result
+            }
+        }
+    }
+
+    /// Takes the operands of one step, and gives its result.
+    fn step(&self, core: &mut StoreCore, step: ConstOp) -> Result<u128, Trap> {
+        let record = |index: u32| self.module.types()[index as usize].record();
+        let count = match step {
+            ConstOp::I31 | ConstOp::ArrayNewDefault(_) => 1,
+            ConstOp::Int(..) | ConstOp::ArrayNew(_) => 2,
+            ConstOp::StructNew(ty) => record(ty).layout.fields.len(),
+            ConstOp::ArrayNewFixed { length, .. } => length as usize,
+            _ => 0,
+        };
+        // They stay where the collector looks until the result holds them.
+        let rest = core.heap.operands.len() - count;
+        let operands = core.heap.operands[rest..].to_vec();
+        let result = match step {
+            ConstOp::Bits(bits) => bits,
+            ConstOp::Global(index) => core.globals[self.globals[index as usize]].cell.bits(),
+            ConstOp::Function(index) => self.func(index).0.bits().into(),
+            ConstOp::Int(op, ty) => {
+                let operation = match op {
+                    IntOp::Add => u64::wrapping_add,
+                    IntOp::Sub => u64::wrapping_sub,
+                    _ => u64::wrapping_mul,
+                };
+                ty.size().truncate(operation(operands[0] as u64, operands[1] as u64)).into()
+            }
+            ConstOp::I31 => I31::wrapping_u32(operands[0] as u32).bits().into(),
+            ConstOp::StructNew(ty) | ConstOp::StructNewDefault(ty) => {
+                core.allocate_struct(record(ty), &operands)?.into()
+            }
+            ConstOp::ArrayNew(ty) => {
+                core.allocate_filled_array(record(ty), operands[1] as u32, operands[0])?.into()
+            }
+            ConstOp::ArrayNewDefault(ty) => {
+                core.allocate_filled_array(record(ty), operands[0] as u32, 0)?.into()
+            }
+            ConstOp::ArrayNewFixed { ty, .. } => {
+                core.allocate_array_of(record(ty), &operands)?.into()
+            }
+        };
+        core.heap.operands.truncate(rest);
+        Ok(result)
+    }
+}

@@ -1,0 +1,126 @@
+//! A memory that threads share, and the threads that are waiting on it.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use std::{ptr, slice};
+
+use wasm_frontend::vm::CELL_SIZE;
+
+use super::context::{Block, Cell};
+use super::memory::Linear;
+use super::{SizeError, lock, span};
+use crate::{Engine, MemoryType, Trap, WaitResult};
+
+#[derive(Default)]
+struct Waiter {
+    /// Changes only under the lock of the queues.
+    is_notified: AtomicBool,
+    wake: Condvar,
+}
+
+pub(crate) struct SharedState {
+    pub engine: Engine,
+    memory: Mutex<Linear>,
+    pub(super) cell: Cell,
+    _holds_cell: Block,
+    /// By address, longest waiting first.
+    queues: Mutex<HashMap<usize, VecDeque<Arc<Waiter>>>>,
+}
+
+/// The offset of an atomic access of `size` bytes, if it is aligned and within `length`.
+pub(super) fn atomic_place(address: u64, size: u64, length: usize) -> Result<usize, Trap> {
+    if !address.is_multiple_of(size) {
+        return Err(Trap::HeapMisaligned);
+    }
+    Ok(span(address, size, length).ok_or(Trap::MemoryOutOfBounds)?.start)
+}
+
+impl SharedState {
+    pub fn new(engine: &Engine, ty: MemoryType) -> Result<Self, SizeError> {
+        let block = Block::zeroed(CELL_SIZE as usize);
+        let cell = block.cell(0);
+        let memory = Mutex::new(Linear::new(engine, ty, cell)?);
+        Ok(SharedState {
+            engine: engine.clone(),
+            memory,
+            cell,
+            _holds_cell: block,
+            queues: Mutex::default(),
+        })
+    }
+
+    /// For its size. Its bytes must not be borrowed, since other threads write them.
+    pub fn memory(&self) -> MutexGuard<'_, Linear> {
+        lock(&self.memory)
+    }
+
+    pub fn bytes(&self) -> &[AtomicU8] {
+        let extent = self.cell.extent();
+        // SAFETY: a shared memory neither moves nor shrinks, and is only ever borrowed as atomics.
+        unsafe {
+            slice::from_raw_parts(ptr::with_exposed_provenance(extent.base), extent.length as usize)
+        }
+    }
+
+    pub fn notify(&self, address: u64, count: u32) -> Result<u32, Trap> {
+        let place = atomic_place(address, 4, self.bytes().len())?;
+        let mut queues = lock(&self.queues);
+        let Some(queue) = queues.get_mut(&place) else { return Ok(0) };
+        let count = queue.len().min(count as usize);
+        for waiter in queue.drain(..count) {
+            waiter.is_notified.store(true, Relaxed);
+            waiter.wake.notify_one();
+        }
+        Ok(count as u32)
+    }
+
+    /// Waits on an integer of 4 or 8 bytes.
+    pub fn wait(
+        &self,
+        address: u64,
+        size: u64,
+        expected: u64,
+        timeout: Option<Duration>,
+    ) -> Result<WaitResult, Trap> {
+        let place = atomic_place(address, size, self.bytes().len())?;
+        let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        // Under the lock, no notification can fall between the comparison and the wait.
+        let mut queues = lock(&self.queues);
+        let pointer = self.bytes()[place..].as_ptr();
+        // SAFETY: the place is aligned, and within the memory.
+        let found = unsafe {
+            if size == 4 {
+                (*pointer.cast::<AtomicU32>()).load(SeqCst).into()
+            } else {
+                (*pointer.cast::<AtomicU64>()).load(SeqCst)
+            }
+        };
+        if found != expected {
+            return Ok(WaitResult::Mismatch);
+        }
+        let waiter = Arc::new(Waiter::default());
+        queues.entry(place).or_default().push_back(waiter.clone());
+        let result = loop {
+            let left = deadline.map_or(Duration::MAX, |deadline| {
+                deadline.saturating_duration_since(Instant::now())
+            });
+            if waiter.is_notified.load(Relaxed) {
+                break WaitResult::Ok;
+            } else if left.is_zero() {
+                break WaitResult::TimedOut;
+            }
+            queues =
+                waiter.wake.wait_timeout(queues, left).unwrap_or_else(PoisonError::into_inner).0;
+        };
+        if let Some(queue) = queues.get_mut(&place) {
+            queue.retain(|other| !Arc::ptr_eq(other, &waiter));
+            if queue.is_empty() {
+                queues.remove(&place);
+            }
+        }
+        Ok(result)
+    }
+}
