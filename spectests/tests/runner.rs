@@ -36,7 +36,7 @@ fn right_directives_pass() {
         (assert_trap (module (func $f unreachable) (start $f)) "unreachable")
         (assert_exhaustion (invoke "deep") "call stack exhausted")
         (assert_invalid (module (func (result i32))) "type mismatch")
-        (assert_invalid (module (memory 0) (memory 0)) "multiple memories")
+        (assert_invalid (module (func try end)) "illegal opcode")
         (assert_malformed (module quote "(func (bogus))") "unknown operator")
         (assert_malformed (module binary "(module)") "magic header not detected")
         (assert_unlinkable (module (import "m" "g" (global i64))) "unknown import")
@@ -65,7 +65,7 @@ fn wrong_directives_fail_and_say_why() {
         (assert_return (invoke "div" (i32.const 0)) (i32.const 0))
             got wasm trap: integer divide by zero
         (assert_return (invoke "div" (i32.const 1)) (v128.const i64x2 0 0))
-            unsupported pattern
+            expected (v128 (i64.const 0) (i64.const 0)), got (i32.const 6)
         (assert_return (get "g") (i64.const 7))
             got (i64.const -7)
         (assert_return (invoke "ref" (ref.extern 4)) (ref.extern 5))
@@ -115,7 +115,7 @@ fn wrong_directives_fail_and_say_why() {
         (register "x" $none)
             no instance named $none
         (thread $t (invoke "load"))
-            threads are not supported"#;
+            directives are not supported"#;
     let lines: Vec<_> = table.trim().lines().map(str::trim).collect();
     for pair in lines.chunks(2) {
         let seen = failures(&run(pair[0]));

@@ -12,7 +12,7 @@ fn a_bad_module_is_named_with_its_cause() {
         (b"(component)", &["component"]),
         (b"(module\n  (func bogus))", &["unknown operator", "2:9"]),
         (b"(module (func (result i32)))", &["type mismatch", "offset"]),
-        (b"(module (func (drop (v128.const i64x2 0 0))))", &["SIMD", "not supported"]),
+        (b"(module (func try end))", &["legacy exception", "not supported"]),
     ];
     for (contents, mentions) in cases {
         let shell = Shell::with(&[("bad.wasm", *contents), ("good.wat", b"(module)")]);

@@ -40,7 +40,20 @@ fn every_cut_inside_a_section_is_called_truncation() {
 }
 
 #[test]
-fn missing_features_are_refused_by_name() {
+fn features_that_are_switched_off_are_refused_by_name() {
+    let mut config = lowbeam::Config::new();
+    config
+        .wasm_simd(false)
+        .wasm_tail_call(false)
+        .wasm_function_references(false)
+        .wasm_exceptions(false);
+    config
+        .wasm_threads(false)
+        .wasm_memory64(false)
+        .wasm_multi_memory(false)
+        .wasm_extended_const(false);
+    let engine =
+        Engine::new(config.wasm_custom_page_sizes(false).wasm_wide_arithmetic(false)).unwrap();
     for (feature, fields) in [
         ("SIMD", "(type (func (param v128)))"),
         ("SIMD", "(global v128 (v128.const i64x2 0 0))"),
@@ -60,12 +73,19 @@ fn missing_features_are_refused_by_name() {
         ("multi-memory", "(memory 1) (memory 1)"),
         ("extended constant", "(global i32 (i32.add (i32.const 1) (i32.const 2)))"),
         ("function references", "(type (func (param (ref func))))"),
+        ("wide arithmetic", "(func unreachable i64.mul_wide_s unreachable)"),
         ("page sizes", "(memory 1 (pagesize 1))"),
     ] {
         let binary = to_binary(format!("(module {fields})").as_bytes()).unwrap().into_owned();
-        assert_error(Module::validate(&Engine::default(), &binary), Unsupported, feature);
-        assert_error(load(binary), Unsupported, feature);
+        assert_error(Module::validate(&engine, &binary), Unsupported, feature);
+        assert_error(Module::new(&engine, &binary), Unsupported, "is switched off");
+        assert!(load(binary).is_ok(), "{fields}");
     }
+    assert_error(
+        load("(module (func try end))"),
+        Unsupported,
+        "legacy exception handling is not supported",
+    );
 }
 
 #[test]

@@ -1,17 +1,26 @@
 //! The embedding API, used as a host uses it.
 
 mod calls;
+mod collector;
+mod exceptions;
 mod linking;
 mod loading;
+mod memories;
 mod stacks;
 mod storage;
+mod threads;
 mod traps;
+mod types;
 
 use lowbeam::{Error, Extern, Instance, Module, Store, WasmParams, WasmResults};
 
 fn instantiate<T>(store: &mut Store<T>, text: &str, imports: &[Extern]) -> Instance {
     let module = Module::new(store.engine(), text).unwrap();
     Instance::new(store, &module, imports).unwrap()
+}
+
+fn store_with(change: impl FnOnce(&mut lowbeam::Config) -> &mut lowbeam::Config) -> Store<()> {
+    Store::new(&lowbeam::Engine::new(change(&mut lowbeam::Config::new())).unwrap(), ())
 }
 
 fn call<P: WasmParams, R: WasmResults>(

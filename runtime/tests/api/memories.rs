@@ -1,0 +1,62 @@
+use lowbeam::*;
+
+use crate::{call, instantiate, store_with};
+
+fn guest(memory: &str) -> String {
+    let index =
+        if memory.contains("i64") { "(local.get 0)" } else { "(i32.wrap_i64 (local.get 0))" };
+    format!(
+        r#"(module (import "" "" (func $grow)) (memory (export "memory") {memory})
+      (func (export "load") (param i64) (result i32) (i32.load offset=2 {index}))
+      (func (export "far") (param i64) (result i32) (i32.load offset=0xfffffff0 {index}))
+      (func (export "around") (param i64) (result i32)
+        (i32.store8 {index} (i32.const 5)) (call $grow) (i32.load8_u {index})))"#
+    )
+}
+
+#[test]
+fn checked_memories_end_exactly_and_survive_a_move() {
+    for (memory, size) in
+        [("1", 1 << 16), ("i64 1", 1 << 16), ("9 (pagesize 1)", 9), ("i64 9 (pagesize 1)", 9)]
+    {
+        let mut store = store_with(|config| config.explicit_bounds_checks(true));
+        let grow = Func::wrap(&mut store, |mut caller: Caller<'_, ()>| {
+            let memory = caller.get_export("memory").unwrap().into_memory().unwrap();
+            let pages = (1 << 30) / memory.ty(&caller).page_size();
+            memory.grow(&mut caller, pages).map(drop)
+        });
+        let instance = instantiate(&mut store, &guest(memory), &[grow.into()]);
+        let mut run = |name, index: i64| {
+            call::<_, i32>(&mut store, instance, name, index).map_err(|error| error.trap())
+        };
+        assert_eq!(run("load", size - 6), Ok(0), "{memory}");
+        for (name, index) in [
+            ("load", size - 5),
+            ("load", -1),
+            ("load", -2),
+            ("load", -6),
+            ("far", 0),
+            ("far", 16),
+            ("far", -0xfffffff0),
+        ] {
+            assert_eq!(
+                run(name, index),
+                Err(Some(Trap::MemoryOutOfBounds)),
+                "{memory}: {name} {index}"
+            );
+        }
+        assert_eq!(run("around", size - 1), Ok(5), "{memory}");
+        assert_eq!(run("load", size + (1 << 30) - 6), Ok(0), "{memory}");
+    }
+}
+
+#[test]
+fn a_64_bit_memory_passes_4_gib() {
+    let mut store = Store::<()>::default();
+    let nothing = Func::wrap(&mut store, || {});
+    let instance = instantiate(&mut store, &guest("i64 65537"), &[nothing.into()]);
+    let memory = instance.get_memory(&store, "memory").unwrap();
+    memory.write(&mut store, 1 << 32, &[1, 2, 3, 4]).unwrap();
+    assert_eq!(call::<_, i32>(&mut store, instance, "far", 16i64).unwrap(), 0x04030201);
+    assert_eq!(call::<_, i32>(&mut store, instance, "load", (1i64 << 32) - 2).unwrap(), 0x04030201);
+}
