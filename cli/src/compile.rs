@@ -5,18 +5,22 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
 use lowbeam::Engine;
 
-use crate::input;
+use crate::input::{self, SavedCode};
+use crate::output;
 use crate::settings::Settings;
 
 /// Compile every function of a module, without running it or needing its imports
 #[derive(Args)]
 pub struct Compile {
-    /// The module, as .wasm or .wat
+    /// The module, as .wasm or .wat; `-` compiles standard input as it arrives
     file: PathBuf,
+    /// Write the module with its machine code, for `run --allow-precompiled`
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
 
     /// How many threads compile [default: one per core]
     #[arg(long, value_name = "N")]
@@ -36,7 +40,12 @@ impl Compile {
         if let Some(threads) = self.threads {
             config.compile_threads(threads.get());
         }
-        let (module, time) = input::compile(&Engine::new(&config)?, &self.file)?;
+        let (module, time) =
+            input::compile(&Engine::new(&config)?, &self.file, SavedCode::Ignored)?;
+        if let Some(path) = &self.output {
+            output::write_atomically(path, &module.serialize()?)
+                .with_context(|| format!("cannot write {}", path.display()))?;
+        }
         if self.stats {
             writeln!(
                 io::stdout(),

@@ -1,20 +1,61 @@
 //! Reading and compiling the files named on the command line.
 
-use std::fs;
 use std::path::Path;
 use std::time::{Duration, Instant};
+use std::{fs, io};
 
 use anyhow::{Context, Result};
 use lowbeam::{Engine, Module};
+
+/// The name of standard input.
+const STDIN: &str = "-";
 
 pub fn read(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
-/// Compiles a binary or text module, and says how long that took once its bytes were in memory.
-pub fn compile(engine: &Engine, path: &Path) -> Result<(Module, Duration)> {
-    let bytes = read(path)?;
+/// Whether machine code that is saved in a module may be used.
+#[derive(Clone, Copy, PartialEq)]
+pub enum SavedCode {
+    Ignored,
+    Trusted,
+}
+
+/// Compiles a binary or text module, and says how long that took once all its bytes were in memory.
+pub fn compile(engine: &Engine, path: &Path, saved: SavedCode) -> Result<(Module, Duration)> {
+    let mut stdin = Timed { last_bytes: Instant::now() };
+    let bytes = match saved {
+        _ if path != STDIN => read(path)?,
+        SavedCode::Ignored => {
+            let module = Module::from_reader(engine, &mut stdin).context("standard input")?;
+            return Ok((module, stdin.last_bytes.elapsed()));
+        }
+        SavedCode::Trusted => {
+            let mut bytes = Vec::new();
+            io::Read::read_to_end(&mut stdin, &mut bytes).context("cannot read standard input")?;
+            bytes
+        }
+    };
     let start = Instant::now();
-    let module = Module::from_vec(engine, bytes).with_context(|| path.display().to_string())?;
-    Ok((module, start.elapsed()))
+    let module = match saved {
+        SavedCode::Ignored => Module::from_vec(engine, bytes),
+        // SAFETY: by the flag, the user has vouched for the file.
+        SavedCode::Trusted => unsafe { Module::deserialize(engine, bytes) },
+    };
+    Ok((module.with_context(|| path.display().to_string())?, start.elapsed()))
+}
+
+/// Standard input, with the time at which it last gave something.
+struct Timed {
+    last_bytes: Instant,
+}
+
+impl io::Read for Timed {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        io::stdin().read(buffer).inspect(|&length| {
+            if length > 0 {
+                self.last_bytes = Instant::now()
+            }
+        })
+    }
 }

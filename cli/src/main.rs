@@ -4,6 +4,7 @@ mod compile;
 mod input;
 mod inspect;
 mod invoke;
+mod output;
 mod run;
 mod settings;
 mod units;

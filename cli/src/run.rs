@@ -11,8 +11,9 @@ use clap::Args;
 use lowbeam::{Engine, ExternType, Linker, Module, ProfilingStrategy, Store};
 use lowbeam_wasi::{Access, I32Exit, WasiCtx};
 
+use crate::input::{self, SavedCode};
 use crate::settings::Settings;
-use crate::{input, invoke, print_diagnostic, print_error};
+use crate::{invoke, print_diagnostic, print_error};
 
 /// What a shell reports of a process that aborted.
 const TRAP_STATUS: u8 = 134;
@@ -21,7 +22,7 @@ const TRAP_STATUS: u8 = 134;
 #[derive(Args)]
 #[command(override_usage = "lowbeam run [OPTIONS] FILE [ARGS]...")]
 pub struct Run {
-    /// The module, as .wasm or .wat; everything after it goes to the guest
+    /// The module, as .wasm or .wat, or `-` for standard input; everything after it goes to the guest
     #[arg(required = true, trailing_var_arg = true, value_name = "FILE")]
     command: Vec<String>,
 
@@ -41,6 +42,9 @@ pub struct Run {
     #[arg(long, value_name = "FUNC")]
     invoke: Option<String>,
 
+    /// Use machine code that `compile -o` has saved in the modules. It runs unchecked, so trust the files
+    #[arg(long)]
+    allow_precompiled: bool,
     /// End standard error with the compile and run times as a line of JSON
     #[arg(long)]
     stats: bool,
@@ -69,9 +73,10 @@ impl Run {
         let mut linker = Linker::new(&engine);
         lowbeam_wasi::add_to_linker(&mut linker, |wasi| wasi)?;
 
+        let saved = if self.allow_precompiled { SavedCode::Trusted } else { SavedCode::Ignored };
         let mut compile_seconds = 0.0;
         let mut compile = |path: &Path| {
-            let (module, time) = input::compile(&engine, path)?;
+            let (module, time) = input::compile(&engine, path, saved)?;
             compile_seconds += time.as_secs_f64();
             anyhow::Ok(module)
         };
@@ -79,6 +84,7 @@ impl Run {
         let preloads = preloads.collect::<Result<Vec<_>>>()?;
         let main = compile(self.file())?;
 
+        self.settings.bound(&mut store)?;
         let start = Instant::now();
         let result = self.run(&mut linker, &mut store, &preloads, &main);
         let run_seconds = start.elapsed().as_secs_f64();

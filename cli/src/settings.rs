@@ -1,10 +1,12 @@
 //! The flags for the engine, which every subcommand takes.
 
+use std::time::Duration;
+
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
-use lowbeam::{Config, Optimization};
+use lowbeam::{Config, Optimization, Store, StoreLimits};
 
-use crate::units::parse_size;
+use crate::units::{parse_duration, parse_size};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Switch {
@@ -63,6 +65,21 @@ pub struct Settings {
     /// Trap rather than let the collected heap pass this size, such as 64M [default: 2G]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_gc_heap: Option<usize>,
+    /// Make every NaN that arithmetic gives the positive canonical one
+    #[arg(long)]
+    canonical_nans: bool,
+    /// Trap rather than let calls take more stack than this [default: 1M]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_stack: Option<usize>,
+    /// Trap after about this many operators, always at the same place
+    #[arg(long, value_name = "N")]
+    fuel: Option<u64>,
+    /// Trap after this much time, such as 500ms, 10s or 2m
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    timeout: Option<Duration>,
+    /// Bound the memories together, the tables together and the collected heap, each to this size
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_memory: Option<usize>,
     /// Collect at every allocation, to find a fault in the collector
     #[arg(long)]
     gc_stress: bool,
@@ -83,7 +100,38 @@ impl Settings {
         if let Some(bytes) = self.max_gc_heap {
             config.max_gc_heap(bytes);
         }
+        if let Some(bytes) = self.max_stack {
+            config.max_wasm_stack(bytes);
+        }
         config
+            .nan_canonicalization(self.canonical_nans)
+            .consume_fuel(self.fuel.is_some())
+            .epoch_interruption(self.timeout.is_some());
+        config
+    }
+
+    /// Holds a new store of such an engine to the bounds. Its time starts now.
+    pub fn bound<T>(&self, store: &mut Store<T>) -> anyhow::Result<()> {
+        if let Some(fuel) = self.fuel {
+            store.set_fuel(fuel)?;
+        }
+        if let Some(bytes) = self.max_memory {
+            store.set_limits(
+                StoreLimits::new()
+                    .memory_size(bytes)
+                    .table_elements(bytes / size_of::<usize>())
+                    .gc_heap_size(bytes),
+            );
+        }
+        if let Some(timeout) = self.timeout {
+            store.set_epoch_deadline(1);
+            let engine = store.engine().clone();
+            std::thread::Builder::new().spawn(move || {
+                std::thread::sleep(timeout);
+                engine.increment_epoch();
+            })?;
+        }
+        Ok(())
     }
 }
 

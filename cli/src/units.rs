@@ -1,5 +1,7 @@
 //! Quantities on the command line.
 
+use std::time::Duration;
+
 use anyhow::{Context, Result, bail};
 
 /// The number that `text` starts with, and what follows it.
@@ -24,4 +26,23 @@ pub fn parse_size(text: &str) -> Result<usize> {
     let count: usize =
         number.parse().ok().context("expected a whole number of bytes, such as 65536 or 64M")?;
     count.checked_mul(1 << shift).context("the size is too large")
+}
+
+/// A number of seconds, or of another unit that follows it.
+pub fn parse_duration(text: &str) -> Result<Duration> {
+    let (number, unit) = split(text);
+    let seconds = match unit {
+        "ns" => 1e-9,
+        "us" | "µs" => 1e-6,
+        "ms" => 1e-3,
+        "" | "s" | "sec" => 1.0,
+        "m" | "min" => 60.0,
+        "h" => 3600.0,
+        _ => bail!("unknown unit `{unit}`; use ms, s, m or h"),
+    };
+    let duration = number
+        .parse()
+        .ok()
+        .and_then(|count: f64| Duration::try_from_secs_f64(count * seconds).ok());
+    duration.context("expected a duration, such as 500ms or 1.5s")
 }

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use lowbeam::Engine;
+use lowbeam::{Engine, Store};
 use spectests::Report;
 
 use crate::input;
@@ -25,11 +25,10 @@ pub struct Wast {
 
 impl Wast {
     pub fn execute(self) -> Result<ExitCode> {
-        let engine = Engine::new(&self.settings.config())?;
         let mut out = io::stdout();
         let (mut passed, mut failed) = (0, 0);
         for file in &self.files {
-            match run_file(&engine, file) {
+            match run_file(&self.settings, file) {
                 Ok(report) => {
                     for failure in &report.failures {
                         writeln!(out, "{failure}")?;
@@ -48,9 +47,11 @@ impl Wast {
     }
 }
 
-fn run_file(engine: &Engine, path: &Path) -> Result<Report> {
+fn run_file(settings: &Settings, path: &Path) -> Result<Report> {
     let name = path.display().to_string();
     let bytes = input::read(path)?;
     let text = lowbeam::decode_text(&bytes).with_context(|| name.clone())?;
-    Ok(spectests::run_script(engine, &name, &text))
+    let mut store = Store::new(&Engine::new(&settings.config())?, ());
+    settings.bound(&mut store)?;
+    Ok(spectests::run_script_in(store, &name, &text))
 }

@@ -69,6 +69,7 @@ impl Context for Lirc {
             (Action::BrLink, [callee, ..]) => self.call(callee),
             (Action::BrTail, [callee, ..]) => self.tail_call(callee),
             (Action::ServeIf(request), [condition, ..]) => self.serve_if(condition, request),
+            (Action::CountDown(reg, trap), [amount, ..]) => self.count_down(reg, amount, trap),
             (Action::Fence, _) => self.fence(),
             (Action::Ret, _) => self.leave(),
             (Action::Trap(code), _) => self.trap(code),

@@ -10,7 +10,7 @@ use crate::target;
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Abi {
-    /// Registers that hold one value throughout, and are never allocated.
+    /// Registers that are never allocated. Only [`CountDown`](lowir::Action::CountDown) changes one.
     pub pinned: RegSet,
     /// Integer registers that a function restores before it returns.
     pub callee_saved: RegSet,

@@ -71,6 +71,9 @@ pub enum Action<N> {
     /// `[condition]`: if the condition holds, calls the ABI's service routine with this request. That
     /// changes no register, so the other path pays only for the test.
     ServeIf(u16),
+    /// `[amount]`: subtracts an immediate below 2^31 from a pinned register. Given a code, traps if that
+    /// leaves it negative.
+    CountDown(Reg, Option<TrapCode>),
     /// `[]`: orders the accesses before it and after it, for all threads.
     Fence,
 }
@@ -283,7 +286,7 @@ impl<N: Native> Action<N> {
             Cmp(..) | FloatCmp(..) => Some(Type::I32),
             Native(native) => Some(native.signature().1),
             Store(_) | Br | BrIf | BrLink | BrTail | Ret => None,
-            Trap(_) | TrapIf(_) | ServeIf(_) | Fence => None,
+            Trap(_) | TrapIf(_) | ServeIf(_) | CountDown(..) | Fence => None,
         }
     }
 }
@@ -333,6 +336,10 @@ impl<N: Native> fmt::Display for Action<N> {
             BrTail => f.write_str("br_tail"),
             Ret => f.write_str("ret"),
             ServeIf(request) => write!(f, "serve_if request={request}"),
+            CountDown(reg, trap) => {
+                write!(f, "count_down {}", N::register_name(*reg))?;
+                trap.map_or(Ok(()), |code| write!(f, " trap={code}"))
+            }
             Fence => f.write_str("fence"),
             Trap(code) => write!(f, "trap code={code}"),
             TrapIf(code) => write!(f, "trap_if code={code}"),

@@ -142,8 +142,8 @@ pub enum VectorOp {
     MulAdd,
     /// `[a, b, c]`: `-(a * b) + c`, rounded once.
     NegMulAdd,
-    /// `[low, high]`: the vector of two `I64`s. With immediates, this is how a constant is written.
-    Join,
+    /// `[low, high]`: the vector whose halves are these two immediates.
+    Constant,
     /// `[scalar]`: the scalar in every lane.
     Splat,
     /// `[a]`: this lane, extended to its scalar type.
@@ -180,7 +180,7 @@ impl VectorOp {
             Narrow(_) => matches!(lanes, I16 | I32),
             Swizzle | CountOnes => matches!(lanes, I8),
             MulFixed | Dot => matches!(lanes, I16),
-            Join => matches!(lanes, I64),
+            Constant => matches!(lanes, I64),
             Extract(lane, _) | Replace(lane) => lane < lanes.count(),
         };
         let vector_and_scalar: &[Type; 2] = match lanes.scalar() {
@@ -194,7 +194,7 @@ impl VectorOp {
             | Resize | Extract(..) | Bitmask | AnyTrue | AllTrue => &[V128],
             Shl | Shr(_) => &[V128, Type::I32],
             BitSelect | MulAdd | NegMulAdd => &[V128; 3],
-            Join => &[Type::I64; 2],
+            Constant => &[Type::I64; 2],
             Splat => vector_and_scalar.split_at(1).1,
             Replace(_) => vector_and_scalar,
             _ => &[V128; 2],

@@ -9,10 +9,11 @@ use crate::compile::Settings;
 #[derive(Debug, Clone)]
 pub struct Config {
     pub(crate) compiler: Settings,
-    pub(crate) parallel_compilation: bool,
+
     pub(crate) max_wasm_stack: usize,
     pub(crate) max_gc_heap: usize,
     pub(crate) gc_stress: bool,
+    pub(crate) memory_init_cow: bool,
     pub(crate) profiler: ProfilingStrategy,
 }
 
@@ -30,10 +31,11 @@ impl Default for Config {
     fn default() -> Self {
         Config {
             compiler: Settings::default(),
-            parallel_compilation: true,
+
             max_wasm_stack: 1 << 20,
             max_gc_heap: 2 << 30,
             gc_stress: false,
+            memory_init_cow: true,
             profiler: ProfilingStrategy::None,
         }
     }
@@ -62,7 +64,7 @@ impl Config {
     /// When off, the calling thread does all compilation, whatever
     /// [`compile_threads`](Self::compile_threads) says. On by default.
     pub fn parallel_compilation(&mut self, enable: bool) -> &mut Self {
-        self.parallel_compilation = enable;
+        self.compiler.uses_threads = enable;
         self
     }
 
@@ -74,6 +76,32 @@ impl Config {
     /// the host functions beyond that.
     pub fn max_wasm_stack(&mut self, bytes: usize) -> &mut Self {
         self.max_wasm_stack = bytes;
+        self
+    }
+
+    /// Whether code uses up its store's [fuel](crate::Store::set_fuel). Off by default.
+    pub fn consume_fuel(&mut self, enable: bool) -> &mut Self {
+        self.compiler.options.fuel = enable;
+        self
+    }
+
+    /// Whether code stops at its store's [epoch deadline](crate::Store::set_epoch_deadline). Off by default.
+    pub fn epoch_interruption(&mut self, enable: bool) -> &mut Self {
+        self.compiler.options.epochs = enable;
+        self
+    }
+
+    /// Whether every NaN that arithmetic gives is the positive canonical one, as it would then be on any
+    /// machine. Off by default.
+    pub fn nan_canonicalization(&mut self, enable: bool) -> &mut Self {
+        self.compiler.options.canonical_nans = enable;
+        self
+    }
+
+    /// Whether instances of a module with much data share its pages until they write to them. That takes a
+    /// file descriptor for each such module that is instantiated more than once. On by default.
+    pub fn memory_init_cow(&mut self, enable: bool) -> &mut Self {
+        self.memory_init_cow = enable;
         self
     }
 

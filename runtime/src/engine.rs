@@ -1,6 +1,7 @@
 //! The engine, which carries the settings.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::compile::Settings;
 use crate::{Config, Error, ErrorKind, Result, arch, os, vm};
@@ -10,7 +11,13 @@ use crate::{Config, Error, ErrorKind, Result, arch, os, vm};
 /// The first engine installs handlers for `SIGSEGV`, `SIGBUS` and `SIGILL`. They pass every signal
 /// that is not a Wasm trap on to the handler that was there before.
 #[derive(Debug, Clone)]
-pub struct Engine(Arc<Config>);
+pub struct Engine(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    config: Config,
+    epoch: AtomicU64,
+}
 
 impl Engine {
     /// Fails if a setting is out of range, or the CPU lacks instructions that Lowbeam uses.
@@ -27,10 +34,14 @@ impl Engine {
         })?;
         let mut config = config.clone();
         config.settle_features();
-        if !config.parallel_compilation {
-            config.compiler.threads = Some(1);
-        }
-        Ok(Engine(Arc::new(config)))
+
+        Ok(Engine(Arc::new(Shared { config, epoch: AtomicU64::new(0) })))
+    }
+
+    /// Advances the epoch by one, which [interrupts](crate::Store::set_epoch_deadline) the stores whose
+    /// deadline it reaches. Any thread may call this, and so may a signal handler.
+    pub fn increment_epoch(&self) {
+        self.0.epoch.fetch_add(1, Relaxed);
     }
 
     /// Whether one is a clone of the other.
@@ -39,12 +50,16 @@ impl Engine {
     }
 
     pub(crate) fn settings(&self) -> &Settings {
-        &self.0.compiler
+        &self.0.config.compiler
     }
 
     #[inline]
     pub(crate) fn config(&self) -> &Config {
-        &self.0
+        &self.0.config
+    }
+
+    pub(crate) fn epoch(&self) -> &AtomicU64 {
+        &self.0.epoch
     }
 }
 

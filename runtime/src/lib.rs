@@ -33,11 +33,13 @@ mod backtrace;
 mod compile;
 mod config;
 mod engine;
+mod epoch;
 mod error;
 mod externs;
 mod func;
 mod global;
 mod instance;
+mod limits;
 mod linker;
 mod memory;
 mod module;
@@ -58,14 +60,16 @@ pub use compile::Optimization;
 pub use compile::inspect;
 pub use config::{Config, ProfilingStrategy};
 pub use engine::Engine;
+pub use epoch::{EpochDeadline, UpdateDeadline};
 pub use error::{Error, ErrorKind, Result};
 pub use externs::{Export, Extern};
 pub use func::{Caller, Func, IntoFunc, TypedFunc, WasmParams, WasmResults, WasmRet, WasmTy};
 pub use global::Global;
 pub use instance::Instance;
+pub use limits::StoreLimits;
 pub use linker::{InstancePre, Linker};
 pub use memory::{Memory, MemoryAccessError};
-pub use module::{ExportType, ImportType, Module};
+pub use module::{ExportType, ImportType, Module, ModuleStream};
 pub use shared_memory::{SharedMemory, WaitResult};
 pub use store::{AsContext, AsContextMut, Store, StoreContext, StoreContextMut};
 pub use table::Table;
@@ -78,3 +82,8 @@ pub use types::{
 pub use values::{AnyRef, ArrayRef, ExnRef, ExternRef, I31, Ref, StructRef, V128, Val};
 pub use wasm_frontend::Trap;
 use x64 as arch;
+
+/// Nothing that is locked in this crate is left in disorder by a panic.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

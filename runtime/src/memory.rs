@@ -1,6 +1,6 @@
 //! The host's view of a linear memory.
 
-use crate::vm::{Handle, Linear, MemoryState};
+use crate::vm::{Handle, Linear};
 use crate::{AsContext, AsContextMut, Error, MemoryType, Result, StoreContext, StoreContextMut};
 
 /// A linear memory that is not shared.
@@ -21,8 +21,8 @@ impl Memory {
             return Err(Error::usage("a shared memory is made by `SharedMemory::new`"));
         }
         let cell = core.new_cell();
-        let state = MemoryState::new(&core.engine, ty, cell)?;
-        Ok(Memory(core.id.push(&mut core.memories, state)))
+        core.add_storage(vec![(ty, cell)], Vec::new())?;
+        Ok(Memory(Handle::new(core.id, core.memories.len() - 1)))
     }
 
     /// Its type, with the current size as the minimum.
@@ -90,7 +90,7 @@ impl Memory {
     /// Adds `delta` pages of zeros, and returns the size before.
     pub fn grow(&self, mut store: impl AsContextMut, delta: u64) -> Result<u64> {
         let core = store.as_context_mut().into_core();
-        Ok(core.memories[self.0.try_index(core.id)?].grow(delta)?)
+        Ok(core.grow_memory(self.0.try_index(core.id)?, delta)?)
     }
 
     fn state<'a, T>(&self, store: StoreContext<'a, T>) -> &'a Linear {

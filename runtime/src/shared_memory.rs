@@ -70,7 +70,7 @@ impl SharedMemory {
         expected: u32,
         timeout: Option<Duration>,
     ) -> Result<WaitResult, Trap> {
-        self.0.wait(address, 4, expected.into(), timeout)
+        self.0.wait(address, 4, expected.into(), timeout, None)
     }
 
     /// Does what `memory.atomic.wait64` does.
@@ -80,7 +80,7 @@ impl SharedMemory {
         expected: u64,
         timeout: Option<Duration>,
     ) -> Result<WaitResult, Trap> {
-        self.0.wait(address, 8, expected, timeout)
+        self.0.wait(address, 8, expected, timeout, None)
     }
 }
 

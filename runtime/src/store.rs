@@ -2,9 +2,10 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ptr::NonNull;
 
-use crate::Engine;
 use crate::vm::StoreCore;
+use crate::{Engine, Error, Result, StoreLimits, UpdateDeadline};
 
 /// The core comes first, so that code that does not know `T` can find it.
 #[repr(C)]
@@ -37,9 +38,25 @@ impl<T> Store<T> {
         &mut self.0.data
     }
 
-    /// Frees the objects that nothing refers to. That also happens by itself as they are made.
-    pub fn gc(&mut self) {
-        self.0.core.collect();
+    /// Has `callback` decide what happens at the [epoch deadline](Self::set_epoch_deadline). Its error ends
+    /// the call. Code that it calls itself traps at the deadline.
+    pub fn epoch_deadline_callback(
+        &mut self,
+        mut callback: impl FnMut(StoreContextMut<'_, T>) -> Result<UpdateDeadline>
+        + Send
+        + Sync
+        + 'static,
+    ) {
+        // SAFETY: it is only ever given this store, borrowed exclusively.
+        let erased = move |store: NonNull<StoreCore>| {
+            callback(StoreContextMut(unsafe { store.cast().as_mut() }))
+        };
+        self.0.core.bounds.on_deadline = Some(Box::new(erased));
+    }
+
+    /// Goes back to trapping at the epoch deadline.
+    pub fn epoch_deadline_trap(&mut self) {
+        self.0.core.bounds.on_deadline = None;
     }
 
     /// Drops everything but the host's data.
@@ -198,4 +215,51 @@ impl<'a, C: AsContextMut> From<&'a mut C> for StoreContextMut<'a, C::Data> {
     fn from(context: &'a mut C) -> Self {
         context.as_context_mut()
     }
+}
+
+/// The methods that a store shares with its exclusive borrows.
+macro_rules! controls {
+    ($($owner:ty, $this:ident => $core:expr;)*) => {$(
+        impl<T> $owner {
+            /// Frees the objects that nothing refers to. That also happens by itself as they are made.
+            pub fn gc(&mut $this) {
+                $core.collect();
+            }
+
+            /// Bounds what the store may hold from now on.
+            pub fn set_limits(&mut $this, limits: StoreLimits) {
+                $core.bounds.limits = limits;
+            }
+
+            /// Sets the fuel, which is at first zero. Anything over 2^63 - 1 counts as that.
+            ///
+            /// Most operators cost one unit, and bulk operators more by their size. A call that needs more
+            /// than there is ends in [`Trap::OutOfFuel`](crate::Trap::OutOfFuel). What it costs does not
+            /// depend on how it was compiled. Fails without [`Config::consume_fuel`](crate::Config::consume_fuel).
+            pub fn set_fuel(&mut $this, fuel: u64) -> Result<()> {
+                $this.get_fuel().map(|_| $core.bounds.fuel = fuel.try_into().unwrap_or(i64::MAX))
+            }
+
+            /// The fuel that is left. Fails without [`Config::consume_fuel`](crate::Config::consume_fuel).
+            pub fn get_fuel(&$this) -> Result<u64> {
+                let fuel = $core.counts_fuel().then(|| $core.bounds.fuel.max(0).cast_unsigned());
+                fuel.ok_or_else(|| Error::usage("fuel is not counted: see `Config::consume_fuel`"))
+            }
+
+            /// Lets code run until [`Engine::increment_epoch`] has been called this many more times. Then it
+            /// ends in [`Trap::Interrupt`](crate::Trap::Interrupt), even if it is waiting.
+            ///
+            /// This matters only with [`Config::epoch_interruption`](crate::Config::epoch_interruption), and
+            /// until it is called the deadline has passed.
+            pub fn set_epoch_deadline(&mut $this, ticks: u64) {
+                $core.set_epoch_deadline(ticks);
+            }
+        }
+    )*};
+}
+
+controls! {
+    Store<T>, self => self.0.core;
+    StoreContextMut<'_, T>, self => self.0.core;
+    crate::Caller<'_, T>, self => self.store.0.core;
 }

@@ -12,8 +12,12 @@ impl Table {
     pub fn new(mut store: impl AsContextMut, ty: TableType, init: Ref) -> Result<Table> {
         let core = store.as_context_mut().into_core();
         let init = Val::from(init).to_bits(core, &ty.element().clone().into())? as u64;
-        let state = TableState::new(ty, init, core.new_cell())?;
-        Ok(Table(core.id.push(&mut core.tables, state)))
+        let (size, cell, index) = (ty.minimum(), core.new_cell(), core.tables.len());
+        core.add_storage(Vec::new(), vec![(ty, cell)])?;
+        if init != 0 {
+            core.tables[index].fill(0, init, size)?;
+        }
+        Ok(Table(Handle::new(core.id, index)))
     }
 
     /// Its type, with the current size as the minimum.
@@ -50,8 +54,9 @@ impl Table {
 
     /// Adds `delta` copies of `init`, and returns the size before.
     pub fn grow(&self, mut store: impl AsContextMut, delta: u64, init: Ref) -> Result<u64> {
-        let (table, init) = self.prepare_write(&mut store, init)?;
-        Ok(table.grow(delta, init)?)
+        let (_, init) = self.prepare_write(&mut store, init)?;
+        let core = store.as_context_mut().into_core();
+        Ok(core.grow_table(self.0.index(core.id), delta, init)?)
     }
 
     fn state<'a, T>(&self, store: StoreContext<'a, T>) -> &'a TableState {

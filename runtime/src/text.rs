@@ -40,12 +40,17 @@ fn bad_encoding(encoding: &str, offset: usize) -> Error {
     Error::of_kind(ErrorKind::Invalid, message)
 }
 
+/// Whether `bytes` start as a binary does, as far as they go.
+pub(crate) fn may_be_binary(bytes: &[u8]) -> bool {
+    bytes.iter().zip(b"\0asm").all(|(found, magic)| found == magic)
+}
+
 /// Assembles a module in the text format, and returns one in the binary format as it is.
 ///
 /// Neither is validated. Text needs the `wat` feature, which is on by default.
 pub fn to_binary(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
     // The binary parser explains an empty input and one that ends inside the magic number.
-    if bytes.iter().zip(b"\0asm").all(|(found, magic)| found == magic) {
+    if may_be_binary(bytes) {
         return Ok(bytes.into());
     }
     let not_wasm = |reason: &dyn std::fmt::Display| {

@@ -33,11 +33,13 @@ static ALLOCATOR: Counting = Counting;
 /// Each `variant` has a function type that no other has.
 fn module(engine: &Engine, variant: u32) -> Module {
     let params: String =
-        (0..12).map(|bit| if variant >> bit & 1 == 0 { "i32 " } else { "f64 " }).collect();
+        (0..17).map(|bit| if variant >> bit & 1 == 0 { "i32 " } else { "f64 " }).collect();
+    // Now and then there is enough data to be mapped from a file.
+    let data = "x".repeat(if variant.is_multiple_of(100) { 40_000 } else { 1 });
     let text = format!(
         r#"(module (type (func (param {params})))
           (import "" "double" (func $double (param i32) (result i32)))
-          (memory (export "memory") 1) (table 10 funcref)
+          (memory (export "memory") 1) (table 10 funcref) (data (i32.const 8) "{data}")
           (func (export "swap") (param i32) (result i32)
             (i32.load (i32.const 0)) (i32.store (i32.const 0) (call $double (local.get 0))))
           (func (export "trap") unreachable))"#
@@ -67,20 +69,34 @@ fn calls_allocate_nothing(linker: &Linker<()>) {
     assert_eq!(ALLOCATIONS.load(Relaxed), before);
 }
 
+fn mappings_and_descriptors() -> [usize; 2] {
+    [
+        std::fs::read_to_string("/proc/self/maps").unwrap().lines().count(),
+        std::fs::read_dir("/proc/self/fd").unwrap().count(),
+    ]
+}
+
 fn dropping_gives_everything_back(linker: &Linker<()>) {
-    let round = |variant| {
-        let mut store = Store::new(linker.engine(), ());
-        let instance = linker.instantiate(&mut store, &module(linker.engine(), variant)).unwrap();
+    let round = |variant: u32| {
+        let (mut store, module) =
+            (Store::new(linker.engine(), ()), module(linker.engine(), variant));
+        if variant.is_multiple_of(10) {
+            linker.instantiate(&mut store, &module).unwrap();
+            lowbeam::ExternRef::new(&mut store, vec![0u8; 100]).unwrap();
+        }
+        let instance = linker.instantiate(&mut store, &module).unwrap();
         assert_eq!(swap(&mut store, instance, 1), 0);
         let trap = instance.get_typed_func::<(), ()>(&store, "trap").unwrap();
         trap.call(&mut store, ()).unwrap_err();
     };
-    (0..100).for_each(round);
-    let (bytes, pages) = (LIVE_BYTES.load(Relaxed), mapped_pages());
-    (100..2100).for_each(round);
-    // A leak of one byte, or of one page, in each round would exceed these bounds.
-    assert!(LIVE_BYTES.load(Relaxed) < bytes + 2000);
-    assert!(mapped_pages() < pages + 2000);
+    (0..200).for_each(round);
+    let (bytes, pages, counts) =
+        (LIVE_BYTES.load(Relaxed), mapped_pages(), mappings_and_descriptors());
+    (200..100_200).for_each(round);
+    // A leak of a byte or a page in one round of each hundred would exceed these bounds.
+    assert!(LIVE_BYTES.load(Relaxed) < bytes + 1000);
+    assert!(mapped_pages() < pages + 1000);
+    assert_eq!(mappings_and_descriptors(), counts);
 }
 
 fn ten_thousand_instances_live_at_once(linker: &Linker<()>) {

@@ -22,7 +22,7 @@ mod values;
 use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
 
-use lowbeam::Engine;
+use lowbeam::{Engine, Store};
 use wast::Wast;
 use wast::lexer::Lexer;
 use wast::parser::{self, ParseBuffer};
@@ -57,9 +57,18 @@ impl fmt::Display for Failure {
     }
 }
 
-/// Runs every directive of `text` in a fresh store, going on after a failure. `file` names the
+/// Runs every directive of `text` in a fresh store without bounds, going on after a failure. `file` names the
 /// script in the report.
 pub fn run_script(engine: &Engine, file: &str, text: &str) -> Report {
+    let mut store = Store::new(engine, ());
+    store.set_epoch_deadline(u64::MAX);
+    // This fails only if the engine counts no fuel.
+    _ = store.set_fuel(u64::MAX);
+    run_script_in(store, file, text)
+}
+
+/// The same in a store that the caller has prepared.
+pub fn run_script_in(store: Store<()>, file: &str, text: &str) -> Report {
     let mut report = Report::default();
     let mut record = |offset: usize, result: Result<(), String>| match result {
         Ok(()) => report.passed += 1,
@@ -68,7 +77,7 @@ pub fn run_script(engine: &Engine, file: &str, text: &str) -> Report {
             report.failures.push(Failure { file: file.to_owned(), line, message });
         }
     };
-    if let Err(error) = run_directives(engine, text, &mut record) {
+    if let Err(error) = run_directives(store, text, &mut record) {
         match error.downcast_ref::<wast::Error>() {
             Some(syntax) => {
                 record(syntax.span().offset(), Err(format!("syntax error: {}", syntax.message())));
@@ -80,7 +89,7 @@ pub fn run_script(engine: &Engine, file: &str, text: &str) -> Report {
 }
 
 fn run_directives(
-    engine: &Engine,
+    store: Store<()>,
     text: &str,
     record: &mut impl FnMut(usize, Result<(), String>),
 ) -> anyhow::Result<()> {
@@ -89,7 +98,7 @@ fn run_directives(
     lexer.allow_confusing_unicode(true);
     let buffer = ParseBuffer::new_with_lexer(lexer)?;
     let script = parser::parse::<Wast>(&buffer)?;
-    let mut runner = Runner::new(engine)?;
+    let mut runner = Runner::new(store)?;
     for directive in script.directives {
         let offset = directive.span().offset();
         // A panic is a fault of the engine, and its line is what is needed to find it.

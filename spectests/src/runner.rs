@@ -59,8 +59,8 @@ pub(crate) struct Runner {
 }
 
 impl Runner {
-    pub fn new(engine: &Engine) -> Result<Runner> {
-        let mut store = Store::new(engine, ());
+    pub fn new(mut store: Store<()>) -> Result<Runner> {
+        let engine = &store.engine().clone();
         let mut linker = Linker::new(engine);
         linker.allow_shadowing(true);
         host::define_spectest(&mut linker, &mut store)?;

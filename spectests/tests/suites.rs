@@ -79,6 +79,8 @@ macro_rules! under_each_setting {
 under_each_setting! {
     by_default: |config| config;
     without_lookahead: |config| config.lookahead(false);
+    metered: |config| config.consume_fuel(true).epoch_interruption(true).nan_canonicalization(true);
+    metered_without_lookahead: |config| config.consume_fuel(true).epoch_interruption(true).lookahead(false);
     with_gc_stress: |config| config.gc_stress(true);
     checked_and_deterministic: |config| config.explicit_bounds_checks(true).relaxed_simd_deterministic(true);
 }

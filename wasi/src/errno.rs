@@ -10,6 +10,11 @@ pub(crate) type Result<T = ()> = std::result::Result<T, Errno>;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Errno(pub u16);
 
+impl Errno {
+    /// Never reaches the guest: a wait has met the epoch deadline, and may be tried again.
+    pub const DEADLINE: Errno = Errno(u16::MAX);
+}
+
 macro_rules! posix_errnos {
     ($($name:ident = $number:literal,)*) => {
         impl Errno {

@@ -40,6 +40,7 @@ mod descriptor;
 mod errno;
 mod link;
 mod memory;
+mod patience;
 mod stream;
 
 pub use context::{Access, PreopenError, WasiCtx, WasiCtxBuilder};

@@ -1,14 +1,15 @@
 //! Defines the WASI functions in a linker.
 
-use lowbeam::{Caller, Error, Extern, Linker, Result};
+use lowbeam::{Caller, Error, Linker, Result};
 
 use crate::WasiCtx;
 use crate::abi::{
     Clock, FdFlags, FdStat, FileStat, LookupFlags, OpenFlags, Param, Prestat, Rights, TimeFlags,
 };
 use crate::calls::Call;
-use crate::errno;
+use crate::errno::{self, Errno};
 use crate::memory::{GuestMemory, Out};
+use crate::patience::Patience;
 
 const MODULE: &str = "wasi_snapshot_preview1";
 
@@ -111,12 +112,17 @@ fn enter<T: 'static>(
     name: &str,
     body: &dyn Fn(&mut Call) -> errno::Result,
 ) -> Result<u32> {
-    let Some(Extern::Memory(memory)) = caller.get_export("memory") else {
-        return Err(Error::msg(format!(
-            "WASI's `{name}` needs its caller to export a memory named `memory`"
-        )));
-    };
-    let (bytes, data) = memory.data_and_store_mut(caller);
-    let result = body(&mut Call { wasi: get(data), memory: GuestMemory(bytes) });
-    Ok(result.map_or_else(|errno| errno.0.into(), |()| 0))
+    let mut patience = Patience::new(caller.epoch_deadline());
+    loop {
+        let Some((bytes, data)) = caller.memory_and_data_mut("memory") else {
+            return Err(Error::msg(format!(
+                "WASI's `{name}` needs its caller to export a memory named `memory` that no other thread can use"
+            )));
+        };
+        match body(&mut Call { wasi: get(data), memory: GuestMemory(bytes), patience: &patience }) {
+            Err(Errno::DEADLINE) => caller.check_epoch()?,
+            result => return Ok(result.map_or_else(|errno| errno.0.into(), |()| 0)),
+        }
+        patience.deadline = caller.epoch_deadline();
+    }
 }

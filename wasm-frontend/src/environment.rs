@@ -15,6 +15,12 @@ pub struct Options {
     pub explicit_bounds_checks: bool,
     /// Whether relaxed SIMD gives the same results on every architecture.
     pub deterministic_relaxed_simd: bool,
+    /// Whether every NaN that arithmetic gives is the positive canonical one.
+    pub canonical_nans: bool,
+    /// Whether the code counts down [`Architecture::FUEL`], which must then be pinned.
+    pub fuel: bool,
+    /// Whether the code compares [`Header::epoch`](crate::vm::Header::epoch) with its deadline.
+    pub epochs: bool,
 }
 
 /// A module's declarations, in the form that its functions are lowered against.

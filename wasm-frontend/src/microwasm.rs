@@ -131,6 +131,8 @@ pub(crate) enum Op {
     NewException(u32),
     /// Looks at the top operand, and drops it only if it branches.
     BrOnNull(Label),
+    /// Ends a stretch of the decoder, if fuel is counted.
+    Checkpoint,
     Dup,
     Swap,
     Drop,

@@ -59,4 +59,8 @@ traps! {
     HeapMisaligned => "unaligned atomic",
     /// `memory.atomic.wait` was used on a memory that is not shared.
     AtomicWaitNonSharedMemory => "atomic wait on non-shared memory",
+    /// The store's fuel was used up.
+    OutOfFuel => "all fuel consumed by WebAssembly",
+    /// The epoch reached the store's deadline.
+    Interrupt => "interrupt",
 }

@@ -1,8 +1,10 @@
 //! Tests of the `lowbeam` binary, each in a scratch directory of its own.
 
 mod bad_input;
+mod bounds;
 mod compile;
 mod inspect;
 mod run;
+mod saved;
 mod shell;
 mod wast;

@@ -34,13 +34,13 @@
 ;;   jb l2
 ;;   sub rsp, 8
 ;;   mov eax, edi
-;;   mov rcx, [r14+0x40]
+;;   mov rcx, [r14+0x50]
 ;;   lea rax, [rcx+rax*8]
 ;;   cmp edi, 4
 ;;   mov ecx, 0
 ;;   cmovae rax, rcx
 ;;   mov rax, [rax]
-;;   mov rcx, [r14+0x50]
+;;   mov rcx, [r14+0x60]
 ;;   cmp [rax], rcx
 ;;   jne l1
 ;;   mov rcx, [rax+8]

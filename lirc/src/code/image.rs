@@ -25,13 +25,13 @@ pub struct Image {
 }
 
 #[derive(Debug, Default)]
-struct Index {
-    len: usize,
+pub(super) struct Index {
+    pub len: usize,
     /// The offset of each symbol.
-    symbols: Vec<u32>,
-    functions: Vec<Function>,
-    sites: Vec<(u32, SiteInfo)>,
-    handlers: Vec<(u32, u32)>,
+    pub symbols: Vec<u32>,
+    pub functions: Vec<Function>,
+    pub sites: Vec<(u32, SiteInfo)>,
+    pub handlers: Vec<(u32, u32)>,
 }
 
 impl Index {
@@ -115,8 +115,8 @@ impl Image {
 /// Its look-ups neither allocate nor lock, so a signal handler may use them.
 #[derive(Debug)]
 pub struct Executable {
-    memory: Mmap,
-    index: Index,
+    pub(super) memory: Mmap,
+    pub(super) index: Index,
 }
 
 /// An instruction that may trap, or a call.

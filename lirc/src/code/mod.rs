@@ -7,6 +7,7 @@ mod layout;
 #[allow(unsafe_code)]
 mod memory;
 mod object;
+mod saved;
 
 pub(crate) use assembler::{Assembler, Label, Room};
 pub use image::{Executable, Image, Site};

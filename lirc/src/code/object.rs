@@ -44,7 +44,7 @@ pub struct Span {
 
 /// A source position and a trap code in one word, since every memory access has a site.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct SiteInfo(u32);
+pub(super) struct SiteInfo(pub u32);
 
 /// The position of a site that is reached before the frame is built.
 pub(super) const FRAMELESS: u32 = (1 << 24) - 1;

@@ -1,6 +1,6 @@
 //! Branches and traps.
 
-use lowir::{CallConv, NextUse, RegSet, TrapCode, Type};
+use lowir::{CallConv, NextUse, Reg, RegSet, TrapCode, Type};
 
 use super::Stub;
 use super::conventions::{Role, StateId};
@@ -167,6 +167,22 @@ impl Lirc {
         }
     }
 
+    pub(crate) fn count_down(&mut self, counter: Reg, amount: Id, trap: Option<TrapCode>) {
+        let amount = self
+            .imm_of(amount)
+            .filter(|&amount| amount < 1 << 31 && self.abi.pinned.contains(counter));
+        let Some(amount) = amount else {
+            return self.misuse("`count_down` needs a pinned register and a small immediate");
+        };
+        self.flush();
+        let is_negative = self.asm.count_down(counter, amount);
+        if let Some(code) = trap {
+            let stub = self.asm.new_label();
+            self.asm.jump_if(is_negative, stub);
+            self.transfer.stubs.push((stub, Stub::Trap { code, position: self.asm.position }));
+        }
+    }
+
     pub(crate) fn serve_if(&mut self, condition: Id, request: u16) {
         if self.abi.service.is_none() {
             self.misuse("`serve_if` needs an ABI with a service routine");
@@ -231,7 +247,8 @@ impl Lirc {
                 Stub::Trap { code, position } => self.asm.trap(code, position),
                 Stub::Service { request, live, position, back } => {
                     // What this function never touches may be its caller's.
-                    let live = live | (self.abi.callee_saved - self.frame.touched);
+                    let live =
+                        live | self.abi.pinned | (self.abi.callee_saved - self.frame.touched);
                     self.asm.position = position;
                     self.abi
                         .service

@@ -13,8 +13,10 @@ impl Lirc {
             (Vector(VectorOp::Splat, lanes), Some(bits)) => {
                 match self.new_imm(lanes.splat(bits) as u64) {
                     zero if bits == 0 => zero,
-                    half => self
-                        .enqueue_other(Vector(VectorOp::Join, Lanes::I64), [half, half, Id::NONE]),
+                    half => self.enqueue_other(
+                        Vector(VectorOp::Constant, Lanes::I64),
+                        [half, half, Id::NONE],
+                    ),
                 }
             }
             _ => self.enqueue_other(action, args),

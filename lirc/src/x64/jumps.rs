@@ -6,7 +6,7 @@ use dynasmrt::dynasm;
 use lowir::x64::RAX;
 use lowir::{Cond, Reg, TrapCode, Type};
 
-use super::encode::{ADD, Rm};
+use super::encode::{ADD, Rm, SUB};
 use super::opcode::{Opcode, op};
 use crate::code::{Assembler, Label};
 
@@ -18,6 +18,7 @@ impl Condition {
     pub(super) const BELOW: Self = Condition(0x2);
     pub(super) const ZERO: Self = Condition(0x4);
     pub(super) const ABOVE: Self = Condition(0x7);
+    const SIGN: Self = Condition(0x8);
     pub(super) const PARITY: Self = Condition(0xa);
     const LESS: Self = Condition(0xc);
     const GREATER: Self = Condition(0xf);
@@ -140,6 +141,12 @@ impl Assembler {
         self.rm(op!(movsxd rax, DWORD [rax]), entry, Rm::indexed(base, index, 2, 0));
         self.rm(ADD.to_reg.of(Type::I64), entry, base);
         self.m(op!(jmp QWORD [rax]), entry);
+    }
+
+    /// Gives the condition under which the counter is then negative.
+    pub fn count_down(&mut self, counter: Reg, amount: u64) -> Condition {
+        self.alu_imm(SUB, Type::I64, counter, amount);
+        Condition::SIGN
     }
 
     pub fn call_symbol(&mut self, symbol: u32) {

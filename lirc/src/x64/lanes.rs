@@ -2,7 +2,7 @@
 
 use lowir::Action::Vector;
 use lowir::Lanes::{F32, F64, I8, I16};
-use lowir::Type::{I32, I64, V128};
+use lowir::Type::{I32, V128};
 use lowir::VectorOp::*;
 use lowir::{Reg, Sign, Size};
 
@@ -17,12 +17,10 @@ use crate::query::rows::rows;
 rows! {
     fn select(c, asm, want) -> Reg, else super::shuffles::select;
 
-    Vector(Join, _) => {
+    Vector(Constant, _) => {
         all_ones: (_low: exactly(u64::MAX), _high: exactly(u64::MAX)) with(d: New(V128)) -> d { asm.fill(d) }
         vector_constant: (low: any_imm(), high: any_imm()) with(d: New(V128)) -> d
             { asm.load_vector(d, u128::from(high) << 64 | u128::from(low)) }
-        join: (low: InReg(I64), high: InReg(I64)) with(d: New(V128)) -> d
-            { asm.rm(op!(vmovq xmm0, rax), d, low).rvm(insert(Size::B64), d, d, high).imm8(1) }
     }
 
     Vector(Splat, l) => {

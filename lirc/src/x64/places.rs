@@ -213,10 +213,10 @@ impl Place for Loaded {
     }
 }
 
-/// The bits of an immediate, or of two that are waiting to be joined.
+/// The bits of an immediate, or of a constant that is waiting.
 pub(super) fn vector_constant(c: &Lirc, id: Id) -> Option<u128> {
     match c.node(id) {
-        Some(&Node { action: Vector(VectorOp::Join, _), args: [low, high, _], .. })
+        Some(&Node { action: Vector(VectorOp::Constant, _), args: [low, high, _], .. })
             if c.fuses() =>
         {
             Some(u128::from(c.imm_of(high)?) << 64 | u128::from(c.imm_of(low)?))

@@ -1,7 +1,7 @@
 //! The type rules of the actions.
 
 use crate::Type::{F32, F64, I32, I64, V128};
-use crate::{Access, Action, AtomicOp, Conversion, Native, Size, Type};
+use crate::{Access, Action, AtomicOp, Conversion, Lanes, Native, Size, Type, VectorOp};
 
 /// What a value is, as far as the checker cares.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,6 +18,7 @@ pub(super) enum Sort {
 pub(super) enum Need {
     Type(Type),
     Index,
+    Immediate,
     Label,
     Callee,
 }
@@ -29,7 +30,9 @@ impl Sort {
             (Sort::Pinned, Need::Type(needed)) => needed == I64,
             (Sort::Imm(bits), Need::Type(needed)) => needed.size().truncate(bits) == bits,
             (_, Need::Index) => self.meets(Need::Type(I32)) || self.meets(Need::Type(I64)),
-            (Sort::Label(_), Need::Label) | (Sort::Symbol, Need::Callee) => true,
+            (Sort::Imm(_), Need::Immediate)
+            | (Sort::Label(_), Need::Label)
+            | (Sort::Symbol, Need::Callee) => true,
             (_, Need::Callee) => self.meets(Need::Type(I64)),
             _ => false,
         }
@@ -49,6 +52,8 @@ pub(super) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Ne
         FloatUnary(_, ty) => matches!(ty, F32 | F64).then(|| typed(&[ty])),
         Select(ty) => Some(typed(&[ty, ty, I32])),
         Convert(conversion, from, to) => converts(conversion, from, to).then(|| typed(&[from])),
+        Vector(VectorOp::Constant, Lanes::I64) => Some(vec![Need::Immediate; 2]),
+        CountDown(..) => Some(vec![Need::Immediate]),
         Vector(op, lanes) => op.signature(lanes).map(|(arguments, _)| typed(arguments)),
         Shuffle(_) => Some(typed(&[V128, V128])),
         Atomic(op, access @ Access { ty, signed, .. }) => {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use lirc::Executable;
 use wasm_frontend::Trap;
-use wasm_frontend::module::{Body, ModuleInfo};
+use wasm_frontend::module::ModuleInfo;
 
 pub(crate) struct Code {
     executable: Executable,
@@ -26,13 +26,21 @@ pub(crate) struct Site {
 }
 
 impl Code {
-    pub(super) fn new(executable: Executable, info: &ModuleInfo, bodies: &[Body]) -> Self {
-        let body_offsets = bodies.iter().map(|body| body.range().start as usize).collect();
+    pub fn new(
+        executable: Executable,
+        info: &ModuleInfo,
+        body_offsets: impl IntoIterator<Item = u64>,
+    ) -> Self {
+        let body_offsets = body_offsets.into_iter().map(|offset| offset as usize).collect();
         Code { executable, imported_functions: info.imported.functions, body_offsets }
     }
 
     pub fn bytes(&self) -> &[u8] {
         self.executable.code()
+    }
+
+    pub fn save(&self, out: &mut Vec<u8>) {
+        self.executable.save(out);
     }
 
     /// The addresses that it takes.

@@ -22,6 +22,7 @@ impl Compiler {
     pub fn new(settings: &Settings) -> Self {
         let mut abi = Abi::c();
         abi.pinned = RegSet::of(&[Target::CONTEXT, Target::MEMORY_BASE]);
+        abi.pinned |= settings.options.fuel.then_some(Target::FUEL);
         abi.callee_saved = Target::CALLEE_SAVED;
         abi.stack_limit = Some(StackLimit {
             base: Target::CONTEXT,

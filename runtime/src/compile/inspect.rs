@@ -36,7 +36,7 @@ pub fn inspect(
     mut show: impl FnMut(Listing),
 ) -> Result<()> {
     let (info, bodies, rest) = module::parse(binary, engine.settings().features)?;
-    let declared_names = rest.finish()?.names(binary);
+    let declared_names = rest.finish(binary)?.names(binary);
     let env = Environment::new::<Target>(&info, engine.settings().options);
     let exports = info.function_exports();
     let mut compiler = Compiler::new(engine.settings());

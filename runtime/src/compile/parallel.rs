@@ -1,82 +1,15 @@
-//! Shares a module's functions out among threads.
-//!
-//! Batches are linked in their order, whichever finishes first. So the code, and the error if there is
-//! one, are the same on any number of threads.
+//! Shares the functions of a complete module out among threads.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError};
 use std::thread;
 
-use lirc::{Image, Object};
 use wasm_frontend::Environment;
 use wasm_frontend::module::{Body, ModuleInfo};
 
-use super::function::Compiler;
+use super::link::{BATCH_SIZE, Linker, Worker};
 use super::{Code, CompileError, Settings};
 use crate::arch::Target;
-
-/// The bytes of Wasm in a batch: enough to hide the lock, and few enough to stay in the cache.
-const BATCH_SIZE: u64 = 16 << 10;
-
-/// Real code grows less than this, and address space that is never touched costs nothing.
-const EXPECTED_GROWTH: usize = 3;
-
-/// A call or branch with a thousand values makes 30 KB of code from two bytes. So that a small module
-/// cannot ask for much, its code may be this large, plus so many times its own size.
-const CODE_ALLOWANCE: (usize, usize) = (128 << 20, 64);
-
-struct Linker {
-    /// How much more code the module may have.
-    allowance: usize,
-    /// The image so far, or the first error.
-    image: Result<Image, CompileError>,
-    /// The batch that is due.
-    next: usize,
-    /// Batches that have finished before their turn.
-    early: BTreeMap<usize, Result<Object, CompileError>>,
-}
-
-impl Linker {
-    fn deliver(&mut self, batch: usize, compiled: Result<&Object, CompileError>) {
-        if batch != self.next {
-            self.early.insert(batch, compiled.cloned());
-            return;
-        }
-        self.append(compiled);
-        while let Some(compiled) = self.early.remove(&self.next) {
-            match compiled {
-                Ok(object) => self.append(Ok(&object)),
-                Err(error) => self.append(Err(error)),
-            }
-        }
-    }
-
-    fn append(&mut self, compiled: Result<&Object, CompileError>) {
-        self.next += 1;
-        let Ok(image) = &mut self.image else { return };
-        let appended = compiled.and_then(|object| {
-            self.allowance =
-                self.allowance.checked_sub(object.code().len()).ok_or_else(too_much_code)?;
-            image.append(object).map_err(in_module)
-        });
-        if let Err(error) = appended {
-            self.image = Err(error);
-        }
-    }
-}
-
-fn too_much_code() -> CompileError {
-    let (base, factor) = CODE_ALLOWANCE;
-    CompileError::Limit(format!(
-        "the code section: the machine code exceeds the limit of {} MiB plus {factor} times the section's size",
-        base >> 20
-    ))
-}
-
-fn in_module(error: lirc::Error) -> CompileError {
-    CompileError::from_lirc(error, "the code section")
-}
+use crate::lock;
 
 fn batches<'a, 'b>(mut bodies: &'a [Body<'b>]) -> Vec<&'a [Body<'b>]> {
     let mut batches = Vec::new();
@@ -97,45 +30,30 @@ pub(crate) fn compile<T>(
     meanwhile: impl FnOnce() -> T,
 ) -> Result<(Code, T), CompileError> {
     let (env, batches) = (Environment::new::<Target>(info, settings.options), batches(&bodies));
-    let image = Image::new(EXPECTED_GROWTH * info.code_size).map_err(in_module)?;
-    let allowance = CODE_ALLOWANCE.0 + CODE_ALLOWANCE.1 * info.code_size;
-    let linker =
-        Mutex::new(Linker { allowance, image: Ok(image), next: 0, early: BTreeMap::new() });
-    let taken = AtomicUsize::new(0);
+    let (linker, taken) = (Linker::new(info), AtomicUsize::new(0));
     let work = || {
-        let (mut compiler, mut object) = (Compiler::new(settings), Object::default());
+        let mut worker = Worker::new(settings);
         loop {
-            let index = taken.fetch_add(1, Ordering::Relaxed);
-            let Some(batch) = batches.get(index) else { return };
-            object.clear();
-            let compiled =
-                batch.iter().try_for_each(|body| compiler.compile(&env, body, &mut object));
-            let failed = compiled.is_err();
-            let mut linker = linker.lock().unwrap_or_else(PoisonError::into_inner);
-            linker.deliver(index, compiled.map(|()| &object));
-            if failed || linker.image.is_err() {
+            let number = taken.fetch_add(1, Ordering::Relaxed);
+            let Some(batch) = batches.get(number) else { return };
+            if !worker.work(&env, &linker, number, batch) {
                 // Every earlier batch has been taken, so the first error will still be found.
                 return taken.store(batches.len(), Ordering::Relaxed);
             }
         }
     };
-    let cores = || thread::available_parallelism().map_or(1, usize::from);
-    let threads = if batches.len() > 1 {
-        settings.threads.unwrap_or_else(cores).min(batches.len())
-    } else {
-        1
-    };
+    let threads = if batches.len() > 1 { settings.threads().min(batches.len()) } else { 1 };
     let other = thread::scope(|scope| {
         for _ in 1..threads {
             // If a thread cannot start, the others do its share.
-            drop(thread::Builder::new().name("lowbeam-compile".into()).spawn_scoped(scope, work));
+            drop(super::new_thread().spawn_scoped(scope, work));
         }
         let other = meanwhile();
         work();
         other
     });
-    let image = linker.into_inner().unwrap_or_else(PoisonError::into_inner).image?;
-    Ok((Code::new(image.link().map_err(in_module)?, info, &bodies), other))
+    let executable = lock(&linker).finish()?;
+    Ok((Code::new(executable, info, bodies.iter().map(|body| body.range().start)), other))
 }
 
 #[cfg(all(test, feature = "wat"))]

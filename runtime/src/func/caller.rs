@@ -1,7 +1,12 @@
 //! What a host function sees of its caller.
 
+use std::ptr::NonNull;
+
 use crate::vm::StoreCore;
-use crate::{AsContext, AsContextMut, Engine, Extern, Instance, StoreContext, StoreContextMut};
+use crate::{
+    AsContext, AsContextMut, Engine, EpochDeadline, Extern, Instance, Result, StoreContext,
+    StoreContextMut,
+};
 
 /// A host function's access to the store, and to the instance that called it.
 pub struct Caller<'a, T: 'static> {
@@ -25,9 +30,24 @@ impl<T> Caller<'_, T> {
         self.store.data_mut()
     }
 
-    /// Runs the collector, as [`Store::gc`](crate::Store::gc) does.
-    pub fn gc(&mut self) {
-        self.core().collect();
+    /// The bytes of a memory that the calling instance exports, and the host's data, both at once. A shared
+    /// memory has them only while nothing else holds it.
+    pub fn memory_and_data_mut(&mut self, name: &str) -> Option<(&mut [u8], &mut T)> {
+        let store = &mut *self.store.0;
+        let memory =
+            store.core.instances[self.instance?.0.index(store.core.id)].exported_memory(name)?;
+        Some((store.core.memories[memory].exclusive_bytes()?, &mut store.data))
+    }
+
+    /// The store's epoch deadline, if the engine has epochs.
+    pub fn epoch_deadline(&self) -> Option<EpochDeadline> {
+        self.store.0.core.epoch_deadline()
+    }
+
+    /// Does what generated code does if the epoch deadline has passed: fails, or asks the store's callback.
+    pub fn check_epoch(&mut self) -> Result<()> {
+        // SAFETY: this is the whole store, which starts with its core.
+        unsafe { StoreCore::check_epoch(NonNull::from(&mut *self.store.0).cast()) }
     }
 
     #[inline]

@@ -7,7 +7,7 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, Hash, Hasher, RandomState};
 use std::ptr;
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, Weak};
 
 use wasm_frontend::module::{self as wasm, CompositeInnerType, ModuleInfo, PackedIndex, SubType};
 use wasm_frontend::vm::{Kind, ObjectLayout, TypeInfo};
@@ -95,7 +95,7 @@ type Registry = HashMap<u64, Vec<Weak<Group>>>;
 
 fn registry() -> MutexGuard<'static, Registry> {
     static REGISTRY: LazyLock<Mutex<Registry>> = LazyLock::new(Mutex::default);
-    REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
+    crate::lock(&REGISTRY)
 }
 
 impl Drop for Group {

@@ -1,6 +1,6 @@
 //! What generated code leaves to the runtime. [`Builtin`] and [`Request`] give the contract.
 
-use std::ptr;
+use std::ptr::{self, NonNull};
 use std::time::Duration;
 
 use wasm_frontend::vm::{Builtin, Request};
@@ -19,11 +19,11 @@ pub(crate) unsafe extern "C" fn run_builtin(exit: *mut Exit) -> *const Resume {
     // SAFETY: the trampoline has filled these fields, and the context is an instance's. The activation has
     // borrowed the store exclusively.
     unsafe {
-        call_out(exit, arch::integer_registers(exit), |mut core| {
+        call_out(exit, arch::integer_registers(exit), |core| {
             let (builtin, args) =
                 (Builtin::ALL[(*exit).selector as usize], (*exit).registers.integers);
             let instance = InstanceState::of((*exit).context).unwrap_unchecked();
-            (*exit).registers.integers[0] = instance.run(core.as_mut(), builtin, args)?;
+            (*exit).registers.integers[0] = instance.run(core, builtin, args)?;
             Ok(())
         })
     }
@@ -38,15 +38,45 @@ pub(crate) unsafe extern "C" fn serve(exit: *mut Exit) -> *const Resume {
         let request = Request::from_code((*exit).take_request());
         call_out(exit, arch::integer_registers(exit), |mut core| match request {
             Request::Refill(class) => Ok(core.as_mut().refill(class.into())?),
+            Request::Epoch => Ok(StoreCore::check_epoch(core)?),
         })
     }
 }
 
 const CANNOT_GROW: u64 = u64::MAX;
 
+/// The fuel for a builtin beyond its one unit: one for every eight bytes or every element that it may write.
+fn cost(builtin: Builtin, args: [u64; 6]) -> u64 {
+    use Builtin::*;
+    match builtin {
+        MemoryCopy | MemoryInit => args[4] / 8,
+        MemoryFill => args[3] / 8,
+        Allocate => args[1] / 8,
+        TableCopy | TableInit | ArrayCopy | ArrayInitData | ArrayInitElem => args[4],
+        TableFill | ArrayFill | ArrayNewData | ArrayNewElem => args[3],
+        ArrayNew => args[2],
+        ArrayNewDefault => args[1],
+        // A table pays once it has grown, since asking for too much is not an error.
+        MemoryGrow | TableGrow | DataDrop | ElemDrop | Wait32 | Wait64 | Notify | Throw => 0,
+    }
+}
+
 impl InstanceState {
+    /// # Safety
+    ///
+    /// `store` must point to this instance's whole store, which is borrowed exclusively.
     #[inline(always)]
-    fn run(&self, core: &mut StoreCore, builtin: Builtin, args: [u64; 6]) -> Result<u64, Failure> {
+    unsafe fn run(
+        &self,
+        mut store: NonNull<StoreCore>,
+        builtin: Builtin,
+        args: [u64; 6],
+    ) -> Result<u64, Failure> {
+        // SAFETY: the borrow is ours. A wait takes it over.
+        let core = unsafe { store.as_mut() };
+        if core.counts_fuel() {
+            core.spend_fuel(cost(builtin, args))?;
+        }
         match (builtin, args) {
             (Builtin::MemoryCopy, [target, source, to, from, length, _]) => {
                 let (to, from) =
@@ -62,6 +92,10 @@ impl InstanceState {
             }
             (Builtin::Throw, [0, ..]) => return Err(Trap::NullReference.into()),
             (Builtin::Throw, [exception, ..]) => return Err(Failure::Exception(exception)),
+            // SAFETY: the caller vouches for the store.
+            (Builtin::Wait32 | Builtin::Wait64 | Builtin::Notify, _) => {
+                return Ok(unsafe { self.synchronise(store, builtin, args) }?);
+            }
             _ => return Ok(self.run_other(core, builtin, args)?),
         }
         Ok(0)
@@ -89,6 +123,38 @@ impl InstanceState {
         Ok(())
     }
 
+    /// # Safety
+    ///
+    /// As for [`run`](Self::run).
+    #[inline(never)]
+    unsafe fn synchronise(
+        &self,
+        store: NonNull<StoreCore>,
+        builtin: Builtin,
+        args: [u64; 6],
+    ) -> crate::Result<u64> {
+        let ([memory, offset, index, operand, timeout, _], size) =
+            (args, if builtin == Builtin::Wait64 { 8 } else { 4 });
+        // A sum that overflows is out of bounds, but keeps its alignment.
+        let address = index.checked_add(offset).unwrap_or(index.wrapping_add(offset) | 1 << 63);
+        atomic_place(address, size, self.memory_cells[memory as usize].extent().length as usize)?;
+        // SAFETY: the borrow is ours, and this part of it ends before the wait.
+        let core = unsafe { store.as_ref() };
+        let memory = match (&core.memories[self.memories[memory as usize]], builtin) {
+            (MemoryState::Own(_), Builtin::Notify) => return Ok(0),
+            (MemoryState::Own(_), _) => return Err(Trap::AtomicWaitNonSharedMemory.into()),
+            (MemoryState::Shared(memory), Builtin::Notify) => {
+                return Ok(memory.notify(address, operand as u32)?.into());
+            }
+            (MemoryState::Shared(memory), _) => memory.clone(),
+        };
+        let timeout = (timeout.cast_signed() >= 0).then(|| Duration::from_nanos(timeout));
+        // SAFETY: as above.
+        let check: &mut dyn FnMut() -> _ = &mut || unsafe { StoreCore::check_epoch(store) };
+        Ok(memory.wait(address, size, operand, timeout, core.epoch_deadline().map(|_| check))?
+            as u64)
+    }
+
     #[inline(never)]
     fn run_other(
         &self,
@@ -101,7 +167,9 @@ impl InstanceState {
         let vector = |low: u64, high: u64| u128::from(high) << 64 | u128::from(low);
         match (builtin, args) {
             (MemoryGrow, [memory, delta, ..]) => {
-                return Ok(self.memory(core, memory).grow(delta).unwrap_or(CANNOT_GROW));
+                return Ok(core
+                    .grow_memory(self.memories[memory as usize], delta)
+                    .unwrap_or(CANNOT_GROW));
             }
             (MemoryInit, [memory, segment, to, from, length, _]) => {
                 self.memory_init(memory, segment, to, from, length)?
@@ -109,7 +177,10 @@ impl InstanceState {
             (DataDrop, [segment, ..]) => self.drop_data(segment),
 
             (TableGrow, [table, value, delta, ..]) => {
-                return Ok(self.table(core, table).grow(delta, value).unwrap_or(CANNOT_GROW));
+                let Ok(before) = core.grow_table(self.tables[table as usize], delta, value) else {
+                    return Ok(CANNOT_GROW);
+                };
+                return core.spend_fuel(delta).map(|()| before);
             }
             (TableCopy, [target, source, to, from, length, _]) => {
                 self.table_copy(core, target, source, to, from, length)?
@@ -121,29 +192,6 @@ impl InstanceState {
                 self.table_init(core, table, segment, to, from, length)?
             }
             (ElemDrop, [segment, ..]) => self.drop_elements(core, segment),
-
-            (Wait32 | Wait64 | Notify, [memory, offset, index, operand, timeout, _]) => {
-                let size = if builtin == Wait64 { 8 } else { 4 };
-                // A sum that overflows is out of bounds, but keeps its alignment.
-                let address =
-                    index.checked_add(offset).unwrap_or(index.wrapping_add(offset) | 1 << 63);
-                atomic_place(
-                    address,
-                    size,
-                    self.memory_cells[memory as usize].extent().length as usize,
-                )?;
-                let timeout = (timeout.cast_signed() >= 0).then(|| Duration::from_nanos(timeout));
-                return match (self.memory(core, memory), builtin) {
-                    (MemoryState::Own(_), Notify) => Ok(0),
-                    (MemoryState::Own(_), _) => Err(Trap::AtomicWaitNonSharedMemory),
-                    (MemoryState::Shared(memory), Notify) => {
-                        memory.notify(address, operand as u32).map(u64::from)
-                    }
-                    (MemoryState::Shared(memory), _) => {
-                        Ok(memory.wait(address, size, operand, timeout)? as u64)
-                    }
-                };
-            }
 
             (Allocate, [ty, size, ..]) => return core.allocate_zeroed(record(ty), size),
             (ArrayNew, [ty, low, length, high, ..]) => {
@@ -186,7 +234,9 @@ impl InstanceState {
                 let items = core.segments[self.segment(segment)].slice(from, length)?;
                 core.heap.set_elements(elements, items.iter().copied().map(u128::from));
             }
-            (MemoryCopy | MemoryFill | Throw, _) => unreachable!("{builtin:?} has been dealt with"),
+            (MemoryCopy | MemoryFill | Throw | Wait32 | Wait64 | Notify, _) => {
+                unreachable!("{builtin:?} has been dealt with")
+            }
         }
         Ok(0)
     }

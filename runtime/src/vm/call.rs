@@ -139,12 +139,13 @@ unsafe fn run(
     let current = NonNull::from(&mut activation);
     core.activation = Some(Shared(current));
     RUNNING.set(Some(current));
+    let fuel = core.bounds.fuel;
     // SAFETY: the function and the context are the store's, the arguments are in place, and the
     // stack limit is right for this stack.
-    unsafe {
+    let fuel = unsafe {
         let landing = &raw mut (*current.as_ptr()).landing;
-        arch::enter(registers, func.bits() as usize, context, landing);
-    }
+        arch::enter(registers, func.bits() as usize, context, landing, fuel)
+    };
     RUNNING.set(None);
 
     // SAFETY: the code has stopped, so the borrow is ours again.
@@ -154,6 +155,10 @@ unsafe fn run(
         core.set_stack_limit(outer_limit);
     }
     match activation.failure {
+        None if core.counts_fuel() => {
+            core.bounds.fuel = fuel;
+            Ok(core.spend_fuel(0)?)
+        }
         None => Ok(()),
         Some(Failure::Error(error)) => Err(error),
         Some(Failure::Exception(_)) => unreachable!("an uncaught exception has become an error"),
@@ -174,13 +179,29 @@ pub(super) unsafe fn call_out(
     body: impl FnOnce(NonNull<StoreCore>) -> Result<(), Failure>,
 ) -> *const Resume {
     // SAFETY: generated code runs only inside `run`, which lends the store to the activation.
-    let (activation, store) = unsafe {
+    let (activation, mut store) = unsafe {
         let mut activation = RUNNING.take().unwrap_unchecked();
         (activation.as_mut().exit, activation.as_mut().first_root) = (exit, first_root);
         (activation, activation.as_ref().store)
     };
+    // SAFETY: as above, and this borrow ends at once.
+    let counts_fuel = unsafe { store.as_ref() }.counts_fuel();
     // The panic resumes in `run`, so whoever sees broken invariants has caught it themselves.
-    let resume = match panic::catch_unwind(AssertUnwindSafe(|| body(store))) {
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+        if counts_fuel {
+            // SAFETY: as above. Every exit has this register.
+            unsafe {
+                store.as_mut().bounds.fuel = Exit::fuel(exit).read();
+                store.as_mut().spend_fuel(0)?;
+            }
+        }
+        body(store)
+    }));
+    if counts_fuel {
+        // SAFETY: the body has given the store back.
+        unsafe { Exit::fuel(exit).write(store.as_ref().bounds.fuel) };
+    }
+    let resume = match outcome {
         Ok(Ok(())) => ptr::null(),
         // SAFETY: the activation is the innermost again, and its frames are still on the stack.
         outcome => unsafe {

@@ -1,6 +1,7 @@
 //! Heap memory that generated code reads and writes.
 
 use std::alloc::{self, Layout};
+use std::mem::MaybeUninit;
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU64;
@@ -147,6 +148,16 @@ impl Context {
     #[inline]
     pub fn at<T>(&self, offset: u32) -> NonNull<T> {
         self.0.at(offset)
+    }
+
+    pub fn write_all<T: Copy>(&mut self, offset: u32, values: impl ExactSizeIterator<Item = T>) {
+        let Some(last) = values.len().checked_sub(1) else { return };
+        self.0.at::<T>(offset + (last * size_of::<T>()) as u32);
+        // SAFETY: the first and the last place are checked, and the borrow is exclusive.
+        let places = unsafe {
+            std::slice::from_raw_parts_mut(self.0.at::<MaybeUninit<T>>(offset).as_ptr(), last + 1)
+        };
+        places.iter_mut().zip(values).for_each(|(place, value)| _ = place.write(value));
     }
 
     pub fn write<T: Copy>(&mut self, offset: u32, value: T) {

@@ -11,21 +11,11 @@ use std::sync::Arc;
 use wasm_frontend::vm::FuncRef;
 
 use super::call::call_host;
-use super::context::{Context, Shared};
+use super::context::Shared;
 use super::{Frame, StoreCore, StoreId};
 use crate::arch::{self, Exit, Resume};
 use crate::types::Record;
-use crate::{Caller, FuncType, Module, Result, StoreContextMut};
-
-/// The record of a function that `module` defines. The module keeps its type alive.
-pub(super) fn wasm_record(module: &Module, index: u32, context: &Context) -> FuncRef {
-    FuncRef {
-        ty: module.types()[module.info().functions[index as usize] as usize].address(),
-        code: module.code().entry(index),
-        foreign_code: arch::switch_instance as *const () as usize,
-        context: context.header().as_ptr().expose_provenance(),
-    }
-}
+use crate::{Caller, FuncType, Result, StoreContextMut};
 
 /// A function whose record lives at least as long as the store.
 #[derive(Clone, Copy)]

@@ -80,8 +80,13 @@ impl InstanceState {
         }
     }
 
-    pub(super) fn memory<'a>(&self, core: &'a mut StoreCore, index: u64) -> &'a mut MemoryState {
-        &mut core.memories[self.memories[index as usize]]
+    /// The place among the store's of the memory that is exported with this name.
+    pub fn exported_memory(&self, name: &str) -> Option<usize> {
+        if let Entity::Memory(index) = self.module.exported(name)? {
+            Some(self.memories[index as usize])
+        } else {
+            None
+        }
     }
 
     pub(super) fn table<'a>(&self, core: &'a mut StoreCore, index: u64) -> &'a mut TableState {

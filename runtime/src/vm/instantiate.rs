@@ -6,10 +6,12 @@ use std::sync::atomic::AtomicBool;
 use lowir::IntOp;
 use wasm_frontend::module::{ConstExpr, ConstOp, SegmentMode};
 
+use wasm_frontend::vm::FuncRef;
+
 use super::context::Context;
-use super::func::wasm_record;
+
 use super::instance::{InstanceState, Segment};
-use super::{GlobalState, Handle, MemoryState, StoreCore, TableState};
+use super::{GlobalState, Handle, MemoryState, SizeError, StoreCore};
 use crate::{Extern, Func, Global, I31, Memory, Module, RefType, Result, Table, Tag, Trap};
 
 /// Makes an instance and applies its active segments, but does not run its start function.
@@ -21,6 +23,7 @@ pub(crate) fn instantiate(
     module: &Module,
     imports: &[Extern],
 ) -> Result<Handle> {
+    core.admit_instance()?;
     let mut instance = InstanceState::new(core, module);
     for item in imports {
         instance.import(core, item);
@@ -47,12 +50,15 @@ impl InstanceState {
         let (info, layout) = (module.info(), module.layout());
         let mut context =
             Context::new(layout.size() as usize, &core.overflow, &core.heap, core.stack_limit);
-        for (index, ty) in (0..).zip(module.types()) {
-            context.write(layout.type_info(index), ty.address());
-        }
-        for (place, &function) in (0..).zip(&info.referenced) {
-            context.write(layout.func_ref(place), wasm_record(module, function, &context));
-        }
+        (context.header_mut().epoch, context.header_mut().deadline) =
+            (core.engine.epoch().as_ptr().expose_provenance(), core.bounds.deadline);
+        context.write_all(layout.type_info(0), module.types().iter().map(|ty| ty.address()));
+        let address = context.header().as_ptr().expose_provenance();
+        let records = module.template().records(module).iter();
+        context.write_all(
+            layout.func_ref(0),
+            records.map(|&record| FuncRef { context: address, ..record }),
+        );
         InstanceState {
             module: module.clone(),
             handle: Handle::new(core.id, core.instances.len()),
@@ -105,19 +111,14 @@ impl InstanceState {
     fn define(&mut self, core: &mut StoreCore) -> Result<()> {
         let (module, info, layout) = (&self.module, self.module.info(), self.module.layout());
         let tables = (info.imported.tables..info.tables.len() as u32)
-            .map(|index| {
-                TableState::new(module.table_type(index), 0, self.context.cell(layout.table(index)))
-            })
-            .collect::<Result<Vec<_>, _>>()?;
+            .map(|index| (module.table_type(index), self.context.cell(layout.table(index))));
         let memories = (info.imported.memories..info.memories.len() as u32)
-            .map(|index| {
-                MemoryState::new(
-                    &core.engine,
-                    module.memory_type(index),
-                    self.context.cell(layout.memory(index)),
-                )
-            })
-            .collect::<Result<Vec<_>, _>>()?;
+            .map(|index| (module.memory_type(index), self.context.cell(layout.memory(index))));
+        let (first_memory, first_table) = (core.memories.len(), core.tables.len());
+        core.add_storage(memories.collect(), tables.collect())?;
+        self.memories.extend(first_memory..core.memories.len());
+        self.tables.extend(first_table..core.tables.len());
+
         let globals = (info.imported.globals..info.globals.len() as u32).map(|index| {
             GlobalState::new(module.global_type(index), 0, self.context.cell(layout.global(index)))
         });
@@ -132,8 +133,7 @@ impl InstanceState {
             list.extend(items);
             space.extend(first..list.len());
         }
-        append(&mut self.tables, &mut core.tables, tables);
-        append(&mut self.memories, &mut core.memories, memories);
+
         append(&mut self.globals, &mut core.globals, globals);
         append(&mut self.tags, &mut core.tags, tags);
         core.segments.extend(info.elements.iter().map(|segment| Segment {
@@ -175,19 +175,27 @@ impl InstanceState {
                 core.tables[table].fill(0, bits, size)?;
             }
         }
-        for (index, segment) in (self.first_segment..).zip(&info.elements) {
-            if segment.mode != SegmentMode::Declared {
-                core.segments[index].items.reserve_exact(segment.items.len());
-                for item in &segment.items {
-                    let bits = self.evaluate(core, item)?;
-                    core.segments[index].items.push(bits as u64);
+        let context = self.context.header().as_ptr().expose_provenance() as u64;
+        let offsets = self.module.template().offsets(&self.module);
+        for ((index, segment), offsets) in (self.first_segment..).zip(&info.elements).zip(offsets) {
+            match offsets {
+                _ if segment.mode == SegmentMode::Declared => {}
+                Some(offsets) => {
+                    core.segments[index].items =
+                        offsets.iter().map(|&offset| context + u64::from(offset)).collect()
+                }
+                None => {
+                    for item in &segment.items {
+                        let bits = self.evaluate(core, item)?;
+                        core.segments[index].items.push(bits as u64);
+                    }
                 }
             }
         }
         Ok(())
     }
 
-    fn apply_segments(&self, core: &mut StoreCore) -> Result<(), Trap> {
+    fn apply_segments(&self, core: &mut StoreCore) -> Result<()> {
         for (index, segment) in (0..).zip(&self.module.info().elements) {
             if let SegmentMode::Active { target, offset } = &segment.mode {
                 let to = self.evaluate(core, offset)? as u64;
@@ -195,10 +203,17 @@ impl InstanceState {
                 self.drop_elements(core, index);
             }
         }
+        let image = self.module.template().data_image(&self.module);
+        if let Some((offset, image)) = image {
+            let mapped = core.memories[self.memories[0]].own_mut().map(*offset, image);
+            mapped.map_err(|cause| SizeError::Allocation { what: "memory", cause })?;
+        }
         for (index, segment) in (0..).zip(self.module.data_segments()) {
             if let SegmentMode::Active { target, offset } = &segment.mode {
-                let to = self.evaluate(core, offset)? as u64;
-                self.memory_init((*target).into(), index, to, 0, segment.bytes.len() as u64)?;
+                if image.is_none() {
+                    let to = self.evaluate(core, offset)? as u64;
+                    self.memory_init((*target).into(), index, to, 0, segment.bytes.len() as u64)?;
+                }
                 self.drop_data(index);
             }
         }

@@ -6,7 +6,7 @@ use wasm_frontend::vm::{Extent, MEMORY_RESERVATION, MemoryStyle};
 
 use super::context::Cell;
 use super::{SharedState, SizeError};
-use crate::os::Reservation;
+use crate::os::{Image, Reservation};
 use crate::{Engine, MemoryType};
 
 /// The most that a 64-bit memory may have.
@@ -75,6 +75,11 @@ impl Linear {
         &mut self.reservation.bytes_mut()[..length]
     }
 
+    /// Puts a file's pages at `offset`, until they are written to.
+    pub(super) fn map(&mut self, offset: usize, image: &Image) -> std::io::Result<()> {
+        self.reservation.map(offset, image)
+    }
+
     /// Returns the number of pages before.
     pub fn grow(&mut self, delta: u64) -> Result<u64, SizeError> {
         let (before, limit) = (self.ty.minimum(), max_pages(&self.ty));
@@ -118,7 +123,22 @@ impl MemoryState {
         }
     }
 
-    pub fn grow(&mut self, delta: u64) -> Result<u64, SizeError> {
+    pub fn page_size(&self) -> u64 {
+        match self {
+            MemoryState::Own(memory) => memory.ty.page_size(),
+            MemoryState::Shared(memory) => memory.memory().ty.page_size(),
+        }
+    }
+
+    /// Its bytes, unless anything else may be using them.
+    pub fn exclusive_bytes(&mut self) -> Option<&mut [u8]> {
+        Some(match self {
+            MemoryState::Own(memory) => memory.bytes_mut(),
+            MemoryState::Shared(memory) => Arc::get_mut(memory)?.memory_mut().bytes_mut(),
+        })
+    }
+
+    pub(super) fn grow(&mut self, delta: u64) -> Result<u64, SizeError> {
         match self {
             MemoryState::Own(memory) => memory.grow(delta),
             MemoryState::Shared(memory) => memory.memory().grow(delta),

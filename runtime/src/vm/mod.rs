@@ -4,6 +4,7 @@
 //! pointers between its parts never dangle. Generated code runs only while its store is borrowed
 //! exclusively, so it never races with, or writes under, a reference that the host holds.
 
+mod bounds;
 mod builtins;
 mod call;
 mod context;
@@ -19,10 +20,10 @@ mod slots;
 mod stack;
 mod store;
 mod table;
+mod template;
 mod trap;
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use builtins::{run_builtin, serve};
 pub(crate) use call::call;
@@ -35,14 +36,10 @@ pub(crate) use shared::SharedState;
 pub(crate) use slots::{Frame, Slots};
 pub(crate) use store::{Handle, StoreCore, StoreId};
 pub(crate) use table::TableState;
+pub(crate) use template::Template;
 pub(crate) use trap::{on_fault, record_trap};
 
-use crate::{Error, ErrorKind};
-
-/// Nothing that is locked here is left in disorder by a panic.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use crate::{Error, ErrorKind, lock};
 
 /// The range of `length` items from `start`, if it lies within `size`.
 #[inline]

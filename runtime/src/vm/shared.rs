@@ -12,7 +12,7 @@ use wasm_frontend::vm::CELL_SIZE;
 use super::context::{Block, Cell};
 use super::memory::Linear;
 use super::{SizeError, lock, span};
-use crate::{Engine, MemoryType, Trap, WaitResult};
+use crate::{Engine, EpochDeadline, MemoryType, Trap, WaitResult};
 
 #[derive(Default)]
 struct Waiter {
@@ -21,13 +21,15 @@ struct Waiter {
     wake: Condvar,
 }
 
+/// By address, longest waiting first.
+type Queues = HashMap<usize, VecDeque<Arc<Waiter>>>;
+
 pub(crate) struct SharedState {
     pub engine: Engine,
     memory: Mutex<Linear>,
     pub(super) cell: Cell,
     _holds_cell: Block,
-    /// By address, longest waiting first.
-    queues: Mutex<HashMap<usize, VecDeque<Arc<Waiter>>>>,
+    queues: Mutex<Queues>,
 }
 
 /// The offset of an atomic access of `size` bytes, if it is aligned and within `length`.
@@ -57,6 +59,10 @@ impl SharedState {
         lock(&self.memory)
     }
 
+    pub(super) fn memory_mut(&mut self) -> &mut Linear {
+        self.memory.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn bytes(&self) -> &[AtomicU8] {
         let extent = self.cell.extent();
         // SAFETY: a shared memory neither moves nor shrinks, and is only ever borrowed as atomics.
@@ -77,14 +83,16 @@ impl SharedState {
         Ok(count as u32)
     }
 
-    /// Waits on an integer of 4 or 8 bytes.
-    pub fn wait(
+    /// Waits on an integer of 4 or 8 bytes. If there is a `check`, it is called now and then, and its error
+    /// ends the wait.
+    pub fn wait<E: From<Trap>>(
         &self,
         address: u64,
         size: u64,
         expected: u64,
         timeout: Option<Duration>,
-    ) -> Result<WaitResult, Trap> {
+        mut check: Option<&mut dyn FnMut() -> Result<(), E>>,
+    ) -> Result<WaitResult, E> {
         let place = atomic_place(address, size, self.bytes().len())?;
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         // Under the lock, no notification can fall between the comparison and the wait.
@@ -103,24 +111,49 @@ impl SharedState {
         }
         let waiter = Arc::new(Waiter::default());
         queues.entry(place).or_default().push_back(waiter.clone());
-        let result = loop {
+        drop(queues);
+        let _leaves = Leave { memory: self, place, waiter: &waiter };
+        let longest = if check.is_some() { EpochDeadline::POLL_INTERVAL } else { Duration::MAX };
+        loop {
             let left = deadline.map_or(Duration::MAX, |deadline| {
                 deadline.saturating_duration_since(Instant::now())
             });
+            let sleeping =
+                waiter.wake.wait_timeout_while(lock(&self.queues), left.min(longest), |_| {
+                    !waiter.is_notified.load(Relaxed)
+                });
+            let (mut queues, _) = sleeping.unwrap_or_else(PoisonError::into_inner);
             if waiter.is_notified.load(Relaxed) {
-                break WaitResult::Ok;
-            } else if left.is_zero() {
-                break WaitResult::TimedOut;
+                return Ok(WaitResult::Ok);
+            } else if left <= longest {
+                // Under the same lock, so that no notification counts this waiter.
+                remove(&mut queues, place, &waiter);
+                return Ok(WaitResult::TimedOut);
             }
-            queues =
-                waiter.wake.wait_timeout(queues, left).unwrap_or_else(PoisonError::into_inner).0;
-        };
-        if let Some(queue) = queues.get_mut(&place) {
-            queue.retain(|other| !Arc::ptr_eq(other, &waiter));
-            if queue.is_empty() {
-                queues.remove(&place);
-            }
+            drop(queues);
+            check.iter_mut().try_for_each(|check| check())?;
         }
-        Ok(result)
+    }
+}
+
+fn remove(queues: &mut Queues, place: usize, waiter: &Arc<Waiter>) {
+    if let Some(queue) = queues.get_mut(&place) {
+        queue.retain(|other| !Arc::ptr_eq(other, waiter));
+        if queue.is_empty() {
+            queues.remove(&place);
+        }
+    }
+}
+
+/// Takes a waiter out of its queue, however its wait ends.
+struct Leave<'a> {
+    memory: &'a SharedState,
+    place: usize,
+    waiter: &'a Arc<Waiter>,
+}
+
+impl Drop for Leave<'_> {
+    fn drop(&mut self) {
+        remove(&mut lock(&self.memory.queues), self.place, self.waiter);
     }
 }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use wasm_frontend::vm::{CELL_SIZE, Header, OVERFLOW_SIZE};
 
+use super::bounds::Bounds;
 use super::call::Activation;
 use super::context::{Block, Cell, Context, Shared};
 use super::func::AnyHostFunc;
@@ -75,6 +76,7 @@ pub struct StoreCore {
     pub(crate) tags: Vec<TagType>,
     pub(super) segments: Vec<Segment>,
     pub(crate) heap: Heap,
+    pub(crate) bounds: Bounds,
     pub(super) host_funcs: Vec<AnyHostFunc>,
     /// The instances' modules, by the address of their code.
     modules: BTreeMap<usize, Module>,
@@ -102,6 +104,7 @@ impl StoreCore {
             globals: Vec::new(),
             tags: Vec::new(),
             segments: Vec::new(),
+            bounds: Bounds::default(),
             host_funcs: Vec::new(),
             modules: BTreeMap::new(),
             cells: Vec::new(),
@@ -137,9 +140,13 @@ impl StoreCore {
     #[cold]
     pub(super) fn set_stack_limit(&mut self, limit: usize) {
         self.stack_limit = limit;
+        self.change_headers(|header| header.stack_limit = limit);
+    }
+
+    pub(super) fn change_headers(&mut self, change: impl Fn(&mut Header)) {
         for instance in &self.instances {
             // SAFETY: the store is borrowed exclusively.
-            unsafe { instance.context.header().as_mut().stack_limit = limit };
+            change(unsafe { instance.context.header().as_mut() });
         }
     }
 }

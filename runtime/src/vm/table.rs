@@ -20,12 +20,10 @@ pub(crate) struct TableState {
 }
 
 impl TableState {
-    pub fn new(ty: TableType, init: u64, cell: Cell) -> Result<Self, SizeError> {
+    pub fn new(ty: TableType, cell: Cell) -> Result<Self, SizeError> {
         let elements = nulls(checked_size(&ty, ty.minimum())?).ok_or_else(out_of_memory)?;
         let mut table = TableState { elements, declared: ty, cell };
-        if init != 0 {
-            table.elements.fill(init);
-        }
+
         table.publish();
         Ok(table)
     }

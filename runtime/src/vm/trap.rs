@@ -36,16 +36,25 @@ pub(crate) fn on_fault(state: &mut arch::SignalState) -> bool {
 /// # Safety
 ///
 /// `pc` and `sp` must be those of a fault that [`on_fault`] has just taken.
-pub(crate) unsafe extern "C" fn record_trap(pc: usize, sp: usize) -> *const arch::Resume {
+pub(crate) unsafe extern "C" fn record_trap(
+    pc: usize,
+    sp: usize,
+    fuel: i64,
+) -> *const arch::Resume {
     let mut activation = running().expect("the handler found the activation");
     // SAFETY: the activation is the innermost, and the trap's site describes the frame at `sp`.
     unsafe {
-        let core = activation.as_ref().store.as_ref();
+        let core = activation.as_mut().store.as_mut();
+        if core.counts_fuel() {
+            core.bounds.fuel = fuel;
+        }
         let (module, site, trap) = trap_at(core, pc).expect("the handler found the trap");
-        let error = Error::from(trap).or_backtrace(|| {
-            let innermost = FrameInfo::new(module, &site);
-            capture_backtrace(activation.as_ref(), Some(innermost), sp + site.frame_size)
-        });
+        // A run of operators is paid for in advance, so it would not have got this far.
+        let error = Error::from(if core.bounds.fuel < 0 { Trap::OutOfFuel } else { trap })
+            .or_backtrace(|| {
+                let innermost = FrameInfo::new(module, &site);
+                capture_backtrace(activation.as_ref(), Some(innermost), sp + site.frame_size)
+            });
         activation.as_mut().abandon(Failure::Error(error))
     }
 }

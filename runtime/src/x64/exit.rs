@@ -45,6 +45,12 @@ pub(crate) struct Exit {
 }
 
 impl Exit {
+    /// The place of `r13`, which holds the fuel if that is counted.
+    #[inline]
+    pub fn fuel(exit: *mut Exit) -> *mut i64 {
+        exit.wrapping_byte_add(offset_of!(Exit, preserved) + 8 * (PRESERVED.len() - 1)).cast()
+    }
+
     /// The request to the service routine. The registers that it calls unneeded are cleared, so that they
     /// keep no garbage alive.
     pub fn take_request(&mut self) -> u16 {

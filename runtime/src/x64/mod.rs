@@ -17,6 +17,9 @@ use crate::{Error, ErrorKind, Result};
 
 pub(crate) const RETURN_ADDRESS_SIZE: usize = 8;
 
+/// The instructions that generated code may use.
+pub(crate) const LEVEL: &str = "x86-64-v3";
+
 /// Fails unless the CPU is x86-64-v3.
 pub(crate) fn check_cpu() -> Result<()> {
     macro_rules! detect {

@@ -60,7 +60,8 @@ const _: () = assert!(
 );
 
 /// Calls the `FuncRef` at `func` in `context`, after storing the stack pointer in `landing`.
-/// It returns too when the call is abandoned, and then `registers` holds no results.
+/// It returns too when the call is abandoned. Otherwise it gives the fuel that is left, if that is
+/// counted, and `registers` holds the results.
 ///
 /// # Safety
 ///
@@ -72,7 +73,8 @@ pub(crate) unsafe extern "C" fn enter(
     func: usize,
     context: usize,
     landing: *mut usize,
-) {
+    fuel: i64,
+) -> i64 {
     naked_asm!(
         ".irp saved, rbp, rbx, r12, r13, r14, r15",
         "push \\saved",
@@ -81,6 +83,7 @@ pub(crate) unsafe extern "C" fn enter(
         "mov [rcx], rsp",
         "mov rax, rsi",
         "mov r14, rdx",
+    "mov r13, r8",
         "mov r15, [r14 + {memory_base}]",
         each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rdi + .Lat]"),
         each!(8, "{integers} + 8", "rsi, rdx, rcx, r8, r9", "mov \\reg, [rdi + .Lat]"),
@@ -91,6 +94,7 @@ pub(crate) unsafe extern "C" fn enter(
         "mov [rdi + {integers} + 8], rdx",
         "vmovups [rdi], xmm0",
         "vmovups [rdi + 16], xmm1",
+    "mov rax, r13",
         ".irp saved, r15, r14, r13, r12, rbx, rbp",
         "pop \\saved",
         ".endr",
@@ -129,7 +133,8 @@ unsafe extern "C" fn resume() {
 pub(super) unsafe extern "C" fn trap_entry() {
     naked_asm!(
         "mov rsi, rsp",
-        "and rsp, -16",
+    "mov rdx, r13",
+    "and rsp, -16",
         "call {record_trap}",
         "jmp {resume}",
         record_trap = sym record_trap,
@@ -192,7 +197,7 @@ pub(crate) unsafe extern "C" fn host_entry() {
             "vmovups xmm0, [rsp]",
             "vmovups xmm1, [rsp + 16]",
             each!(8, "{integers}", "rax, rdx", "mov \\reg, [rsp + .Lat]"),
-            each!(8, "{preserved} + 16", "r10, r11", "mov \\reg, [rsp + .Lat]"),
+            each!(8, "{preserved} + 16", "r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
             "add rsp, {size}",
             "ret",
         ],
@@ -211,7 +216,7 @@ pub(crate) unsafe extern "C" fn builtin_entry() {
             "test rax, rax",
             "jnz {resume}",
             "mov rax, [rsp + {integers}]",
-            each!(8, "{preserved} + 16", "r10, r11", "mov \\reg, [rsp + .Lat]"),
+            each!(8, "{preserved} + 16", "r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
             "add rsp, {size}",
             "ret",
         ],

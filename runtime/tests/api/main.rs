@@ -1,13 +1,16 @@
 //! The embedding API, used as a host uses it.
 
+mod bounds;
 mod calls;
 mod collector;
 mod exceptions;
 mod linking;
 mod loading;
 mod memories;
+mod saved;
 mod stacks;
 mod storage;
+mod streaming;
 mod threads;
 mod traps;
 mod types;

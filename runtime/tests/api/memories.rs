@@ -60,3 +60,31 @@ fn a_64_bit_memory_passes_4_gib() {
     assert_eq!(call::<_, i32>(&mut store, instance, "far", 16i64).unwrap(), 0x04030201);
     assert_eq!(call::<_, i32>(&mut store, instance, "load", (1i64 << 32) - 2).unwrap(), 0x04030201);
 }
+
+#[test]
+fn instances_that_share_their_data_never_see_each_other() {
+    let engine = Engine::default();
+    let text = format!(
+        r#"(module (memory (export "memory") 2) (data (i32.const 5000) "{}") (data (i32.const 5001) "b")
+        (func (export "again") (memory.init 0 (i32.const 0) (i32.const 0) (i32.const 1))))"#,
+        "a".repeat(70_000)
+    );
+    let module = Module::new(&engine, text).unwrap();
+    let mut expected = vec![0; 3 << 16];
+    expected[5000..75_000].fill(b'a');
+    expected[5001] = b'b';
+    let mut kept = Vec::new();
+    for round in 0..6 {
+        let mut store = Store::new(&engine, ());
+        let instance = Instance::new(&mut store, &module, &[]).unwrap();
+        let memory = instance.get_memory(&store, "memory").unwrap();
+        memory.grow(&mut store, 1).unwrap();
+        assert!(memory.data(&store) == expected);
+        memory.data_mut(&mut store).fill(0xff);
+        assert_eq!(
+            call::<(), ()>(&mut store, instance, "again", ()).unwrap_err().trap(),
+            Some(Trap::MemoryOutOfBounds)
+        );
+        kept.extend((round % 2 == 0).then_some(store));
+    }
+}

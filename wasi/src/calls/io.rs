@@ -3,22 +3,35 @@
 use std::io::IoSlice;
 use std::num::NonZero;
 use std::ops::Range;
+use std::os::fd::{AsFd, BorrowedFd};
 
+use rustix::event::PollFlags;
 use rustix::fs::{self, Advice, FallocateFlags, SeekFrom};
 
 use super::Call;
-use crate::abi::Rights;
+use crate::abi::{FileType, Rights};
 use crate::descriptor::Resource;
 use crate::errno::{Errno, Result, retry};
 use crate::memory::{GuestMemory, Out, copy_prefix};
+use crate::stream::Stream;
 
 /// The most that one read into several buffers stages on the host.
 const MAX_STAGED: usize = 1 << 20;
+
+/// The descriptor of a pipe, a terminal or the like.
+fn may_block(resource: &Resource) -> Option<BorrowedFd<'_>> {
+    match resource {
+        Resource::Stream(Stream::Host(fd)) => Some(*fd),
+        Resource::File(file, kind) if !matches!(kind, FileType::RegularFile) => Some(file.as_fd()),
+        _ => None,
+    }
+}
 
 impl Call<'_> {
     pub fn fd_read(&mut self, fd: u32, iovecs: u32, count: u32, out: Out<u32>) -> Result {
         let descriptor = self.wasi.descriptors.get_mut(fd)?;
         descriptor.require(Rights::FD_READ)?;
+        self.patience.await_ready(may_block(&descriptor.resource), PollFlags::IN)?;
         scatter(&mut self.memory, iovecs, count, out, |buffer| match &mut descriptor.resource {
             Resource::Stream(stream) => stream.read(buffer),
             Resource::File(file, _) => retry(|| rustix::io::read(&*file, &mut *buffer)),
@@ -29,6 +42,7 @@ impl Call<'_> {
     pub fn fd_write(&mut self, fd: u32, iovecs: u32, count: u32, out: Out<u32>) -> Result {
         let descriptor = self.wasi.descriptors.get_mut(fd)?;
         descriptor.require(Rights::FD_WRITE)?;
+        self.patience.await_ready(may_block(&descriptor.resource), PollFlags::OUT)?;
         gather(&mut self.memory, iovecs, count, out, |buffers| match &mut descriptor.resource {
             Resource::Stream(stream) => stream.write(buffers),
             Resource::File(file, _) => retry(|| rustix::io::writev(&*file, buffers)),

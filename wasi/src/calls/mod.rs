@@ -15,9 +15,11 @@ mod stat;
 
 use crate::WasiCtx;
 use crate::memory::GuestMemory;
+use crate::patience::Patience;
 
 /// What a WASI function works on.
 pub(crate) struct Call<'a> {
     pub wasi: &'a mut WasiCtx,
     pub memory: GuestMemory<'a>,
+    pub patience: &'a Patience,
 }

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::{PollFd, PollFlags};
 
 use super::Call;
 use crate::WasiCtx;
@@ -12,6 +12,7 @@ use crate::abi::{Clock, Event, FileType, Rights};
 use crate::descriptor::Resource;
 use crate::errno::{Errno, Result};
 use crate::memory::{Encode, Out, field};
+use crate::patience::Patience;
 use crate::stream::Stream;
 
 const SUBSCRIPTION_SIZE: usize = 48;
@@ -39,11 +40,12 @@ impl Call<'_> {
         if count == 0 || count > MAX_SUBSCRIPTIONS {
             return Err(Errno::INVAL);
         }
+        let waited = self.patience.elapsed();
         let subscriptions = self.memory.0[input]
             .chunks_exact(SUBSCRIPTION_SIZE)
-            .map(|record| subscribe(self.wasi, record))
+            .map(|record| subscribe(self.wasi, record, waited))
             .collect::<Result<Vec<_>>>()?;
-        let events = wait(&subscriptions)?;
+        let events = wait(&subscriptions, self.patience)?;
         for (event, slot) in events.iter().zip(self.memory.0[output].chunks_mut(Event::SIZE)) {
             slot.fill(0);
             event.encode(slot);
@@ -54,12 +56,18 @@ impl Call<'_> {
 }
 
 /// Decodes a subscription into the event to report and when to report it.
-fn subscribe<'a>(wasi: &'a WasiCtx, record: &[u8]) -> Result<(Event, Condition<'a>)> {
+fn subscribe<'a>(
+    wasi: &'a WasiCtx,
+    record: &[u8],
+    waited: Duration,
+) -> Result<(Event, Condition<'a>)> {
     let (userdata, kind) = (u64::from_le_bytes(field(record, 0)), record[8]);
     let mut event = Event { userdata, kind, ..Event::default() };
     let subject = u32::from_le_bytes(field(record, 16));
     let (right, interest) = match kind {
-        KIND_CLOCK => return Ok((event, Condition::Elapsed(timeout(wasi, subject, record)?))),
+        KIND_CLOCK => {
+            return Ok((event, Condition::Elapsed(timeout(wasi, subject, record, waited)?)));
+        }
         KIND_READ => (Rights::FD_READ, PollFlags::IN),
         KIND_WRITE => (Rights::FD_WRITE, PollFlags::OUT),
         _ => return Err(Errno::INVAL),
@@ -84,7 +92,8 @@ fn subscribe<'a>(wasi: &'a WasiCtx, record: &[u8]) -> Result<(Event, Condition<'
     Ok((event, condition))
 }
 
-fn timeout(wasi: &WasiCtx, clock: u32, record: &[u8]) -> Result<Duration> {
+/// From the start of the call, which was `waited` ago.
+fn timeout(wasi: &WasiCtx, clock: u32, record: &[u8], waited: Duration) -> Result<Duration> {
     // The CPU clocks would stand still during the wait.
     let Some(clock @ (Clock::Realtime | Clock::Monotonic)) = Clock::from_id(clock) else {
         return Err(Errno::INVAL);
@@ -92,14 +101,13 @@ fn timeout(wasi: &WasiCtx, clock: u32, record: &[u8]) -> Result<Duration> {
     let time = u64::from_le_bytes(field(record, 24));
     match u16::from_le_bytes(field(record, 40)) {
         0 => Ok(Duration::from_nanos(time)),
-        ABSOLUTE_TIME => Ok(Duration::from_nanos(time.saturating_sub(wasi.now(clock)))),
+        ABSOLUTE_TIME => Ok(waited + Duration::from_nanos(time.saturating_sub(wasi.now(clock)))),
         _ => Err(Errno::INVAL),
     }
 }
 
 /// Blocks until at least one condition holds, and returns the events of all that do.
-fn wait(subscriptions: &[(Event, Condition)]) -> Result<Vec<Event>> {
-    let start = Instant::now();
+fn wait(subscriptions: &[(Event, Condition)], patience: &Patience) -> Result<Vec<Event>> {
     // Repeats are merged, because `poll` refuses more entries than a process can have descriptors.
     let mut positions: HashMap<(RawFd, PollFlags), usize> = HashMap::new();
     let mut polled = Vec::new();
@@ -118,13 +126,8 @@ fn wait(subscriptions: &[(Event, Condition)]) -> Result<Vec<Event>> {
     }
 
     loop {
-        let left = limit.map(|limit| limit.saturating_sub(start.elapsed()));
-        let left = left.map(Timespec::try_from).transpose().map_err(|_| Errno::INVAL)?;
-        match poll(&mut polled, left.as_ref()) {
-            Err(rustix::io::Errno::INTR) => continue,
-            result => result?,
-        };
-        let elapsed = start.elapsed();
+        patience.poll(&mut polled, limit.map(|limit| limit.saturating_sub(patience.elapsed())))?;
+        let elapsed = patience.elapsed();
         let events: Vec<_> = subscriptions
             .iter()
             .filter_map(|&(event, ref condition)| match *condition {
@@ -138,6 +141,7 @@ fn wait(subscriptions: &[(Event, Condition)]) -> Result<Vec<Event>> {
         if !events.is_empty() {
             return Ok(events);
         }
+        patience.check()?;
     }
 }
 

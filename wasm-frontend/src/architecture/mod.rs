@@ -42,6 +42,8 @@ pub trait Architecture: Sized {
     const CONTEXT: Reg;
     /// Pinned: the base of memory 0.
     const MEMORY_BASE: Reg;
+    /// Pinned if fuel is counted, and otherwise callee-saved: the fuel that is left.
+    const FUEL: Reg;
     /// Where a Wasm function takes its parameters.
     const PARAMS: Registers;
     /// Where it gives its results.

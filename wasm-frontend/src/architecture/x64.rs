@@ -15,6 +15,7 @@ impl Architecture for X86_64 {
 
     const CONTEXT: Reg = R14;
     const MEMORY_BASE: Reg = R15;
+    const FUEL: Reg = R13;
     const PARAMS: Registers = Registers {
         ints: &[RDI, RSI, RDX, RCX, R8, R9],
         floats: &[XMM0, XMM1, XMM2, XMM3, XMM4, XMM5, XMM6, XMM7],
@@ -45,11 +46,12 @@ impl Architecture for X86_64 {
             Relaxed::Min => Action::Vector(VectorOp::IfLess, lanes),
             Relaxed::Max => Action::Vector(VectorOp::IfGreater, lanes),
             Relaxed::MulFixed => Action::Native(X64::MulHighRounded),
-            Relaxed::Dot | Relaxed::DotAdd => {
-                args.reverse();
-                Action::Native(X64::MulAddBytes)
-            }
+            Relaxed::Dot | Relaxed::DotAdd => Action::Native(X64::MulAddBytes),
         };
+        // `min` and `max` give the first operand in a tie, as other engines' do, and the second factor is unsigned.
+        if matches!(op, Relaxed::Min | Relaxed::Max | Relaxed::Dot | Relaxed::DotAdd) {
+            args.reverse();
+        }
         ctx.action(action, args)
     }
 

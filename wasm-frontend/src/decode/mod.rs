@@ -12,9 +12,7 @@ mod reader;
 mod vectors;
 mod visitor;
 
-use wasmparser::{
-    BinaryReader, FuncToValidate, FuncValidator, FuncValidatorAllocations, ValidatorResources,
-};
+use wasmparser::{FuncValidator, FuncValidatorAllocations, ValidatorResources};
 
 use crate::locals::Locals;
 use crate::lookahead::Facts;
@@ -68,11 +66,8 @@ impl<'a> Decoder<'a> {
         env: &'a Environment<'a>,
         body: &'a Body,
     ) -> wasmparser::Result<Self> {
-        let FuncToValidate { ref resources, index, ty, features } = body.validation;
-        let mut validator =
-            FuncToValidate { resources, index, ty, features }.into_validator(allocations);
-        let (bytes, start) = (body.code.as_bytes(), body.range().start);
-        let mut reader = BinaryReader::new_features(bytes, start, features);
+        let (mut validator, mut reader) = (body.validator(allocations), body.reader());
+        let (bytes, start, ty) = (&*body.code, body.range().start, body.validation.ty);
         validator.read_locals(&mut reader)?;
         let consumed = reader.current_position();
 
@@ -104,6 +99,9 @@ impl<'a> Decoder<'a> {
     /// Decodes and validates the next stretch of the body.
     pub fn advance(&mut self) -> Result<(), Error> {
         self.run(STRETCH)?;
+        if self.env.options.fuel {
+            self.emit(Op::Checkpoint);
+        }
         let counts = [
             (self.validator.operand_stack_height(), 1_000_000, "operands"),
             (self.validator.control_stack_height(), 250_000, "nested blocks"),

@@ -3,6 +3,7 @@
 
 mod calls;
 mod control;
+mod metering;
 mod objects;
 mod stack;
 mod vectors;
@@ -50,6 +51,8 @@ pub(crate) struct Lowering<'a, A, C> {
     horizon: Option<Horizon>,
     /// Where the next call leads if it throws.
     handler: Option<Target>,
+    /// With metering: whether the function or a loop has just begun.
+    is_at_header: bool,
     architecture: PhantomData<A>,
 }
 
@@ -70,6 +73,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             block: 0,
             horizon: None,
             handler: None,
+            is_at_header: true,
 
             architecture,
         }
@@ -132,21 +136,26 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     }
 
     /// Lowers the operators that have been decoded. Gives false if the context has given up.
-    #[inline(never)]
     pub fn run(&mut self, decoded: &mut Decoded) -> bool {
         let mut steps = std::mem::take(&mut decoded.function.steps);
-        for run in steps.chunks(STEPS_BETWEEN_CHECKS) {
-            for step in run {
+        let goes_on = match self.env.options.fuel || self.env.options.epochs {
+            true => self.lower_metered(decoded, &steps),
+            false => self.lower_all(decoded, &steps),
+        };
+        steps.clear();
+        decoded.function.steps = steps;
+        goes_on
+    }
+
+    #[inline(never)]
+    fn lower_all(&mut self, decoded: &mut Decoded, steps: &[Step]) -> bool {
+        steps.chunks(STEPS_BETWEEN_CHECKS).all(|chunk| {
+            for step in chunk {
                 self.ctx.set_position(step.position);
                 self.lower(decoded, step);
             }
-            if self.ctx.has_failed() {
-                return false;
-            }
-        }
-        steps.clear();
-        decoded.function.steps = steps;
-        true
+            !self.ctx.has_failed()
+        })
     }
 
     #[inline(always)]
@@ -242,6 +251,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::VectorConst(words) => self.vector_constant(decoded.function.words(words)),
             Op::Shuffle(bytes) => self.shuffle(decoded.function.vector(bytes)),
             Op::WideInt(op) => self.wide(op),
+            Op::Checkpoint => {}
             Op::Dup => {
                 let (operand, ty) = self.stack.pop_typed(self.ctx);
                 self.ctx.clone::<2>(operand).into_iter().for_each(|copy| self.stack.push(copy, ty));
@@ -304,6 +314,9 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                 self.unary(to, |ctx, a| A::saturate(ctx, sign, from, to, a))
             }
             _ => self.lower_object(&decoded.function, op),
+        }
+        if env.options.canonical_nans {
+            self.canonicalise_nan(op);
         }
     }
 

@@ -26,7 +26,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         let mut constant = self.ctx.imm(low);
         if high != 0 {
             let halves = [constant, self.ctx.imm(high)];
-            constant = A::vector(self.ctx, VectorOp::Join, Lanes::I64, halves);
+            constant = A::vector(self.ctx, VectorOp::Constant, Lanes::I64, halves);
         }
         self.stack.push(constant, V128);
     }

@@ -3,19 +3,23 @@
 mod constant;
 mod names;
 mod parse;
+mod sections;
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Range;
 
 pub use constant::{ConstExpr, ConstOp};
 pub use names::Names;
-pub use parse::{FEATURES, Rest, parse, validate};
+pub use parse::{BodyValidator, FEATURES, Found, Reader, parse, validate};
 pub use wasmparser::{
     AbstractHeapType, ArrayType, CompositeInnerType, CompositeType, FieldType, FuncType,
     GlobalType, HeapType, MemoryType, PackedIndex, RefType, StorageType, StructType, SubType,
     TableType, ValType, WasmFeatures,
 };
-use wasmparser::{FuncToValidate, FunctionBody, ValidatorResources};
+use wasmparser::{
+    BinaryReader, FuncToValidate, FuncValidator, FuncValidatorAllocations, ValidatorResources,
+};
 
 /// A validated module's declarations. In each index space the imports come first.
 #[derive(Debug, Default)]
@@ -56,6 +60,8 @@ pub struct ModuleInfo {
     places_in_referenced: Vec<Option<u32>>,
     /// The size in bytes of the code section's contents.
     pub code_size: usize,
+    /// How many bodies it has.
+    bodies: u32,
 }
 
 /// What a module holds that its code does not depend on.
@@ -66,6 +72,8 @@ pub struct Contents {
     pub data: Vec<DataSegment>,
     /// Where the name section's contents are in the binary.
     names: Range<usize>,
+    /// Where the last custom section is in the binary, with its header.
+    pub last_custom_section: Range<usize>,
 }
 
 impl Contents {
@@ -170,7 +178,8 @@ pub struct ImportCounts {
 #[derive(Debug)]
 pub struct Body<'a> {
     pub(crate) validation: FuncToValidate<ValidatorResources>,
-    pub(crate) code: FunctionBody<'a>,
+    start: u64,
+    pub(crate) code: Cow<'a, [u8]>,
 }
 
 impl Body<'_> {
@@ -181,7 +190,24 @@ impl Body<'_> {
 
     /// Where the body lies in the binary.
     pub fn range(&self) -> Range<u64> {
-        self.code.range()
+        self.start..self.start + self.code.len() as u64
+    }
+
+    /// The same with a copy of its bytes.
+    pub fn into_owned(self) -> Body<'static> {
+        Body { code: self.code.into_owned().into(), validation: self.validation, start: self.start }
+    }
+
+    pub(crate) fn reader(&self) -> BinaryReader<'_> {
+        BinaryReader::new_features(&self.code, self.start, self.validation.features)
+    }
+
+    pub(crate) fn validator(
+        &self,
+        allocations: FuncValidatorAllocations,
+    ) -> FuncValidator<&ValidatorResources> {
+        let FuncToValidate { ref resources, index, ty, features } = self.validation;
+        FuncToValidate { resources, index, ty, features }.into_validator(allocations)
     }
 }
 

@@ -1,14 +1,11 @@
-//! Reads and validates every section of a binary, but no function body.
+//! Divides a binary into sections and function bodies, as its bytes arrive, and validates all but the bodies.
 
 use wasmparser::{
-    Chunk, DataKind, ElementItems, ElementKind, ExternalKind, FuncValidatorAllocations, Parser,
-    Payload, RefType, TableInit, TypeRef, ValidPayload, Validator, WasmFeatures,
+    Chunk, FuncValidatorAllocations, Parser, Payload, ValidPayload, Validator, WasmFeatures,
 };
 
-use super::{
-    Body, ConstExpr, Contents, DataSegment, ElementSegment, Entity, Export, Import, ImportCounts,
-    ModuleInfo, SegmentMode,
-};
+use super::sections::data_segment;
+use super::{Body, Contents, ModuleInfo};
 use crate::Error;
 
 /// Every feature that Lowbeam has.
@@ -20,88 +17,148 @@ pub const FEATURES: WasmFeatures = WasmFeatures::WASM3
 const MAGIC: &[u8] = b"\0asm";
 const PREAMBLE_SIZE: usize = 8;
 
-/// Reads a binary module's declarations, and finds its function bodies without decoding them.
+/// What a [`Reader`] has found. After the declarations come the bodies, and then the end.
+#[derive(Debug)]
+pub enum Found<'a> {
+    /// Nothing, until there are more bytes.
+    Nothing,
+    /// All that the code depends on.
+    Declarations(Box<ModuleInfo>),
+    /// The next function.
+    Body(Body<'a>),
+    /// The end of a module that is valid if its bodies are.
+    End(Contents),
+}
+
+/// Reads a binary module from start to end. After an error or the end it must not be used again.
+pub struct Reader {
+    parser: Parser,
+    validator: Validator,
+    at: usize,
+    /// Until they are given out.
+    declarations: Option<Box<ModuleInfo>>,
+    contents: Contents,
+    has_ended: bool,
+}
+
+impl Reader {
+    /// A reader of modules that may use those of these features that Lowbeam has.
+    pub fn new(features: WasmFeatures) -> Self {
+        let (mut parser, validator) =
+            (Parser::new(0), Validator::new_with_features(features & FEATURES));
+        parser.set_features(features & FEATURES);
+        Reader {
+            parser,
+            validator,
+            at: 0,
+            declarations: Some(Box::default()),
+            contents: Contents::default(),
+            has_ended: false,
+        }
+    }
+
+    /// Goes on in `bytes`, which are all that have arrived. If they are `complete`, it finds something.
+    pub fn next<'a>(&mut self, bytes: &'a [u8], complete: bool) -> Result<Found<'a>, Error> {
+        if self.at == 0
+            && (complete
+                || bytes.len() >= PREAMBLE_SIZE
+                || !MAGIC.iter().zip(bytes).all(|(a, b)| a == b))
+        {
+            check_preamble(bytes)?;
+        }
+        while !self.has_ended {
+            let chunk = self
+                .parser
+                .parse(&bytes[self.at..], complete)
+                .map_err(|error| framing_error(error, bytes.len()))?;
+            let Chunk::Parsed { consumed, payload } = chunk else { return Ok(Found::Nothing) };
+            self.at += consumed;
+            match (self.validator.payload(&payload)?, payload, &mut self.declarations) {
+                (ValidPayload::Func(validation, code), ..) => {
+                    return Ok(Found::Body(Body {
+                        validation,
+                        start: code.range().start,
+                        code: code.as_bytes().into(),
+                    }));
+                }
+                (
+                    _,
+                    Payload::CodeSectionStart { count, unchecked_range: range, .. },
+                    Some(info),
+                ) => {
+                    (info.code_size, info.bodies) = ((range.end - range.start) as usize, count);
+                    break;
+                }
+                (_, Payload::DataSection(section), _) => {
+                    self.contents.data = section
+                        .into_iter()
+                        .map(|segment| data_segment(segment?))
+                        .collect::<Result<_, _>>()?;
+                }
+                (_, Payload::CustomSection(section), _) => {
+                    if section.name() == "name" {
+                        self.contents.names = self.at - section.data().len()..self.at;
+                    }
+                    self.contents.last_custom_section = self.at - consumed..self.at;
+                }
+                (_, Payload::End(_), _) => self.has_ended = true,
+                (_, payload, Some(info)) => info.read_section(payload)?,
+                _ => {}
+            }
+        }
+        let Some(mut info) = self.declarations.take() else {
+            return Ok(Found::End(std::mem::take(&mut self.contents)));
+        };
+        info.find_referenced();
+        Ok(Found::Declarations(info))
+    }
+
+    /// Reads what follows the bodies in a complete module.
+    pub fn finish(mut self, bytes: &[u8]) -> Result<Contents, Error> {
+        loop {
+            if let Found::End(contents) = self.next(bytes, true)? {
+                return Ok(contents);
+            }
+        }
+    }
+}
+
+/// Reads a complete module as far as its last body. The rest can be read while those are compiled.
 pub fn parse(
     bytes: &[u8],
     features: WasmFeatures,
-) -> Result<(ModuleInfo, Vec<Body<'_>>, Rest<'_>), Error> {
-    check_preamble(bytes)?;
-    let mut parser = Parser::new(0);
-    parser.set_features(features & FEATURES);
-    let validator = Validator::new_with_features(features & FEATURES);
-    let mut rest =
-        Rest { parser, validator, bytes, at: 0, has_ended: false, contents: Contents::default() };
-    let (mut info, mut bodies) = (ModuleInfo::default(), Vec::new());
-    let mut expected = usize::MAX;
-    while bodies.len() < expected && !rest.has_ended {
-        match rest.next()? {
-            (_, ValidPayload::Func(validation, code)) => bodies.push(Body { validation, code }),
-            (Payload::CodeSectionStart { count, unchecked_range: range, .. }, _) => {
-                (expected, info.code_size) = (count as usize, (range.end - range.start) as usize);
-            }
-            (payload, _) => info.read_section(payload)?,
-        }
-    }
-    info.find_referenced();
-    Ok((info, bodies, rest))
+) -> Result<(ModuleInfo, Vec<Body<'_>>, Reader), Error> {
+    let mut reader = Reader::new(features);
+    let Found::Declarations(info) = reader.next(bytes, true)? else {
+        unreachable!("they come first")
+    };
+    let body = |_| match reader.next(bytes, true)? {
+        Found::Body(body) => Ok(body),
+        _ => unreachable!("the parser counts the bodies"),
+    };
+    let bodies = (0..info.bodies).map(body).collect::<Result<_, Error>>()?;
+    Ok((*info, bodies, reader))
 }
 
-/// What follows the function bodies. It can be read while they are compiled.
-pub struct Rest<'a> {
-    parser: Parser,
-    validator: Validator,
-    bytes: &'a [u8],
-    at: usize,
-    has_ended: bool,
-    contents: Contents,
-}
+/// Validates function bodies without translating them. It keeps its buffers between them.
+#[derive(Default)]
+pub struct BodyValidator(FuncValidatorAllocations);
 
-impl<'a> Rest<'a> {
-    /// Validates the remaining sections.
-    pub fn finish(mut self) -> Result<Contents, Error> {
-        while !self.has_ended {
-            self.next()?;
-        }
-        Ok(self.contents)
-    }
-
-    fn next(&mut self) -> Result<(Payload<'a>, ValidPayload<'a>), Error> {
-        let chunk = self.parser.parse(&self.bytes[self.at..], true);
-        let Chunk::Parsed { consumed, payload } =
-            chunk.map_err(|error| framing_error(error, self.bytes.len()))?
-        else {
-            unreachable!("the parser has all the bytes")
-        };
-        self.at += consumed;
-        let valid = self.validator.payload(&payload)?;
-        match &payload {
-            Payload::DataSection(section) => {
-                self.contents.data = section
-                    .clone()
-                    .into_iter()
-                    .map(|segment| data_segment(segment?))
-                    .collect::<Result<_, _>>()?;
-            }
-            Payload::CustomSection(section) if section.name() == "name" => {
-                self.contents.names = self.at - section.data().len()..self.at;
-            }
-            Payload::End(_) => self.has_ended = true,
-            _ => {}
-        }
-        Ok((payload, valid))
+impl BodyValidator {
+    /// Gives the error that translating the body would, unless that is about a limit.
+    pub fn validate(&mut self, body: &Body) -> Result<(), Error> {
+        let mut validator = body.validator(std::mem::take(&mut self.0));
+        validator.validate(&wasmparser::FunctionBody::new(body.reader()))?;
+        self.0 = validator.into_allocations();
+        Ok(())
     }
 }
 
 /// Validates a whole binary module, function bodies included, without translating it.
 pub fn validate(bytes: &[u8], features: WasmFeatures) -> Result<(), Error> {
-    let mut allocations = FuncValidatorAllocations::default();
-    let (_, bodies, rest) = parse(bytes, features)?;
-    for body in bodies {
-        let mut validator = body.validation.into_validator(allocations);
-        validator.validate(&body.code)?;
-        allocations = validator.into_allocations();
-    }
-    rest.finish().map(drop)
+    let ((_, bodies, reader), mut validator) = (parse(bytes, features)?, BodyValidator::default());
+    bodies.iter().try_for_each(|body| validator.validate(body))?;
+    reader.finish(bytes).map(drop)
 }
 
 fn check_preamble(bytes: &[u8]) -> Result<(), Error> {
@@ -137,136 +194,4 @@ fn truncated(length: usize, offset: u64) -> Error {
         "unexpected end: the module of {length} bytes is truncated, or a size in it is wrong"
     );
     Error::invalid(message, offset)
-}
-
-impl ModuleInfo {
-    /// Records a section that has passed validation.
-    fn read_section(&mut self, payload: Payload<'_>) -> Result<(), Error> {
-        match payload {
-            Payload::TypeSection(section) => {
-                for group in section {
-                    let start = self.types.len() as u32;
-                    self.types.extend(group?.into_types());
-                    self.type_groups.push(start..self.types.len() as u32);
-                }
-            }
-            Payload::ImportSection(section) => {
-                for import in section.into_imports_with_offsets() {
-                    let (offset, import) = import?;
-                    self.read_import(import, offset)?;
-                }
-            }
-            Payload::FunctionSection(section) => {
-                for type_index in section {
-                    self.functions.push(type_index?);
-                }
-            }
-            Payload::TableSection(section) => {
-                for table in section {
-                    let table = table?;
-                    self.tables.push(table.ty);
-                    self.table_values.push(match table.init {
-                        TableInit::RefNull => ConstExpr::Bits(0),
-                        TableInit::Expr(expr) => ConstExpr::read(&expr)?,
-                    });
-                }
-            }
-            Payload::MemorySection(section) => {
-                for memory in section {
-                    self.memories.push(memory?);
-                }
-            }
-            Payload::TagSection(section) => {
-                for tag in section {
-                    self.tags.push(tag?.func_type_idx);
-                }
-            }
-            Payload::GlobalSection(section) => {
-                for global in section {
-                    let global = global?;
-                    self.globals.push(global.ty);
-                    self.global_values.push(ConstExpr::read(&global.init_expr)?);
-                }
-            }
-            Payload::ExportSection(section) => {
-                for export in section {
-                    self.read_export(export?);
-                }
-            }
-            Payload::StartSection { func, .. } => self.start = Some(func),
-            Payload::ElementSection(section) => {
-                for segment in section {
-                    self.elements.push(element_segment(segment?)?);
-                }
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn read_import(&mut self, import: wasmparser::Import<'_>, offset: u64) -> Result<(), Error> {
-        fn add<T>(space: &mut Vec<T>, imported: &mut u32, ty: T) -> u32 {
-            space.push(ty);
-            *imported += 1;
-            *imported - 1
-        }
-        let ImportCounts { functions, tables, memories, globals, tags } = &mut self.imported;
-        let entity = match import.ty {
-            TypeRef::Func(ty) => Entity::Function(add(&mut self.functions, functions, ty)),
-            TypeRef::Table(ty) => Entity::Table(add(&mut self.tables, tables, ty)),
-            TypeRef::Memory(ty) => Entity::Memory(add(&mut self.memories, memories, ty)),
-            TypeRef::Global(ty) => Entity::Global(add(&mut self.globals, globals, ty)),
-            TypeRef::Tag(ty) => Entity::Tag(add(&mut self.tags, tags, ty.func_type_idx)),
-            TypeRef::FuncExact(_) => {
-                return Err(Error::unsupported(WasmFeatures::CUSTOM_DESCRIPTORS, offset));
-            }
-        };
-        let (module, name) = (import.module.to_owned(), import.name.to_owned());
-        self.imports.push(Import { module, name, entity });
-        Ok(())
-    }
-
-    fn read_export(&mut self, export: wasmparser::Export<'_>) {
-        let entity = match export.kind {
-            ExternalKind::Func | ExternalKind::FuncExact => Entity::Function(export.index),
-            ExternalKind::Table => Entity::Table(export.index),
-            ExternalKind::Memory => Entity::Memory(export.index),
-            ExternalKind::Global => Entity::Global(export.index),
-            ExternalKind::Tag => Entity::Tag(export.index),
-        };
-        self.exports.push(Export { name: export.name.to_owned(), entity });
-    }
-}
-
-fn data_segment(segment: wasmparser::Data<'_>) -> Result<DataSegment, Error> {
-    let mode = match segment.kind {
-        DataKind::Passive => SegmentMode::Passive,
-        DataKind::Active { memory_index, offset_expr } => {
-            SegmentMode::Active { target: memory_index, offset: ConstExpr::read(&offset_expr)? }
-        }
-    };
-    let end = segment.range.end as usize;
-    Ok(DataSegment { mode, bytes: end - segment.data.len()..end })
-}
-
-fn element_segment(segment: wasmparser::Element<'_>) -> Result<ElementSegment, Error> {
-    let mode = match segment.kind {
-        ElementKind::Passive => SegmentMode::Passive,
-        ElementKind::Declared => SegmentMode::Declared,
-        ElementKind::Active { table_index, offset_expr } => SegmentMode::Active {
-            target: table_index.unwrap_or(0),
-            offset: ConstExpr::read(&offset_expr)?,
-        },
-    };
-    let ty =
-        if let ElementItems::Expressions(ty, _) = segment.items { ty } else { RefType::FUNCREF };
-    let items: Result<_, Error> = match segment.items {
-        ElementItems::Functions(indices) => {
-            indices.into_iter().map(|index| Ok(ConstExpr::Function(index?))).collect()
-        }
-        ElementItems::Expressions(_, items) => {
-            items.into_iter().map(|item| ConstExpr::read(&item?)).collect()
-        }
-    };
-    Ok(ElementSegment { mode, ty, items: items? })
 }

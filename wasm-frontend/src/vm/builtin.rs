@@ -65,17 +65,20 @@ builtins! {
 pub enum Request {
     /// A [`Run`](super::Run) that is not empty, for this size class.
     Refill(u8),
+    /// The epoch has reached the deadline.
+    Epoch,
 }
 
 impl Request {
     pub(crate) fn code(self) -> u16 {
         match self {
             Request::Refill(class) => class.into(),
+            Request::Epoch => u16::MAX,
         }
     }
 
     /// The request that has this code in Low IR.
     pub fn from_code(code: u16) -> Self {
-        Request::Refill(code as u8)
+        u8::try_from(code).map_or(Request::Epoch, Request::Refill)
     }
 }

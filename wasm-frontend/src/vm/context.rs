@@ -30,6 +30,10 @@ pub struct Header {
     /// A [`TypeInfo`](super::TypeInfo) that no cast accepts. A cast reads this word where a null or
     /// an `i31` would have its type, and so needs no branch.
     pub no_type: usize,
+    /// The address of the engine's epoch, which other threads advance.
+    pub epoch: usize,
+    /// The epoch from which the code [asks](super::Request::Epoch) whether to go on.
+    pub deadline: u64,
     /// The runtime's own.
     pub instance: usize,
 }

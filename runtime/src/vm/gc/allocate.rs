@@ -23,11 +23,13 @@ impl StoreCore {
         &mut self,
         take: impl Fn(&mut Space) -> Option<Range<usize>>,
     ) -> Result<Range<usize>, Trap> {
+        let limit = self.engine.config().max_gc_heap.min(self.bounds.limits.gc_heap_size as usize);
         if self.heap.space.is_none() {
-            self.heap.space = Space::new(self.engine.config().max_gc_heap).ok();
+            self.heap.space = Space::new(limit).ok();
         }
         let attempt = |core: &mut Self| {
             let space = core.heap.space.as_mut()?;
+            space.set_limit(limit);
             take(space).map(|taken| {
                 space.memory.address() + taken.start..space.memory.address() + taken.end
             })

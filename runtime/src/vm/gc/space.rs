@@ -81,6 +81,7 @@ struct Class {
 /// Places in it are offsets.
 pub(super) struct Space {
     pub memory: Reservation,
+    reserved_blocks: usize,
     max_blocks: usize,
     blocks: Vec<Use>,
     /// No block before this one is free.
@@ -97,6 +98,7 @@ impl Space {
         let classes = std::array::from_fn(|_| Class::default());
         Ok(Space {
             memory,
+            reserved_blocks: limit / BLOCK,
             max_blocks: limit / BLOCK,
             blocks: Vec::new(),
             first_free: 0,
@@ -104,6 +106,11 @@ impl Space {
             marked,
             classes,
         })
+    }
+
+    /// It can never be more than it was at first, which is what has been reserved.
+    pub fn set_limit(&mut self, limit: usize) {
+        self.max_blocks = self.reserved_blocks.min(limit / BLOCK);
     }
 
     /// The lowest `count` free blocks in a row.

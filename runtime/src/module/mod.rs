@@ -1,5 +1,9 @@
 //! A compiled module.
 
+mod interface;
+mod saved;
+mod stream;
+
 use std::borrow::Cow;
 use std::fmt;
 use std::path::Path;
@@ -10,10 +14,13 @@ use wasm_frontend::vm::Layout;
 
 use crate::compile::{self, Code};
 use crate::types::DefinedType;
+use crate::vm::Template;
 use crate::{
     Engine, Error, ErrorKind, ExternType, FuncType, GlobalType, MemoryType, ProfilingStrategy,
     Result, TableType, TagType, to_binary,
 };
+pub use interface::{ExportType, ImportType};
+pub use stream::ModuleStream;
 
 /// A validated and compiled module. Clones are cheap, and any store of its engine can
 /// instantiate it, on any thread.
@@ -23,7 +30,9 @@ pub struct Module(Arc<Compiled>);
 struct Compiled {
     engine: Engine,
     binary: Vec<u8>,
-    info: ModuleInfo,
+    info: Arc<ModuleInfo>,
+    template: Template,
+    is_precompiled: bool,
     contents: Contents,
     names: OnceLock<Names>,
     layout: Layout,
@@ -31,6 +40,12 @@ struct Compiled {
     types: Box<[DefinedType]>,
     /// Indices into `info.exports`, in order of name.
     exports_by_name: Box<[usize]>,
+}
+
+fn read(path: &Path) -> Result<Vec<u8>> {
+    std::fs::read(path).map_err(|error| {
+        Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
+    })
 }
 
 impl Module {
@@ -49,11 +64,7 @@ impl Module {
 
     /// Compiles a file in the binary or the text format.
     pub fn from_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
-        let path = path.as_ref();
-        let bytes = std::fs::read(path).map_err(|error| {
-            Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
-        })?;
-        Self::from_vec(engine, bytes)
+        Self::from_vec(engine, read(path.as_ref())?)
     }
 
     /// Compiles a module in the binary format.
@@ -64,8 +75,18 @@ impl Module {
     fn compile(engine: &Engine, binary: Cow<'_, [u8]>) -> Result<Module> {
         let (info, bodies, rest) = wasm::parse(&binary, engine.settings().features)?;
         let (code, contents) =
-            compile::compile(&info, bodies, engine.settings(), || rest.finish())?;
-        let contents = contents?;
+            compile::compile(&info, bodies, engine.settings(), || rest.finish(&binary))?;
+        Self::assemble(engine, binary.into_owned(), Arc::new(info), contents?, code, false)
+    }
+
+    fn assemble(
+        engine: &Engine,
+        binary: Vec<u8>,
+        info: Arc<ModuleInfo>,
+        contents: Contents,
+        code: Code,
+        is_precompiled: bool,
+    ) -> Result<Module> {
         if engine.config().profiler == ProfilingStrategy::PerfMap {
             compile::perfmap::record(&code, &info, &contents.names(&binary)).map_err(|error| {
                 Error::of_kind(ErrorKind::Io, format!("cannot write the map for perf: {error}"))
@@ -75,7 +96,9 @@ impl Module {
         exports_by_name.sort_unstable_by_key(|&index| &info.exports[index].name);
         Ok(Module(Arc::new(Compiled {
             engine: engine.clone(),
-            binary: binary.into_owned(),
+            binary,
+            template: Template::default(),
+            is_precompiled,
             contents,
             names: OnceLock::new(),
             layout: Layout::new(&info),
@@ -148,6 +171,10 @@ impl Module {
         &self.0.binary[self.data_segments()[segment].bytes.clone()]
     }
 
+    pub(crate) fn template(&self) -> &Template {
+        &self.0.template
+    }
+
     pub(crate) fn layout(&self) -> &Layout {
         &self.0.layout
     }
@@ -204,55 +231,5 @@ impl Module {
 impl fmt::Debug for Module {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Module").field("name", &self.name()).finish_non_exhaustive()
-    }
-}
-
-/// One import of a [`Module`].
-#[derive(Debug, Clone)]
-pub struct ImportType<'module> {
-    owner: &'module Module,
-    import: &'module wasm::Import,
-}
-
-impl<'module> ImportType<'module> {
-    /// The first level of its name.
-    pub fn module(&self) -> &'module str {
-        &self.import.module
-    }
-
-    /// The second level of its name.
-    pub fn name(&self) -> &'module str {
-        &self.import.name
-    }
-
-    /// What the module expects.
-    pub fn ty(&self) -> ExternType {
-        self.owner.type_of(self.import.entity)
-    }
-}
-
-/// Prints as `module::name`, with control characters escaped.
-impl fmt::Display for ImportType<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}::{}", self.module().escape_debug(), self.name().escape_debug())
-    }
-}
-
-/// One export of a [`Module`].
-#[derive(Debug, Clone)]
-pub struct ExportType<'module> {
-    owner: &'module Module,
-    export: &'module wasm::Export,
-}
-
-impl<'module> ExportType<'module> {
-    /// Its name.
-    pub fn name(&self) -> &'module str {
-        &self.export.name
-    }
-
-    /// Its type.
-    pub fn ty(&self) -> ExternType {
-        self.owner.type_of(self.export.entity)
     }
 }

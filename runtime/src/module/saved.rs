@@ -1,0 +1,112 @@
+//! A module with its machine code in a custom section. `docs/embedding.md` has the format.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use lirc::Executable;
+use wasm_frontend::module::{self as wasm, Contents};
+
+use crate::compile::Code;
+use crate::text::may_be_binary;
+use crate::{Engine, Error, ErrorKind, Module, Result, arch};
+
+/// The section's name, after its length.
+const NAME: &[u8] = b"\x0clowbeam.code";
+const FORMAT: u32 = 1;
+/// The section's id, and its size as five bytes of LEB128.
+const HEADER_SIZE: usize = 6;
+
+/// Counts changes to what generated code expects of the runtime, and to how an [`Executable`] is saved.
+const ABI: u32 = 1;
+
+/// What must be the same for saved code to be used, after its length.
+fn fingerprint(engine: &Engine) -> Vec<u8> {
+    let text = format!(
+        "lowbeam {}, ABI {ABI}, {}, {}",
+        env!("CARGO_PKG_VERSION"),
+        arch::LEVEL,
+        engine.settings().fingerprint()
+    );
+    [&(text.len() as u32).to_le_bytes(), text.as_bytes()].concat()
+}
+
+/// The module before the section, and what follows the section's name. The section counts only at the end.
+fn split<'a>(binary: &'a [u8], contents: &Contents) -> Option<(&'a [u8], &'a [u8])> {
+    let section =
+        Some(&contents.last_custom_section).filter(|section| section.end == binary.len())?;
+    let (module, section) = binary.split_at(section.start);
+    Some((module, section.get(HEADER_SIZE..)?.strip_prefix(NAME)?))
+}
+
+/// The saved code, if there is any that suits the engine and is intact.
+fn saved_code<'a>(engine: &Engine, binary: &'a [u8], contents: &Contents) -> Option<&'a [u8]> {
+    let (_, payload) = split(binary, contents)?;
+    let (payload, checksum) = payload.strip_prefix(&FORMAT.to_le_bytes())?.split_last_chunk()?;
+    let code = payload.strip_prefix(&fingerprint(engine)[..])?;
+    (crc32fast::hash(&binary[..binary.len() - checksum.len()]) == u32::from_le_bytes(*checksum))
+        .then_some(code)
+}
+
+impl Module {
+    /// The module in the binary format, with its machine code added as a custom section.
+    ///
+    /// Any engine can run the result. Only [`deserialize`](Self::deserialize) looks at that section.
+    pub fn serialize(&self) -> Result<Vec<u8>> {
+        let binary = &self.0.binary;
+        let mut bytes =
+            split(binary, &self.0.contents).map_or(&binary[..], |(module, _)| module).to_vec();
+        let start = bytes.len();
+        bytes.extend(
+            [&[0; HEADER_SIZE], NAME, &FORMAT.to_le_bytes(), &fingerprint(self.engine())].concat(),
+        );
+        self.code().save(&mut bytes);
+        let size = u32::try_from(bytes.len() - start - HEADER_SIZE + size_of::<u32>());
+        let size = size.map_err(|_| {
+            Error::of_kind(ErrorKind::Limit, "the machine code is too large for a section")
+        })?;
+        for (place, byte) in bytes[start + 1..start + HEADER_SIZE].iter_mut().enumerate() {
+            *byte = (size >> (7 * place)) as u8 & 0x7f | if place < 4 { 0x80 } else { 0 };
+        }
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        Ok(bytes)
+    }
+
+    /// Like [`new`](Self::new), but uses the machine code that [`serialize`](Self::serialize) has added.
+    ///
+    /// If that is missing or damaged, or is for another version, processor or [`Config`](crate::Config), the
+    /// module is compiled instead.
+    ///
+    /// # Safety
+    ///
+    /// The machine code runs unchecked, so `bytes` must come from someone who may run any code in this
+    /// process. The checksum finds accidents, not forgeries.
+    pub unsafe fn deserialize(engine: &Engine, bytes: impl Into<Vec<u8>>) -> Result<Module> {
+        let binary = bytes.into();
+        if may_be_binary(&binary)
+            && let Ok((info, bodies, reader)) = wasm::parse(&binary, engine.settings().features)
+            && let Ok(contents) = reader.finish(&binary)
+            && let Some(saved) = saved_code(engine, &binary, &contents)
+            && let Ok(executable) = Executable::load(saved)
+        {
+            let code =
+                Code::new(executable, &info, bodies.into_iter().map(|body| body.range().start));
+            return Self::assemble(engine, binary, Arc::new(info), contents, code, true);
+        }
+        Self::from_vec(engine, binary)
+    }
+
+    /// [Deserializes](Self::deserialize) a file.
+    ///
+    /// # Safety
+    ///
+    /// As for `deserialize`.
+    pub unsafe fn deserialize_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
+        // SAFETY: the caller vouches for the file.
+        unsafe { Self::deserialize(engine, super::read(path.as_ref())?) }
+    }
+
+    /// Whether its machine code was loaded rather than compiled.
+    pub fn is_precompiled(&self) -> bool {
+        self.0.is_precompiled
+    }
+}

@@ -1,0 +1,152 @@
+//! Holding a store to its fuel, its deadline and its limits.
+
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::context::Cell;
+use super::{MemoryState, SizeError, StoreCore, TableState};
+use crate::{EpochDeadline, MemoryType, Result, StoreLimits, TableType, Trap, UpdateDeadline};
+
+/// It is given a pointer to the whole store, which is borrowed exclusively.
+pub(crate) type EpochCallback =
+    Box<dyn FnMut(NonNull<StoreCore>) -> Result<UpdateDeadline> + Send + Sync>;
+
+#[derive(Default)]
+pub(crate) struct Bounds {
+    /// Negative once it has run out. While generated code runs, a register has it instead.
+    pub fuel: i64,
+    /// What every context's header holds.
+    pub(super) deadline: u64,
+    pub on_deadline: Option<EpochCallback>,
+    pub limits: StoreLimits,
+    memory_size: u64,
+    table_elements: u64,
+}
+
+/// The new total, unless `added` takes it past the limit.
+fn within(what: &'static str, used: u64, added: u64, limit: u64) -> Result<u64, SizeError> {
+    let size = used.saturating_add(added);
+    if size <= limit || added == 0 {
+        Ok(size)
+    } else {
+        Err(SizeError::Limit { what: "store", unit: what, size, limit })
+    }
+}
+
+const MEMORY: &str = "bytes of memory";
+const ELEMENTS: &str = "table elements";
+
+impl StoreCore {
+    #[inline]
+    pub(crate) fn counts_fuel(&self) -> bool {
+        self.engine.settings().options.fuel
+    }
+
+    /// Pays for work that the runtime is about to do.
+    #[inline]
+    pub(super) fn spend_fuel(&mut self, amount: u64) -> Result<(), Trap> {
+        if !self.counts_fuel() {
+            return Ok(());
+        }
+        self.bounds.fuel = self.bounds.fuel.saturating_sub_unsigned(amount).max(-1);
+        if self.bounds.fuel < 0 { Err(Trap::OutOfFuel) } else { Ok(()) }
+    }
+
+    pub(crate) fn set_epoch_deadline(&mut self, ticks: u64) {
+        self.bounds.deadline = self.engine.epoch().load(Relaxed).saturating_add(ticks);
+        let deadline = self.bounds.deadline;
+        self.change_headers(|header| header.deadline = deadline);
+    }
+
+    pub(crate) fn epoch_deadline(&self) -> Option<EpochDeadline> {
+        self.engine
+            .settings()
+            .options
+            .epochs
+            .then(|| EpochDeadline { engine: self.engine.clone(), epoch: self.bounds.deadline })
+    }
+
+    /// Traps or asks the callback, if the deadline has passed.
+    ///
+    /// # Safety
+    ///
+    /// `store` must point to a whole store that is borrowed exclusively.
+    pub(crate) unsafe fn check_epoch(mut store: NonNull<Self>) -> Result<()> {
+        // SAFETY: the borrow is ours, and is not used while the callback has it.
+        let core = unsafe { store.as_mut() };
+        if !core.epoch_deadline().is_some_and(|deadline| deadline.has_passed()) {
+            return Ok(());
+        }
+        let mut callback = core.bounds.on_deadline.take().ok_or(Trap::Interrupt)?;
+        let decision = callback(store);
+        // SAFETY: the callback has returned.
+        let core = unsafe { store.as_mut() };
+        core.bounds.on_deadline = Some(callback);
+        match decision? {
+            UpdateDeadline::Interrupt => return Err(Trap::Interrupt.into()),
+            UpdateDeadline::Continue(ticks) => core.set_epoch_deadline(ticks),
+        }
+        Ok(())
+    }
+
+    pub(super) fn admit_instance(&self) -> Result<(), SizeError> {
+        within("instances", self.instances.len() as u64, 1, self.bounds.limits.instances).map(drop)
+    }
+
+    /// Makes all these memories and tables, or none. The tables are full of nulls.
+    pub(crate) fn add_storage(
+        &mut self,
+        memories: Vec<(MemoryType, Cell)>,
+        tables: Vec<(TableType, Cell)>,
+    ) -> Result<(), SizeError> {
+        let Bounds { limits, memory_size, table_elements, .. } = self.bounds;
+        within("memories", self.memories.len() as u64, memories.len() as u64, limits.memories)?;
+        within("tables", self.tables.len() as u64, tables.len() as u64, limits.tables)?;
+        let bytes = memories
+            .iter()
+            .map(|(ty, _)| ty.minimum().saturating_mul(ty.page_size()))
+            .fold(0, u64::saturating_add);
+        let elements = tables.iter().map(|(ty, _)| ty.minimum()).fold(0, u64::saturating_add);
+        let totals = (
+            within(MEMORY, memory_size, bytes, limits.memory_size)?,
+            within(ELEMENTS, table_elements, elements, limits.table_elements)?,
+        );
+
+        let memories = memories
+            .into_iter()
+            .map(|(ty, cell)| MemoryState::new(&self.engine, ty, cell))
+            .collect::<Result<Vec<_>, _>>()?;
+        let tables = tables
+            .into_iter()
+            .map(|(ty, cell)| TableState::new(ty, cell))
+            .collect::<Result<Vec<_>, _>>()?;
+        self.memories.extend(memories);
+        self.tables.extend(tables);
+        (self.bounds.memory_size, self.bounds.table_elements) = totals;
+        Ok(())
+    }
+
+    /// Returns the size before.
+    pub(crate) fn grow_memory(&mut self, index: usize, delta: u64) -> Result<u64, SizeError> {
+        let (memory, bounds) = (&mut self.memories[index], &mut self.bounds);
+        let total = within(
+            MEMORY,
+            bounds.memory_size,
+            delta.saturating_mul(memory.page_size()),
+            bounds.limits.memory_size,
+        )?;
+        memory.grow(delta).inspect(|_| bounds.memory_size = total)
+    }
+
+    /// Returns the size before.
+    pub(crate) fn grow_table(
+        &mut self,
+        index: usize,
+        delta: u64,
+        init: u64,
+    ) -> Result<u64, SizeError> {
+        let total =
+            within(ELEMENTS, self.bounds.table_elements, delta, self.bounds.limits.table_elements)?;
+        self.tables[index].grow(delta, init).inspect(|_| self.bounds.table_elements = total)
+    }
+}

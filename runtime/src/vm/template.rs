@@ -1,0 +1,84 @@
+//! What all instances of a module start from. Each part is worked out when it is first needed.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use wasm_frontend::module::{ConstExpr, ElementSegment, SegmentMode};
+use wasm_frontend::vm::{FuncRef, MemoryStyle};
+
+use crate::os::{Image, PAGE_SIZE};
+use crate::{Module, arch};
+
+/// Less data than this is copied faster than it is mapped.
+const MIN_IMAGE_SIZE: usize = 32 << 10;
+
+#[derive(Default)]
+pub(crate) struct Template {
+    records: OnceLock<Box<[FuncRef]>>,
+    offsets: OnceLock<Box<[Option<Box<[u32]>>]>>,
+    has_been_instantiated: AtomicBool,
+    data_image: OnceLock<Option<(usize, Image)>>,
+}
+
+impl Template {
+    /// The record of each referenced function, but for its context. The module keeps their types alive.
+    pub(super) fn records(&self, module: &Module) -> &[FuncRef] {
+        let record = |&index: &u32| FuncRef {
+            ty: module.types()[module.info().functions[index as usize] as usize].address(),
+            code: module.code().entry(index),
+            foreign_code: arch::switch_instance as *const () as usize,
+            context: 0,
+        };
+        self.records.get_or_init(|| module.info().referenced.iter().map(record).collect())
+    }
+
+    /// For each element segment that has only the module's own functions, where those are in a context.
+    pub(super) fn offsets(&self, module: &Module) -> &[Option<Box<[u32]>>] {
+        let offset = |item: &ConstExpr| match *item {
+            ConstExpr::Function(index) => {
+                Some(module.layout().func_ref(module.info().place_in_referenced(index)?))
+            }
+            _ => None,
+        };
+        let offsets = |segment: &ElementSegment| segment.items.iter().map(offset).collect();
+        self.offsets.get_or_init(|| module.info().elements.iter().map(offsets).collect())
+    }
+
+    /// What the active data segments make of memory 0, and where in it that starts, if mapping that is as
+    /// good as copying them. A module that is instantiated only once would gain nothing.
+    pub(super) fn data_image(&self, module: &Module) -> Option<&(usize, Image)> {
+        let is_again = self.has_been_instantiated.swap(true, Relaxed)
+            && module.engine().config().memory_init_cow;
+        is_again.then(|| self.data_image.get_or_init(|| data_image(module)))?.as_ref()
+    }
+}
+
+fn data_image(module: &Module) -> Option<(usize, Image)> {
+    let ty = module
+        .info()
+        .memories
+        .first()
+        .filter(|ty| module.info().imported.memories == 0 && !ty.shared)?;
+    // A memory that moves must stay one mapping.
+    (MemoryStyle::of(ty, module.engine().settings().options.explicit_bounds_checks)
+        == MemoryStyle::Guarded)
+        .then_some(())?;
+    let mut pieces = Vec::new();
+    for (index, segment) in module.data_segments().iter().enumerate() {
+        match segment.mode {
+            SegmentMode::Active { target: 0, offset: ConstExpr::Bits(at) } => {
+                pieces.push((at as usize, module.data(index)))
+            }
+            SegmentMode::Active { .. } => return None,
+            _ => {}
+        }
+    }
+    let start = pieces.iter().map(|&(at, _)| at).min()? / PAGE_SIZE * PAGE_SIZE;
+    let end = pieces.iter().map(|&(at, bytes)| at + bytes.len()).max()?;
+    let size: usize = pieces.iter().map(|(_, bytes)| bytes.len()).sum();
+    if size < MIN_IMAGE_SIZE || end as u64 > ty.initial * u64::from(ty.page_size()) {
+        return None;
+    }
+    let pieces = pieces.into_iter().map(|(at, bytes)| (at - start, bytes));
+    Some((start, Image::new((end - start).next_multiple_of(PAGE_SIZE), pieces).ok()?))
+}

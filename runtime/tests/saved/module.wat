@@ -1,0 +1,17 @@
+;; The source of format-1.wasm. It uses each part of what generated code expects of the runtime.
+(module
+  (import "host" "double" (func $double (param i32) (result i32)))
+  (type $box (struct (field i32)))
+  (type $unary (func (param i32) (result i32)))
+  (tag $thrown (param i32))
+  (memory 1) (data (i32.const 0) "\05")
+  (global $seven (mut i32) (i32.const 7))
+  (table funcref (elem $unbox))
+  (func $unbox (type $unary) (struct.get $box 0 (struct.new $box (local.get 0))))
+  (func $throw (param i32) (throw $thrown (call_indirect (type $unary) (local.get 0) (i32.const 0))))
+  (func $run (export "run") (param $at i32) (result i32)
+    (memory.copy (i32.const 1) (i32.const 0) (i32.const 1))
+    (i32.add (global.get $seven)
+      (block (result i32)
+        (try_table (catch $thrown 0) (call $throw (call $double (i32.load8_u (local.get $at)))))
+        (unreachable)))))

@@ -1,0 +1,131 @@
+//! Fuel, epochs and canonical NaNs: what is added to the code only on request.
+//!
+//! Fuel is paid in advance for each *run* of operators, which has no label in it and no branch before its
+//! end. It costs one unit for each operator that computes, and one to enter a function or go round a loop.
+//! A run also ends with each stretch of the decoder, since without look-ahead no more is known. So the
+//! amounts, and the places where they are paid, depend on the module alone.
+
+use std::mem::offset_of;
+
+use lowir::Action::{Cmp, CountDown, FloatCmp, Load, Select, ServeIf, Vector};
+use lowir::Type::{F32, F64, I64, V128};
+use lowir::{Access, Cond, Context, Conversion, FloatCond, Lanes, Type, VectorOp};
+
+use super::Lowering;
+use crate::architecture::context_field;
+use crate::decode::Decoded;
+use crate::microwasm::{Op, Relaxed, Step};
+use crate::vm::{Header, Request};
+use crate::{Architecture, Trap};
+
+fn ends_run(step: &Step) -> bool {
+    use Op::*;
+    matches!(step.op, Label(_) | Loop(_) | BrIf(_) | BrUnless(_) | BrOnNull(_) | Checkpoint)
+}
+
+/// Look-ahead leaves out some labels and the branches to them, so those must be free.
+fn costs_fuel(step: &&Step) -> bool {
+    use Op::*;
+    !matches!(
+        step.op,
+        Label(_)
+            | Br(_)
+            | Loop(_)
+            | EndLoop { .. }
+            | Return
+            | Unreachable
+            | Drop
+            | Dup
+            | Swap
+            | Try(_)
+            | Checkpoint
+    )
+}
+
+fn calls(step: &Step) -> bool {
+    use Op::*;
+    matches!(
+        step.op,
+        Call(_) | CallIndirect(_) | CallRef(_) | TailCall(_) | TailCallIndirect(_) | TailCallRef(_)
+    )
+}
+
+impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
+    /// Lowers steps, with the checks that endless execution must pass: at the start of a function and at
+    /// the header of a loop.
+    #[inline(never)]
+    pub(super) fn lower_metered(&mut self, decoded: &mut Decoded, steps: &[Step]) -> bool {
+        let options = self.env.options;
+        // A function that is known to make no call ends soon, or loops.
+        let mut checks_epoch =
+            self.is_at_header && (decoded.facts.is_none() || steps.iter().any(calls));
+        for run in steps.split_inclusive(ends_run) {
+            let cost = run.iter().filter(costs_fuel).count() as u64 + u64::from(self.is_at_header);
+            if options.fuel && cost > 0 {
+                let (cost, trap) =
+                    (self.ctx.imm(cost), self.is_at_header.then_some(Trap::OutOfFuel.code()));
+                self.ctx.action_discard(CountDown(A::FUEL, trap), [cost]);
+            }
+            if options.epochs && checks_epoch {
+                self.check_epoch();
+            }
+            if !self.lower_all(decoded, run) {
+                return false;
+            }
+            self.is_at_header = matches!(run.last(), Some(Step { op: Op::Loop(_), .. }));
+            checks_epoch = self.is_at_header;
+        }
+        true
+    }
+
+    fn check_epoch(&mut self) {
+        let address = context_field::<A, C>(self.ctx, I64, offset_of!(Header, epoch) as u32);
+        let epoch = self.ctx.action(Load(Access::new(I64, 0)), [address]);
+        let deadline = context_field::<A, C>(self.ctx, I64, offset_of!(Header, deadline) as u32);
+        let is_due = self.ctx.action(Cmp(Cond::UGe, I64), [epoch, deadline]);
+        self.ctx.action_discard(ServeIf(Request::Epoch.code()), [is_due]);
+    }
+
+    /// Replaces a NaN that `op` has just given, if its bits are left to the machine.
+    #[inline(never)]
+    pub(super) fn canonicalise_nan(&mut self, op: Op) {
+        use VectorOp::{Add, Div, Float, Max, Min, Mul, MulAdd, NegMulAdd, Resize, Sub};
+        let quiet = |ty: Type| if ty == F32 { 0x7fc0_0000 } else { 0x7ff8 << 48 };
+        let lanes = match op {
+            Op::Float(_, ty)
+            | Op::FloatUnary(_, ty)
+            | Op::Min(ty)
+            | Op::Max(ty)
+            | Op::Convert(Conversion::Resize, _, ty) => {
+                return self.unary(ty, |ctx, result| {
+                    let [a, b, result] = ctx.clone(result);
+                    let choice = [
+                        ctx.imm(quiet(ty)),
+                        result,
+                        ctx.action(FloatCmp(FloatCond::Unordered, ty), [a, b]),
+                    ];
+                    ctx.action(Select(ty), choice)
+                });
+            }
+            Op::Vector(Resize, Lanes::F32) => Lanes::F64,
+            Op::Vector(Resize, _) => Lanes::F32,
+            Op::Vector(
+                Add | Sub | Mul | Div | Min | Max | Float(_) | MulAdd | NegMulAdd,
+                lanes,
+            )
+            | Op::Relaxed(Relaxed::Min | Relaxed::Max, lanes)
+                if matches!(lanes.scalar(), F32 | F64) =>
+            {
+                lanes
+            }
+            _ => return,
+        };
+        self.vector_constant([lanes.splat(quiet(lanes.scalar())) as u64; 2]);
+        self.binary(V128, |ctx, [result, nan]| {
+            let [a, b, result] = ctx.clone(result);
+            let is_nan =
+                ctx.action(Vector(VectorOp::FloatCmp(FloatCond::Unordered), lanes), [a, b]);
+            ctx.action(Vector(VectorOp::BitSelect, lanes), [nan, result, is_nan])
+        });
+    }
+}

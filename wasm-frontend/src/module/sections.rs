@@ -1,0 +1,144 @@
+//! Records the sections that have passed validation.
+
+use wasmparser::{
+    DataKind, ElementItems, ElementKind, ExternalKind, Payload, RefType, TableInit, TypeRef,
+    WasmFeatures,
+};
+
+use super::{
+    ConstExpr, DataSegment, ElementSegment, Entity, Export, Import, ImportCounts, ModuleInfo,
+    SegmentMode,
+};
+use crate::Error;
+
+impl ModuleInfo {
+    /// Records a section that has passed validation.
+    pub(super) fn read_section(&mut self, payload: Payload<'_>) -> Result<(), Error> {
+        match payload {
+            Payload::TypeSection(section) => {
+                for group in section {
+                    let start = self.types.len() as u32;
+                    self.types.extend(group?.into_types());
+                    self.type_groups.push(start..self.types.len() as u32);
+                }
+            }
+            Payload::ImportSection(section) => {
+                for import in section.into_imports_with_offsets() {
+                    let (offset, import) = import?;
+                    self.read_import(import, offset)?;
+                }
+            }
+            Payload::FunctionSection(section) => {
+                for type_index in section {
+                    self.functions.push(type_index?);
+                }
+            }
+            Payload::TableSection(section) => {
+                for table in section {
+                    let table = table?;
+                    self.tables.push(table.ty);
+                    self.table_values.push(match table.init {
+                        TableInit::RefNull => ConstExpr::Bits(0),
+                        TableInit::Expr(expr) => ConstExpr::read(&expr)?,
+                    });
+                }
+            }
+            Payload::MemorySection(section) => {
+                for memory in section {
+                    self.memories.push(memory?);
+                }
+            }
+            Payload::TagSection(section) => {
+                for tag in section {
+                    self.tags.push(tag?.func_type_idx);
+                }
+            }
+            Payload::GlobalSection(section) => {
+                for global in section {
+                    let global = global?;
+                    self.globals.push(global.ty);
+                    self.global_values.push(ConstExpr::read(&global.init_expr)?);
+                }
+            }
+            Payload::ExportSection(section) => {
+                for export in section {
+                    self.read_export(export?);
+                }
+            }
+            Payload::StartSection { func, .. } => self.start = Some(func),
+            Payload::ElementSection(section) => {
+                for segment in section {
+                    self.elements.push(element_segment(segment?)?);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn read_import(&mut self, import: wasmparser::Import<'_>, offset: u64) -> Result<(), Error> {
+        fn add<T>(space: &mut Vec<T>, imported: &mut u32, ty: T) -> u32 {
+            space.push(ty);
+            *imported += 1;
+            *imported - 1
+        }
+        let ImportCounts { functions, tables, memories, globals, tags } = &mut self.imported;
+        let entity = match import.ty {
+            TypeRef::Func(ty) => Entity::Function(add(&mut self.functions, functions, ty)),
+            TypeRef::Table(ty) => Entity::Table(add(&mut self.tables, tables, ty)),
+            TypeRef::Memory(ty) => Entity::Memory(add(&mut self.memories, memories, ty)),
+            TypeRef::Global(ty) => Entity::Global(add(&mut self.globals, globals, ty)),
+            TypeRef::Tag(ty) => Entity::Tag(add(&mut self.tags, tags, ty.func_type_idx)),
+            TypeRef::FuncExact(_) => {
+                return Err(Error::unsupported(WasmFeatures::CUSTOM_DESCRIPTORS, offset));
+            }
+        };
+        let (module, name) = (import.module.to_owned(), import.name.to_owned());
+        self.imports.push(Import { module, name, entity });
+        Ok(())
+    }
+
+    fn read_export(&mut self, export: wasmparser::Export<'_>) {
+        let entity = match export.kind {
+            ExternalKind::Func | ExternalKind::FuncExact => Entity::Function(export.index),
+            ExternalKind::Table => Entity::Table(export.index),
+            ExternalKind::Memory => Entity::Memory(export.index),
+            ExternalKind::Global => Entity::Global(export.index),
+            ExternalKind::Tag => Entity::Tag(export.index),
+        };
+        self.exports.push(Export { name: export.name.to_owned(), entity });
+    }
+}
+
+pub(super) fn data_segment(segment: wasmparser::Data<'_>) -> Result<DataSegment, Error> {
+    let mode = match segment.kind {
+        DataKind::Passive => SegmentMode::Passive,
+        DataKind::Active { memory_index, offset_expr } => {
+            SegmentMode::Active { target: memory_index, offset: ConstExpr::read(&offset_expr)? }
+        }
+    };
+    let end = segment.range.end as usize;
+    Ok(DataSegment { mode, bytes: end - segment.data.len()..end })
+}
+
+fn element_segment(segment: wasmparser::Element<'_>) -> Result<ElementSegment, Error> {
+    let mode = match segment.kind {
+        ElementKind::Passive => SegmentMode::Passive,
+        ElementKind::Declared => SegmentMode::Declared,
+        ElementKind::Active { table_index, offset_expr } => SegmentMode::Active {
+            target: table_index.unwrap_or(0),
+            offset: ConstExpr::read(&offset_expr)?,
+        },
+    };
+    let ty =
+        if let ElementItems::Expressions(ty, _) = segment.items { ty } else { RefType::FUNCREF };
+    let items: Result<_, Error> = match segment.items {
+        ElementItems::Functions(indices) => {
+            indices.into_iter().map(|index| Ok(ConstExpr::Function(index?))).collect()
+        }
+        ElementItems::Expressions(_, items) => {
+            items.into_iter().map(|item| ConstExpr::read(&item?)).collect()
+        }
+    };
+    Ok(ElementSegment { mode, ty, items: items? })
+}
