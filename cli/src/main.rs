@@ -4,6 +4,7 @@ mod compile;
 mod input;
 mod inspect;
 mod invoke;
+mod lowir;
 mod output;
 mod run;
 mod settings;
@@ -15,6 +16,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+/// What a shell reports of a process that aborted.
+const TRAP_STATUS: u8 = 134;
+
 /// A one-pass WebAssembly compiler and runtime.
 #[derive(Parser)]
 #[command(name = "lowbeam", version)]
@@ -23,6 +27,7 @@ enum Command {
     Compile(compile::Compile),
     Wast(wast::Wast),
     Inspect(inspect::Inspect),
+    Lowir(lowir::Lowir),
 }
 
 fn main() -> ExitCode {
@@ -31,6 +36,7 @@ fn main() -> ExitCode {
         Ok(Command::Compile(command)) => command.execute(),
         Ok(Command::Wast(command)) => command.execute(),
         Ok(Command::Inspect(command)) => command.execute(),
+        Ok(Command::Lowir(command)) => command.execute(),
         // Clap's own exit would give a usage error the status 2.
         Err(usage) => {
             let status = if usage.use_stderr() { ExitCode::FAILURE } else { ExitCode::SUCCESS };

@@ -13,10 +13,7 @@ use lowbeam_wasi::{Access, I32Exit, WasiCtx};
 
 use crate::input::{self, SavedCode};
 use crate::settings::Settings;
-use crate::{invoke, print_diagnostic, print_error};
-
-/// What a shell reports of a process that aborted.
-const TRAP_STATUS: u8 = 134;
+use crate::{TRAP_STATUS, invoke, print_diagnostic, print_error};
 
 /// Run a WASI program, or one function of a module
 #[derive(Args)]

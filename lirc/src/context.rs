@@ -2,7 +2,7 @@
 
 use lowir::{
     CallConv, Context, Initial, LoopOutlook, NextUse, Outlook, Param, Reg, RegSet, StackDepth,
-    Target, Type, Value, Var,
+    StackSlot, Target, Type, Value, Var,
 };
 
 use crate::id::Id;
@@ -26,7 +26,10 @@ impl Context for Lirc {
         if symbol >= Id::LIMIT {
             self.misuse("a symbol is 2^28 or more");
         }
-        Id::symbol(symbol % Id::LIMIT).into_value()
+        match self.addresses.get(symbol as usize) {
+            Some(&Some(address)) => self.new_imm(address).into_value(),
+            _ => Id::symbol(symbol % Id::LIMIT).into_value(),
+        }
     }
 
     #[inline(always)]
@@ -70,6 +73,7 @@ impl Context for Lirc {
             (Action::BrTail, [callee, ..]) => self.tail_call(callee),
             (Action::ServeIf(request), [condition, ..]) => self.serve_if(condition, request),
             (Action::CountDown(reg, trap), [amount, ..]) => self.count_down(reg, amount, trap),
+            (Action::CopyBlock | Action::ClearBlock, args) => self.block(action, args),
             (Action::Fence, _) => self.fence(),
             (Action::Ret, _) => self.leave(),
             (Action::Trap(code), _) => self.trap(code),
@@ -129,6 +133,13 @@ impl Context for Lirc {
     #[inline]
     fn new_var(&mut self, ty: Type, initial: Initial) -> Var {
         self.variables.declare(ty, initial)
+    }
+
+    fn new_slot(&mut self, size: u32) -> StackSlot {
+        self.frame.new_slot(size).unwrap_or_else(|| {
+            self.misuse("the stack slots exceed 64 MiB");
+            StackSlot(0)
+        })
     }
 
     #[inline(always)]

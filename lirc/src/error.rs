@@ -12,6 +12,20 @@ pub enum Error {
     /// The Low IR breaks a rule. [`lowir::Checker`] finds more such mistakes, and says where.
     #[error("invalid Low IR: {0}")]
     Misuse(&'static str),
+    /// The Low IR of a function that was given to a [`Jit`](crate::Jit) has a mistake.
+    #[error("in `{name}`: {cause}")]
+    InFunction {
+        /// The function's name.
+        name: String,
+        /// The mistake.
+        cause: lowir::CheckError,
+    },
+    /// A text has a mistake.
+    #[error(transparent)]
+    Text(#[from] lowir::text::ParseError),
+    /// The parts of a program do not fit together.
+    #[error("{0}")]
+    Link(String),
     /// A function calls a symbol that no function in the image has.
     #[error("symbol {0} is called but not defined")]
     UndefinedSymbol(u32),

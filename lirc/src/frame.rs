@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use lowir::{Initial, Reg, RegSet, TrapCode, Type};
+use lowir::{Initial, Native, Reg, RegSet, StackSlot, TrapCode, Type};
 
 use crate::target;
 
@@ -18,6 +18,8 @@ pub struct Abi {
     pub stack_limit: Option<StackLimit>,
     /// The routine that [`ServeIf`](lowir::Action::ServeIf) calls, if there is one.
     pub service: Option<Service>,
+    /// The address that a trap calls, never to return, instead of executing an illegal instruction.
+    pub(crate) trap_handler: Option<u64>,
 }
 
 /// Where to find the address of the service routine.
@@ -38,9 +40,10 @@ impl Abi {
     pub fn c() -> Self {
         Abi {
             pinned: RegSet::EMPTY,
-            callee_saved: target::C_CALLEE_SAVED,
+            callee_saved: target::Native::C.callee_saved,
             stack_limit: None,
             service: None,
+            trap_handler: None,
         }
     }
 }
@@ -78,7 +81,10 @@ pub(crate) struct Frame {
     slot_bytes: u32,
     /// Slots that temporaries have given back, by size. A variable's home is never one of them.
     spare: [VecDeque<Slot>; 2],
-    has_vectors: bool,
+    /// Whether a slot needs the stack to be aligned.
+    has_wide_slots: bool,
+    /// Where each [`StackSlot`] is.
+    pub addressed: Vec<Slot>,
     /// How many of the latest are the arguments of a call.
     pub withheld: usize,
     /// The slots that the prologue clears, in increasing order.
@@ -108,7 +114,8 @@ impl Frame {
     pub fn reset(&mut self) {
         self.spare.iter_mut().for_each(VecDeque::clear);
         self.zeroed.clear();
-        (self.slot_bytes, self.makes_calls, self.has_vectors) = (0, false, false);
+        self.addressed.clear();
+        (self.slot_bytes, self.makes_calls, self.has_wide_slots) = (0, false, false);
         (self.incoming, self.touched) = (RegSet::EMPTY, RegSet::EMPTY);
     }
 
@@ -123,11 +130,28 @@ impl Frame {
     }
 
     fn fresh_slot(&mut self, ty: Type) -> Slot {
-        let size = target::WORD * words(ty) as u32;
-        let slot = (self.slot_bytes + size - 1) & !(size - 1);
-        self.slot_bytes = slot + size;
-        self.has_vectors |= ty == Type::V128;
+        self.reserve(target::WORD * words(ty) as u32)
+    }
+
+    fn reserve(&mut self, size: u32) -> Slot {
+        let is_wide = size > target::WORD;
+        let slot = if is_wide {
+            self.slot_bytes.next_multiple_of(target::STACK_ALIGNMENT)
+        } else {
+            self.slot_bytes
+        };
+        self.slot_bytes = slot + size.next_multiple_of(target::WORD);
+        self.has_wide_slots |= is_wide;
         slot as Slot
+    }
+
+    /// `None` if the frame would be too large.
+    pub fn new_slot(&mut self, size: u32) -> Option<StackSlot> {
+        (size.saturating_add(self.slot_bytes) <= 64 << 20).then(|| {
+            let slot = self.reserve(size);
+            self.addressed.push(slot);
+            StackSlot(self.addressed.len() as u32 - 1)
+        })
     }
 
     #[cold]
@@ -146,7 +170,7 @@ impl Frame {
 
     pub fn shape(&self, abi: &Abi) -> Shape {
         let mut shape = Shape { saved: self.touched & abi.callee_saved, reserved: self.slot_bytes };
-        if self.makes_calls || self.has_vectors {
+        if self.makes_calls || self.has_wide_slots {
             let depth = shape.size() + target::WORD;
             shape.reserved += depth.next_multiple_of(target::STACK_ALIGNMENT) - depth;
         }

@@ -13,8 +13,12 @@ use crate::{Error, Optimizations};
 
 /// The [`Context`](lowir::Context) that emits machine code.
 ///
+/// [`Jit`](crate::Jit) is the easy way to use it. This is the way to choose the ABI, and to compile on
+/// several threads.
+///
 /// Write a function's Low IR to it, call [`finish`](Self::finish), and go on to the next function.
-/// It keeps its buffers, so that once warm it allocates nothing. Ill-formed Low IR gives an error,
+/// It keeps its buffers, so that once warm it allocates nothing. It lacks `I8` and `I16`, which
+/// [`lowir::Widen`] adds. Ill-formed Low IR gives an error,
 /// a panic or wrong code; [`lowir::Checker`] finds mistakes of type and structure first, but
 /// not false promises in an outlook.
 #[derive(Debug)]
@@ -31,6 +35,8 @@ pub struct Lirc {
     pub(crate) frame: Frame,
     pub(crate) outlook: Outlook,
     pub(crate) error: Option<Error>,
+    /// By symbol, for those whose address is known already.
+    pub(crate) addresses: Vec<Option<u64>>,
     /// Paces the debug check of all values.
     pub(crate) unverified: usize,
 }
@@ -51,8 +57,10 @@ impl Lirc {
             frame: Frame::default(),
             outlook: Outlook::default(),
             error: None,
+            addresses: Vec::new(),
             unverified: 0,
         };
+        lirc.asm.trap_handler = abi.trap_handler;
         lirc.reset();
         lirc
     }
@@ -118,7 +126,9 @@ impl Lirc {
             check: self
                 .asm
                 .piece(|asm| limit.into_iter().for_each(|l| asm.check_stack(l, shape, scratch))),
-            prologue: self.asm.piece(|asm| asm.prologue(shape, &self.frame.zeroed)),
+            prologue: self
+                .asm
+                .piece(|asm| asm.prologue(shape, &self.frame.zeroed, limit.is_none())),
             epilogue: self.asm.piece(|asm| asm.epilogue(shape)),
         };
         self.asm.lay_out(&pieces, data, symbol, shape, object)

@@ -1,34 +1,28 @@
 //! LIRC, the Low IR compiler: turns the actions of a [`lowir::Context`] into machine code as they
 //! arrive.
 //!
-//! [`Lirc`] compiles one function at a time into an [`Object`]. An [`Image`] gathers objects, and
-//! links them into an [`Executable`].
+//! A [`Jit`] takes functions, data and the host's symbols, and makes a [`Program`] of them.
 //!
 //! ```
-//! use lirc::{Abi, Image, Lirc, Object};
-//! use lowir::x64::{RAX, RDI};
-//! use lowir::{Action, Context, IntOp, Param, RegSet, StackDepth, Type::I64};
+//! use lirc::{Error, Jit};
+//! use lowir::{Action::Int, Context, IntOp::Mul, Signature, Type::I64};
 //!
-//! let mut ctx = Lirc::new(Abi::c());
-//! let entry = ctx.new_cc(StackDepth::Entry, RegSet::EMPTY, [Param::in_reg(I64, RDI)]);
-//! let exit = ctx.new_cc(StackDepth::Entry, RegSet::EMPTY, [Param::in_reg(I64, RAX)]);
-//! let mut params = Vec::new();
-//! ctx.set_cc(entry, |param| params.push(param));
-//! let factors = ctx.clone::<2>(params.remove(0));
-//! let square = ctx.action(Action::Int(IntOp::Mul, I64), factors);
-//! ctx.pass_cc(exit, [square]);
-//! ctx.action_discard(Action::Ret, []);
-//!
-//! let mut object = Object::default();
-//! ctx.finish(0, &mut object)?;
-//! let mut image = Image::new(object.code().len())?;
-//! image.append(&object)?;
-//! let executable = image.link()?;
-//! // SAFETY: the function above follows the C convention, and `executable` outlives the call.
-//! let square: extern "C" fn(u64) -> u64 = unsafe { std::mem::transmute(executable.address(0).unwrap()) };
-//! assert_eq!(square(12), 144);
-//! # Ok::<(), lirc::Error>(())
+//! let mut jit = Jit::new();
+//! let square = jit.declare("square", Signature::new([I64], [I64]));
+//! jit.define(&square, |f, mut params| {
+//!     let factors = f.clone::<2>(params.remove(0));
+//!     let product = f.action(Int(Mul, I64), factors);
+//!     f.ret([product]);
+//!     Ok::<(), Error>(())
+//! })?;
+//! let program = jit.finish()?;
+//! // SAFETY: the function only multiplies.
+//! assert_eq!(unsafe { program.call(square.symbol, &[12]) }, Ok(vec![144]));
+//! # Ok::<(), Error>(())
 //! ```
+//!
+//! Under it, [`Lirc`] compiles one function at a time into an [`Object`], with an [`Abi`] of the user's
+//! choice. An [`Image`] gathers objects, and links them into an [`Executable`].
 
 #![deny(unsafe_code)]
 
@@ -40,7 +34,9 @@ mod fold;
 mod frame;
 mod function;
 mod id;
+mod jit;
 mod optimization;
+mod program;
 mod query;
 mod registers;
 #[allow(unsafe_code)]
@@ -54,7 +50,9 @@ pub use code::{Executable, Image, Object, Site, Span};
 pub use error::Error;
 pub use frame::{Abi, Service, StackLimit};
 pub use function::Lirc;
+pub use jit::{Function, Jit};
 pub use optimization::{Optimization, Optimizations};
+pub use program::{Program, Trapped};
 
 /// The architecture that code is generated for. Nothing else names it.
 use x64 as target;

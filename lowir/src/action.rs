@@ -3,7 +3,7 @@
 use std::fmt;
 use std::num::NonZeroU8;
 
-use crate::{Lanes, Pattern, Reg, Size, Type, VectorOp};
+use crate::{CRegisters, Lanes, Pattern, Reg, Size, StackSlot, Type, VectorOp};
 
 /// The actions that only one architecture has, and that architecture's register names.
 pub trait Native: Copy + fmt::Debug + fmt::Display {
@@ -12,6 +12,15 @@ pub trait Native: Copy + fmt::Debug + fmt::Display {
 
     /// The name of a register.
     fn register_name(reg: Reg) -> &'static str;
+
+    /// Every such action.
+    fn all() -> Vec<Self>;
+
+    /// The action's definition, on the bits of its arguments.
+    fn evaluate(self, args: &[u128]) -> u128;
+
+    /// The registers of the platform's C convention.
+    const C: &CRegisters;
 }
 
 /// One step of behaviour. The type in a variant is that of its operands.
@@ -31,6 +40,8 @@ pub enum Action<N> {
     Float(FloatOp, Type),
     /// `[a]`: a floating-point function of one operand.
     FloatUnary(FloatUnaryOp, Type),
+    /// `[a, b, c]`: the float `a * b + c`, rounded once.
+    MulAdd(Type),
     /// `[a, b]`: the `I32` 1 if the integers compare so, and otherwise 0.
     Cmp(Cond, Type),
     /// `[a, b]`: the `I32` 1 if the floats compare so, and otherwise 0.
@@ -46,12 +57,20 @@ pub enum Action<N> {
     /// `[address, operands..]`: accesses an aligned integer in one step, and gives its old value,
     /// zero-extended. It is an effect too, and all threads see all such effects in one order.
     Atomic(AtomicOp, Access),
+    /// `[symbol]`: its address.
+    AddressOf,
+    /// `[]`: the address of a slot.
+    SlotAddress(StackSlot),
     /// An action of the architecture's own.
     Native(N),
     /// `[base]` or `[base, index]`: reads at `base + index + offset`. An `I32` index is unsigned.
     Load(Access),
     /// `[base, value]` or `[base, index, value]`: writes where `Load` would read.
     Store(Access),
+    /// `[to, from, length]`: copies an `I64` number of bytes. The two blocks are the same or do not overlap.
+    CopyBlock,
+    /// `[to, length]`: sets an `I64` number of bytes to zero.
+    ClearBlock,
     /// `[label]`: jumps, with the convention just passed.
     Br,
     /// `[condition, label]`: jumps if the condition holds, with the convention just passed.
@@ -172,15 +191,15 @@ pub enum FloatUnaryOp {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Conversion {
-    /// The low half of an `I64`.
+    /// The low bits of an integer, as a narrower one.
     Wrap,
-    /// An `I32` as an unsigned `I64`.
+    /// An unsigned integer as a wider one.
     ZeroExtend,
     /// This many low bits of an integer, as a signed integer.
     SignExtend(Size),
-    /// A signed integer as the nearest float.
+    /// A signed `I32` or `I64` as the nearest float.
     IntToFloat,
-    /// A float as a signed integer, rounded towards zero. Gives any value if it does not fit.
+    /// A float as a signed `I32` or `I64`, rounded towards zero. Gives any value if it does not fit.
     FloatToInt,
     /// A float as the nearest float of the other width.
     Resize,
@@ -279,70 +298,15 @@ impl<N: Native> Action<N> {
         use Action::*;
         match self {
             Int(_, ty) | Count(_, ty) | Float(_, ty) | FloatUnary(_, ty) => Some(ty),
-            Select(ty) | Convert(_, _, ty) => Some(ty),
+            MulAdd(ty) | Select(ty) | Convert(_, _, ty) => Some(ty),
+            AddressOf | SlotAddress(_) => Some(Type::I64),
             Load(access) | Atomic(_, access) => Some(access.ty),
             Vector(op, lanes) => Some(op.result(lanes)),
             Shuffle(_) => Some(Type::V128),
             Cmp(..) | FloatCmp(..) => Some(Type::I32),
             Native(native) => Some(native.signature().1),
-            Store(_) | Br | BrIf | BrLink | BrTail | Ret => None,
+            Store(_) | CopyBlock | ClearBlock | Br | BrIf | BrLink | BrTail | Ret => None,
             Trap(_) | TrapIf(_) | ServeIf(_) | CountDown(..) | Fence => None,
-        }
-    }
-}
-
-impl fmt::Display for Access {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}", self.ty)?;
-        if self.size != self.ty.size() {
-            write!(f, ".{}{}", if self.signed { 's' } else { 'u' }, self.size.bits())?;
-        }
-        if self.offset != 0 {
-            write!(f, " offset={}", self.offset)?;
-        }
-        self.trap.map_or(Ok(()), |code| write!(f, " trap={code}"))
-    }
-}
-
-impl<N: Native> fmt::Display for Action<N> {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        use Action::*;
-        let lower = |name: &dyn fmt::Debug| {
-            format!("{name:?}").to_lowercase().replace(['(', ','], ".").replace([')', ' '], "")
-        };
-        match self {
-            Int(op, ty) => write!(f, "{}.{ty}", lower(op)),
-            Count(op, ty) => write!(f, "count.{}.{ty}", lower(op)),
-            Float(op, ty) => write!(f, "{}.{ty}", lower(op)),
-            FloatUnary(op, ty) => write!(f, "{}.{ty}", lower(op)),
-            Cmp(cond, ty) => write!(f, "cmp.{}.{ty}", lower(cond)),
-            FloatCmp(cond, ty) => write!(f, "cmp.{}.{ty}", lower(cond)),
-            Select(ty) => write!(f, "select.{ty}"),
-            Convert(Conversion::SignExtend(size), from, to) => {
-                write!(f, "signextend{}.{from}.{to}", size.bits())
-            }
-            Convert(conversion, from, to) => write!(f, "{}.{from}.{to}", lower(conversion)),
-            Vector(op, lanes) => write!(f, "{}.{}x{}", lower(op), lower(lanes), lanes.count()),
-            Shuffle(pattern) => {
-                write!(f, "shuffle.{}", pattern.bytes().map(|byte| byte.to_string()).join("."))
-            }
-            Atomic(op, access) => write!(f, "atomic.{}.{access}", lower(op)),
-            Native(native) => write!(f, "{native}"),
-            Load(access) => write!(f, "load.{access}"),
-            Store(access) => write!(f, "store.{access}"),
-            Br => f.write_str("br"),
-            BrIf => f.write_str("br_if"),
-            BrLink => f.write_str("br_link"),
-            BrTail => f.write_str("br_tail"),
-            Ret => f.write_str("ret"),
-            ServeIf(request) => write!(f, "serve_if request={request}"),
-            CountDown(reg, trap) => {
-                write!(f, "count_down {}", N::register_name(*reg))?;
-                trap.map_or(Ok(()), |code| write!(f, " trap={code}"))
-            }
-            Fence => f.write_str("fence"),
-            Trap(code) => write!(f, "trap code={code}"),
-            TrapIf(code) => write!(f, "trap_if code={code}"),
         }
     }
 }

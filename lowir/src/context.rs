@@ -2,7 +2,7 @@
 
 use crate::{
     Action, CallConv, Initial, LoopOutlook, Native, NextUse, Outlook, Param, Reg, RegSet,
-    StackDepth, Target, Type, Value, Var,
+    StackDepth, StackSlot, Target, Type, Value, Var,
 };
 
 /// Receives the Low IR of one function, in program order.
@@ -27,7 +27,7 @@ pub trait Context {
     /// A label: an immediate whose value [`define_label`](Self::define_label) gives later.
     fn unknown(&mut self) -> Value;
 
-    /// The address of the function that is linked under this number.
+    /// What is linked under this number. It can be called, or given to [`Action::AddressOf`].
     fn symbol(&mut self, symbol: u32) -> Value;
 
     /// The `I64` in a register that the function's ABI pins.
@@ -85,6 +85,10 @@ pub trait Context {
     /// Declares a variable.
     fn new_var(&mut self, ty: Type, initial: Initial) -> Var;
 
+    /// Reserves bytes in the frame, aligned to the lesser of 16 and their size rounded up to a power of two.
+    /// What they hold is arbitrary at first.
+    fn new_slot(&mut self, size: u32) -> StackSlot;
+
     /// The value that a variable holds.
     fn get(&mut self, var: Var, next: NextUse) -> Value;
 
@@ -101,9 +105,63 @@ pub trait Context {
     fn foresee(&mut self, cc: CallConv, outlook: &Outlook);
 
     /// Tells that a label heads a loop, after [`foresee`](Self::foresee) and just before the branch
-    /// that enters it. `None` if nothing is known about the loop.
+    /// that enters it. `None` if nothing is known about the loop, and then the label may
+    /// also be one that only later branches lead to.
     fn foresee_loop(&mut self, cc: CallConv, outlook: Option<&LoopOutlook>);
 
     /// Whether the function is already bound to fail, so that the frontend may as well stop.
     fn has_failed(&self) -> bool;
+}
+
+/// Implements methods of [`Context`] by calling those of a `C`, which `self` is or has as this field. The
+/// `basics` are all that do not name a type.
+macro_rules! forward {
+    (@fn [$($inner:tt)*] $name:ident $(<$count:ident>)? ($($arg:ident: $ty:ty),*) $(-> $result:ty)?) => {
+        #[inline]
+        fn $name$(<const $count: usize>)?(&mut self, $($arg: $ty),*) $(-> $result)? {
+            C::$name(&mut (*self)$($inner)*, $($arg),*)
+        }
+    };
+    (@basics [$($inner:tt)*]) => {
+        type Native = C::Native;
+
+        forward!(@fn [$($inner)*] imm(bits: u64) -> Value);
+        forward!(@fn [$($inner)*] unknown() -> Value);
+        forward!(@fn [$($inner)*] symbol(symbol: u32) -> Value);
+        forward!(@fn [$($inner)*] pinned(reg: $crate::Reg) -> Value);
+        forward!(@fn [$($inner)*] copy(value: &Value) -> Value);
+        forward!(@fn [$($inner)*] discard(value: Value));
+        forward!(@fn [$($inner)*] pass_cc(cc: CallConv, args: impl IntoIterator<Item = Value>));
+        forward!(@fn [$($inner)*] set_cc(cc: CallConv, receive: impl FnMut(Value)));
+        forward!(@fn [$($inner)*] define_label(label: Value));
+        forward!(@fn [$($inner)*] switch(index: Value, cases: &[u32], targets: impl IntoIterator<Item = $crate::Target>));
+        forward!(@fn [$($inner)*] catch(handler: $crate::Target));
+        forward!(@fn [$($inner)*] new_slot(size: u32) -> $crate::StackSlot);
+        forward!(@fn [$($inner)*] get(var: Var, next: $crate::NextUse) -> Value);
+        forward!(@fn [$($inner)*] set(var: Var, value: Value, next: $crate::NextUse));
+        forward!(@fn [$($inner)*] set_position(position: u32));
+        forward!(@fn [$($inner)*] expect(outlook: &$crate::Outlook));
+        forward!(@fn [$($inner)*] foresee(cc: CallConv, outlook: &$crate::Outlook));
+        forward!(@fn [$($inner)*] foresee_loop(cc: CallConv, outlook: Option<&$crate::LoopOutlook>));
+
+        #[inline]
+        fn known(&self, value: &Value) -> Option<u64> {
+            C::known(&(*self)$($inner)*, value)
+        }
+
+        #[inline]
+        fn has_failed(&self) -> bool {
+            C::has_failed(&(*self)$($inner)*)
+        }
+    };
+}
+
+pub(crate) use forward;
+
+impl<C: Context> Context for &mut C {
+    forward!(@basics []);
+    forward!(@fn [] action<N>(action: Action<C::Native>, args: [Value; N]) -> Value);
+    forward!(@fn [] action_discard<N>(action: Action<C::Native>, args: [Value; N]));
+    forward!(@fn [] new_cc(depth: StackDepth, preserved: RegSet, params: impl IntoIterator<Item = Param>) -> CallConv);
+    forward!(@fn [] new_var(ty: Type, initial: Initial) -> Var);
 }

@@ -1,8 +1,9 @@
 //! Low IR: a language of machine-level behaviour, written as calls on a [`Context`].
 //!
 //! There is no graph. A frontend calls the context's methods in program order, and the context
-//! acts on them at once: `lirc` emits machine code, [`Printer`] writes them down and [`Checker`]
-//! finds mistakes. Values are linear, so the context knows when each one dies without any analysis.
+//! acts on them at once: `lirc` emits machine code, [`text::Printer`] writes them down, [`Checker`] finds
+//! mistakes and [`Interpreter`] defines what they mean. [`Builder`] adds blocks and C calls.
+//! Values are linear, so the context knows when each one dies without any analysis.
 //!
 //! ```
 //! use lowir::{Action::Int, Context, IntOp::Mul, Type::I32, Value};
@@ -16,25 +17,34 @@
 #![forbid(unsafe_code)]
 
 mod action;
+mod builder;
+mod catalog;
 mod check;
+pub mod compose;
 mod context;
 mod convention;
+mod interpret;
 mod outlook;
-mod print;
 mod register;
+mod signature;
+pub mod text;
 mod value;
 mod vector;
+mod widen;
 pub mod x64;
 
 pub use action::{
     Access, Action, AtomicOp, Cond, Conversion, CountOp, FloatCond, FloatOp, FloatUnaryOp, IntOp,
     Native, TrapCode,
 };
+pub use builder::{Block, Builder, Callee};
 pub use check::{CheckError, Checker};
 pub use context::Context;
 pub use convention::{CCLoc, CallConv, Location, Param, StackDepth, Target};
+pub use interpret::{Interpreter, Memory, Stop};
 pub use outlook::{HotVar, LoopOutlook, NextUse, Outlook, VarSet};
-pub use print::{Line, Printer};
 pub use register::{Reg, RegSet};
-pub use value::{Initial, Sign, Size, Type, Value, Var};
+pub use signature::{CRegisters, Signature};
+pub use value::{Initial, Sign, Size, StackSlot, Type, Value, Var};
 pub use vector::{Half, Lanes, Pattern, VectorOp};
+pub use widen::Widen;

@@ -64,6 +64,10 @@ impl Value {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Var(pub u32);
 
+/// Bytes in the frame of the current function, which last until it returns.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct StackSlot(pub u32);
+
 /// What a variable holds on entry to the function, wherever it is declared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Initial {
@@ -86,15 +90,20 @@ pub enum Type {
     F64,
     /// 128 bits, which each action divides into [`Lanes`](crate::Lanes).
     V128,
+    /// An 8-bit integer. A context that lacks this and `I16` gets them from [`Widen`](crate::Widen).
+    I8,
+    /// A 16-bit integer.
+    I16,
 }
 
 impl Type {
     /// Every type, in order.
-    pub const ALL: [Type; 5] = [Type::I32, Type::I64, Type::F32, Type::F64, Type::V128];
+    pub const ALL: [Type; 7] =
+        [Type::I32, Type::I64, Type::F32, Type::F64, Type::V128, Type::I8, Type::I16];
     /// Whether it lives in the integer registers.
     #[inline]
     pub const fn is_int(self) -> bool {
-        matches!(self, Type::I32 | Type::I64)
+        !matches!(self, Type::F32 | Type::F64 | Type::V128)
     }
 
     /// Its size.
@@ -104,6 +113,8 @@ impl Type {
             Type::I32 | Type::F32 => Size::B32,
             Type::I64 | Type::F64 => Size::B64,
             Type::V128 => Size::B128,
+            Type::I8 => Size::B8,
+            Type::I16 => Size::B16,
         }
     }
 }

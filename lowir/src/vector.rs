@@ -18,6 +18,10 @@ pub enum Lanes {
 }
 
 impl Lanes {
+    /// Every way to divide a vector.
+    pub const ALL: [Lanes; 6] =
+        [Lanes::I8, Lanes::I16, Lanes::I32, Lanes::I64, Lanes::F32, Lanes::F64];
+
     /// The size of one lane.
     #[inline]
     pub const fn size(self) -> Size {

@@ -74,6 +74,7 @@ pub(crate) struct Assembler {
     last_label: Mark,
     pads_next_label: bool,
     pub optimizations: Optimizations,
+    pub trap_handler: Option<u64>,
     /// The current source position.
     pub position: u32,
     /// The source position of the load or store whose operand was bound last.

@@ -72,7 +72,9 @@ impl Lirc {
                         self.clear_for_argument(reg, preserved);
                     }
                 }
-                (_, Location::Stack(offset)) => stack = stack.max(u32::from(offset) + target::WORD),
+                (ty, Location::Stack(offset)) => {
+                    stack = stack.max(u32::from(offset) + ty.size().bytes())
+                }
             }
             self.force(id, want);
         }

@@ -203,6 +203,8 @@ impl Lirc {
         let id = self.conventions.state_of(cc);
         let state = &mut self.conventions[id];
         state.applied = true;
+        // If only later edges lead to a loop, they leave everything in memory.
+        state.concrete |= state.role == Role::Loop;
         let State { concrete, regs, dirty, role, .. } = *state;
         let unchanged =
             match std::mem::replace(&mut self.transfer.last_edge, (StateId::NONE, RegSet::EMPTY)) {

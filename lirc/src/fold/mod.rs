@@ -4,6 +4,7 @@
 //! every load that may trap: an operand that is no longer needed goes to `discard_value`. No rule
 //! computes with floats, whose NaNs could differ from the machine's.
 
+mod block;
 mod divide;
 mod evaluate;
 mod vector;
@@ -26,6 +27,7 @@ impl Lirc {
             Cmp(cond, ty) => self.cmp(cond, ty, a, b),
             Select(_) => self.select(action, a, b, condition),
             Count(..) | Convert(..) if self.folds() => self.unary(action, a),
+            Action::AddressOf if a.is_imm() => a,
             Action::Vector(..) | Action::Shuffle(_) if self.folds() => self.vector(action, args),
             _ => self.enqueue_other(action, args),
         }

@@ -62,8 +62,19 @@ impl Lirc {
             args.into_iter().for_each(|arg| self.set_aside(arg));
             self.flush();
         }
+        self.select_effect(Action::Store(access), args);
+    }
+
+    /// An effect that takes in no other action.
+    pub(crate) fn effect(&mut self, action: Action, args: [Id; 3]) {
+        self.flush();
+        self.select_effect(action, args);
+    }
+
+    #[inline(always)]
+    fn select_effect(&mut self, action: Action, args: [Id; 3]) {
         let node = &mut self.queue[NodeId::EFFECT];
-        (node.action, node.args, node.position) = (Action::Store(access), args, self.asm.position);
+        (node.action, node.args, node.position) = (action, args, self.asm.position);
         target::select_effect(self, NodeId::EFFECT);
 
         self.end_instruction();

@@ -124,6 +124,23 @@ pub(crate) fn any_imm() -> impl Place<Operand = u64> {
     ImmIf(|_| true)
 }
 
+/// A symbol. The encoding gets its number.
+#[derive(Clone, Copy)]
+pub(crate) struct Symbol;
+
+impl Place for Symbol {
+    type Operand = u32;
+
+    fn prepare(self, _: &mut Lirc, _: Id, _: RegSet) {}
+
+    fn bind(self, c: &mut Lirc, id: Id, _: RegSet) -> u32 {
+        id.as_symbol().unwrap_or_else(|| {
+            c.misuse("`address_of` needs a symbol");
+            0
+        })
+    }
+}
+
 /// A waiting comparison, made into the flags. It must be a row's last operand, so that no other tree
 /// is computed after it.
 #[derive(Clone, Copy)]

@@ -27,7 +27,7 @@ macro_rules! sizes {
 }
 
 rows! {
-    fn select(c, asm, want) -> Reg;
+    fn select(c, asm, want) -> Reg, else super::addresses::select;
 
     Atomic(Load, access) => {
         atomic_load: (at: InReg(I64)) with(d: New(access.ty)) -> d { asm.load_atomically(access, d, at) }

@@ -1,20 +1,22 @@
 //! The machine description: stores.
 
-use lowir::Action::{Convert, Int, Store, Vector};
+use dynasmrt::dynasm;
+use lowir::Action::{ClearBlock, Convert, CopyBlock, Int, Store, Vector};
 use lowir::Conversion::Wrap;
 use lowir::IntOp::{Add, And, Or, Sub, Xor};
 use lowir::Size;
 use lowir::Type::{I64, V128};
 use lowir::VectorOp::Extract;
+use lowir::x64::{RAX, RCX, RDI, RSI};
 
 use super::encode::{alu, fits_imm32};
 use super::packed::extract;
 use super::places::{Address, Stored, XMM, imm32};
-use crate::query::places::{ImmIf, InReg};
+use crate::query::places::{Fixed, ImmIf, InReg};
 use crate::query::rows::rows;
 
 rows! {
-    /// Emits the instruction for a store.
+    /// Emits the instruction for an effect.
     fn select(c, asm, want) -> ();
 
     Store(access @ lowir::Access { ty: V128, .. }) => {
@@ -34,5 +36,15 @@ rows! {
             { asm.rm(extract(size), a, m).imm8(lane) }
         store_low_half: (m @ Address, [Convert(Wrap, ..)](a: InReg(I64))) -> () { asm.store_access(access, m, a) }
         store: (m @ Address, a: InReg(t)) -> () { asm.store_access(access, m, a) }
+    }
+
+    CopyBlock => {
+        copy_block: (_to: Fixed(I64, RDI), _from: Fixed(I64, RSI), _length: Fixed(I64, RCX)) clobbers([RDI, RSI, RCX]) -> ()
+            { dynasm!(asm; .arch x64; rep movsb) }
+    }
+
+    ClearBlock => {
+        clear_block: (_to: Fixed(I64, RDI), _length: Fixed(I64, RCX)) clobbers([RDI, RCX, RAX]) -> ()
+            { dynasm!(asm; .arch x64; xor eax, eax; rep stosb) }
     }
 }

@@ -24,6 +24,9 @@ fn number(reg: Reg) -> u32 {
 impl Rm {
     const IS_LABEL: u64 = 1 << 55;
 
+    /// The end of the instruction, plus a displacement that is yet to be patched.
+    pub const RELATIVE: Rm = Rm::new(RBP.index() as u64, 5, 0);
+
     #[inline]
     const fn new(bytes: u64, length: u32, xb: u32) -> Rm {
         Rm(bytes | ((length | xb << 3) as u64) << 48)
@@ -86,7 +89,7 @@ impl Rm {
 
     /// A label, addressed from the end of the instruction. An immediate must come by [`Assembler::imm8`].
     pub fn label(Label(label): Label) -> Rm {
-        Rm(Rm::new(u64::from(number(RBP)) | u64::from(label) << 8, 5, 0).0 | Rm::IS_LABEL)
+        Rm(Rm::RELATIVE.0 | u64::from(label) << 8 | Rm::IS_LABEL)
     }
 
     /// The same operand, where a fault is this trap at [`Assembler::access_position`].

@@ -6,13 +6,14 @@ use lowir::x64::RSP;
 use lowir::{Reg, RegSet};
 
 use super::WORD;
-use super::encode::{ADD, CMP, Rm, SUB};
+use super::encode::{ADD, CMP, OR, Rm, SUB};
 use super::moves::SCRATCH;
 use super::opcode::op;
 use crate::code::Assembler;
 use crate::control::Source;
 use crate::frame::{SMALL_FRAME, Service, Shape, Slot, StackLimit};
 
+const PAGE: u32 = 4096;
 const PUSH: u8 = 0x50;
 const POP: u8 = 0x58;
 const PUSH_IMM: u64 = 0x68;
@@ -30,9 +31,15 @@ impl Assembler {
         self.rm(CMP.to_reg.of(I64), lowest, Rm::at(limit.base, limit.offset));
     }
 
-    pub fn prologue(&mut self, shape: Shape, mut zeroed: &[Slot]) {
+    /// With `probes`, it touches each page of a large frame in turn, so as not to step over the stack's guard.
+    pub fn prologue(&mut self, mut shape: Shape, mut zeroed: &[Slot], probes: bool) {
         for reg in shape.saved.iter() {
             self.o(PUSH, false, reg);
+        }
+        while probes && shape.reserved >= PAGE {
+            self.alu_imm(SUB, I64, RSP, PAGE.into());
+            self.alu_imm(OR, I64, Rm::at(RSP, 0), 0);
+            shape.reserved -= PAGE;
         }
         if shape.reserved > 0 {
             self.alu_imm(SUB, I64, RSP, shape.reserved.into());

@@ -1,4 +1,4 @@
-//! What the compiler itself does faster with this processor's instructions.
+//! The processor that the compiler itself runs on.
 
 use std::arch::x86_64::{
     __m128i, _mm_cmpeq_epi32, _mm_movemask_epi8, _mm_packs_epi16, _mm_packs_epi32,
@@ -17,4 +17,13 @@ pub(crate) fn equal_lanes(a: &[u32; 16], b: &[u32; 16]) -> u16 {
         );
         _mm_movemask_epi8(bytes) as u16
     }
+}
+
+/// The parts of x86-64-v3, which generated code uses, that this processor lacks.
+pub fn missing_features() -> Vec<&'static str> {
+    macro_rules! detect {
+        ($($feature:tt)*) => { [$(($feature, is_x86_feature_detected!($feature))),*] };
+    }
+    let features = detect!("sse4.2" "avx" "avx2" "bmi1" "bmi2" "fma" "lzcnt" "movbe" "popcnt");
+    features.into_iter().filter(|(_, present)| !present).map(|(name, _)| name).collect()
 }

@@ -161,6 +161,11 @@ impl Assembler {
     }
 
     pub fn trap(&mut self, code: TrapCode, position: u32) {
+        if let Some(handler) = self.trap_handler {
+            // The handler finds the site by its return address.
+            self.load_int(RAX, handler);
+            self.m(op!(call QWORD [rax]), RAX);
+        }
         self.note_trap(0, code, position);
         dynasm!(self; .arch x64; ud2);
     }

@@ -1,9 +1,14 @@
 //! The x86-64 target: its machine description, and the few instructions that LIRC needs for itself.
 
+mod addresses;
 mod atomics;
 mod conditions;
+#[cfg(feature = "disassembly")]
+mod disassemble;
 mod effects;
 mod encode;
+#[allow(unsafe_code)]
+pub(crate) mod entry;
 mod frame;
 #[allow(unsafe_code)]
 mod host;
@@ -23,7 +28,10 @@ use lowir::x64::*;
 
 use crate::Lirc;
 use crate::query::NodeId;
+#[cfg(feature = "disassembly")]
+pub use disassemble::disassemble;
 pub(crate) use host::equal_lanes;
+pub use host::missing_features;
 pub(crate) use jumps::{
     Condition, LONGEST_INSERT, LONGEST_JUMP, fill_with_nops, is_short, jump, jump_size,
     loop_padding,
@@ -39,7 +47,7 @@ pub(crate) const INT_REGISTERS: RegSet =
 pub(crate) const FLOAT_REGISTERS: RegSet = RegSet::of(&[
     XMM0, XMM1, XMM2, XMM3, XMM4, XMM5, XMM6, XMM7, XMM8, XMM9, XMM10, XMM11, XMM12, XMM13, XMM14,
 ]);
-pub(crate) const C_CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R12, R13, R14, R15]);
+
 /// Registers that rows clobber, and so a poor choice for a whole loop.
 pub(crate) const OFTEN_FIXED: RegSet = RegSet::of(&[RAX, RDX]);
 
@@ -69,6 +77,7 @@ pub fn row_counts() -> Vec<(&'static str, u64)> {
         &lanes::COUNTS,
         &shuffles::COUNTS,
         &atomics::COUNTS,
+        &addresses::COUNTS,
     ]
     .into_iter()
     .flat_map(|table| table.iter())

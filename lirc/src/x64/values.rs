@@ -146,6 +146,12 @@ rows! {
         float_extreme: (a: InReg(t), b: RegOrMem(t)) with(d: New(t)) -> d { asm.rvm(extreme(op, t), d, a, b) }
     }
 
+    // The W bit tells the form for doubles, and `dynasm!` leaves it out.
+    MulAdd(t) => {
+        float_mul_add: (a: InReg(t), b: RegOrMem(t), sum: Tied(t)) -> sum
+            { asm.rvm(op!(vfmadd231ss xmm0, xmm0, xmm0).of(if t == F64 { I64 } else { I32 }), sum, a, b) }
+    }
+
     FloatUnary(op, t) => {
         sqrt: (a: InReg(t)) if (op == FloatUnaryOp::Sqrt) with(d: New(t)) -> d
             { asm.rvm(float_op!(t; vsqrtss | vsqrtsd xmm0, xmm0, [rax]), d, a, a) }

@@ -1,10 +1,10 @@
 //! A context that finds the mistakes which Rust's types cannot.
 
-mod typing;
+pub(crate) mod typing;
 
 use crate::{
     Action, CCLoc, CallConv, Context, Initial, Location, LoopOutlook, NextUse, Outlook, Param, Reg,
-    RegSet, StackDepth, Target, Type, Value, Var,
+    RegSet, StackDepth, StackSlot, Target, Type, Value, Var,
 };
 use typing::{Need, Sort};
 
@@ -23,8 +23,8 @@ pub struct CheckError {
 /// cross a label, labels that are defined twice or never, and the order of control flow.
 ///
 /// After a mistake nothing more reaches the inner context.
-pub struct Checker<'c, C> {
-    inner: &'c mut C,
+pub struct Checker<C> {
+    inner: C,
     /// One for each handle given out; `None` once it is consumed.
     references: Vec<Option<Reference>>,
     live: usize,
@@ -34,6 +34,7 @@ pub struct Checker<'c, C> {
     ccs: Vec<Convention>,
     /// By the inner context's numbering, which may have gaps.
     vars: Vec<Option<Type>>,
+    slots: Vec<StackSlot>,
     flow: Flow,
     position: u32,
     error: Option<CheckError>,
@@ -77,9 +78,9 @@ enum Flow {
 /// Stands for the inner context's handles once it is no longer called.
 const NO_HANDLE: u32 = u32::MAX;
 
-impl<'c, C: Context> Checker<'c, C> {
+impl<C: Context> Checker<C> {
     /// Starts checking a function.
-    pub fn new(inner: &'c mut C) -> Self {
+    pub fn new(inner: C) -> Self {
         Checker {
             inner,
             references: Vec::new(),
@@ -88,6 +89,7 @@ impl<'c, C: Context> Checker<'c, C> {
             labels: Vec::new(),
             ccs: Vec::new(),
             vars: Vec::new(),
+            slots: Vec::new(),
             flow: Flow::Receiving(StackDepth::Entry),
             position: 0,
             error: None,
@@ -132,7 +134,7 @@ impl<'c, C: Context> Checker<'c, C> {
 
     /// Calls the inner context, unless there has been a mistake.
     fn forward<T>(&mut self, call: impl FnOnce(&mut C) -> T) -> Option<T> {
-        self.error.is_none().then(|| call(self.inner))
+        self.error.is_none().then(|| call(&mut self.inner))
     }
 
     fn produce(&mut self, sort: Sort, call: impl FnOnce(&mut C) -> Value) -> Value {
@@ -160,7 +162,7 @@ impl<'c, C: Context> Checker<'c, C> {
 
     fn consume_as(&mut self, value: Value, need: Need, user: impl std::fmt::Display) -> Value {
         let (inner, sort) = self.consume(value);
-        self.require(sort.meets(need), || format!("`{user}` needs {need:?} but is given {sort:?}"));
+        self.require(sort.meets(need), || format!("`{user}` needs {need} but is given {sort}"));
         inner
     }
 
@@ -233,7 +235,7 @@ fn is_on_stack(loc: CCLoc) -> bool {
     matches!(loc, CCLoc::Specific(Location::Stack(_)))
 }
 
-impl<C: Context> Context for Checker<'_, C> {
+impl<C: Context> Context for Checker<C> {
     type Native = C::Native;
 
     fn imm(&mut self, bits: u64) -> Value {
@@ -270,6 +272,11 @@ impl<C: Context> Context for Checker<'_, C> {
 
     fn action<const N: usize>(&mut self, action: Action<C::Native>, args: [Value; N]) -> Value {
         self.require_flow(Flow::Running, format_args!("`{action}`"));
+        if let Action::SlotAddress(slot) = action {
+            self.require(self.slots.binary_search_by_key(&slot.0, |slot| slot.0).is_ok(), || {
+                format!("the slot of `{action}` does not exist")
+            });
+        }
         let result = action.result();
         self.require(result.is_some(), || format!("`{action}` gives no value"));
         let args = self.arguments(action, args);
@@ -405,6 +412,12 @@ impl<C: Context> Context for Checker<'_, C> {
         var
     }
 
+    fn new_slot(&mut self, size: u32) -> StackSlot {
+        let slot = self.forward(|inner| inner.new_slot(size)).unwrap_or(StackSlot(NO_HANDLE));
+        self.slots.push(slot);
+        slot
+    }
+
     fn get(&mut self, var: Var, next: NextUse) -> Value {
         self.require_flow(Flow::Running, "`get`");
         let ty = self.var_type(var);
@@ -433,6 +446,9 @@ impl<C: Context> Context for Checker<'_, C> {
     }
 
     fn foresee_loop(&mut self, cc: CallConv, outlook: Option<&LoopOutlook>) {
+        if let (Some(convention), None) = (self.ccs.get_mut(cc.0 as usize), outlook) {
+            convention.concrete = true;
+        }
         let (cc, ..) = self.convention(cc);
         self.forward(|inner| inner.foresee_loop(cc, outlook));
     }

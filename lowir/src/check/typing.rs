@@ -1,5 +1,7 @@
 //! The type rules of the actions.
 
+use std::fmt;
+
 use crate::Type::{F32, F64, I32, I64, V128};
 use crate::{Access, Action, AtomicOp, Conversion, Lanes, Native, Size, Type, VectorOp};
 
@@ -15,12 +17,38 @@ pub(super) enum Sort {
 
 /// What an action needs an argument to be.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Need {
+pub(crate) enum Need {
     Type(Type),
     Index,
     Immediate,
     Label,
     Callee,
+    Symbol,
+}
+
+impl fmt::Display for Sort {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Sort::Typed(ty) => ty.fmt(f),
+            Sort::Pinned => f.write_str("a pinned register"),
+            Sort::Imm(bits) => write!(f, "the immediate {bits:#x}"),
+            Sort::Label(_) => Need::Label.fmt(f),
+            Sort::Symbol => Need::Symbol.fmt(f),
+        }
+    }
+}
+
+impl fmt::Display for Need {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Need::Type(ty) => return ty.fmt(f),
+            Need::Index => "i32 or i64",
+            Need::Immediate => "an immediate",
+            Need::Label => "a label",
+            Need::Callee => "a symbol or an address",
+            Need::Symbol => "a symbol",
+        })
+    }
 }
 
 impl Sort {
@@ -32,7 +60,7 @@ impl Sort {
             (_, Need::Index) => self.meets(Need::Type(I32)) || self.meets(Need::Type(I64)),
             (Sort::Imm(_), Need::Immediate)
             | (Sort::Label(_), Need::Label)
-            | (Sort::Symbol, Need::Callee) => true,
+            | (Sort::Symbol, Need::Callee | Need::Symbol) => true,
             (_, Need::Callee) => self.meets(Need::Type(I64)),
             _ => false,
         }
@@ -41,7 +69,7 @@ impl Sort {
 
 /// The arguments that an action takes when it is given `count` of them, or `None` if no such action
 /// exists for its types.
-pub(super) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Need>> {
+pub(crate) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Need>> {
     use Action::*;
     let typed = |types: &[Type]| types.iter().copied().map(Need::Type).collect::<Vec<_>>();
     let address = |indexed: bool| [Need::Type(I64), Need::Index][..1 + indexed as usize].to_vec();
@@ -50,6 +78,10 @@ pub(super) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Ne
         Count(_, ty) => ty.is_int().then(|| typed(&[ty])),
         Float(_, ty) | FloatCmp(_, ty) => matches!(ty, F32 | F64).then(|| typed(&[ty, ty])),
         FloatUnary(_, ty) => matches!(ty, F32 | F64).then(|| typed(&[ty])),
+        MulAdd(ty) => matches!(ty, F32 | F64).then(|| typed(&[ty; 3])),
+        AddressOf => Some(vec![Need::Symbol]),
+        CopyBlock => Some(typed(&[I64; 3])),
+        ClearBlock => Some(typed(&[I64; 2])),
         Select(ty) => Some(typed(&[ty, ty, I32])),
         Convert(conversion, from, to) => converts(conversion, from, to).then(|| typed(&[from])),
         Vector(VectorOp::Constant, Lanes::I64) => Some(vec![Need::Immediate; 2]),
@@ -73,7 +105,7 @@ pub(super) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Ne
         Br => Some(vec![Need::Label]),
         BrIf => Some(vec![Need::Type(I32), Need::Label]),
         BrLink | BrTail => Some(vec![Need::Callee]),
-        Ret | Trap(_) | Fence => Some(Vec::new()),
+        SlotAddress(_) | Ret | Trap(_) | Fence => Some(Vec::new()),
         TrapIf(_) | ServeIf(_) => Some(typed(&[I32])),
     }
 }
@@ -87,8 +119,10 @@ fn accesses(Access { ty, size, signed, .. }: Access) -> bool {
 fn converts(conversion: Conversion, from: Type, to: Type) -> bool {
     use Conversion::*;
     match (conversion, from, to) {
-        (Wrap, I64, I32) | (ZeroExtend, I32, I64) => true,
-        (SignExtend(size), I32 | I64, I32 | I64) => size < to.size(),
+        (Wrap | ZeroExtend | SignExtend(_), ..) if !(from.is_int() && to.is_int()) => false,
+        (Wrap, ..) => from.size() > to.size(),
+        (ZeroExtend, ..) => from.size() < to.size(),
+        (SignExtend(size), ..) => size <= from.size() && size < to.size(),
         (IntToFloat, I32 | I64, F32 | F64) | (FloatToInt, F32 | F64, I32 | I64) => true,
         (Resize, F32, F64) | (Resize, F64, F32) => true,
         (Bitcast, ..) => from.size() == to.size() && from != to,

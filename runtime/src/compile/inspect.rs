@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use lirc::Object;
-use lowir::Printer;
+use lowir::text::{Line, Printer};
 use wasm_frontend::{Environment, module};
 
 use super::function::Compiler;
@@ -23,7 +23,7 @@ pub struct Listing {
     /// Its Microwasm, by position.
     pub microwasm: Vec<(u32, String)>,
     /// Its Low IR.
-    pub low_ir: Vec<lowir::Line>,
+    pub low_ir: Vec<Line>,
     /// Its machine code, with spans.
     pub object: Object,
 }

@@ -3,7 +3,6 @@
 mod exit;
 mod trampolines;
 
-use std::arch::is_x86_feature_detected;
 use std::ffi::c_void;
 
 pub(crate) use exit::*;
@@ -22,12 +21,7 @@ pub(crate) const LEVEL: &str = "x86-64-v3";
 
 /// Fails unless the CPU is x86-64-v3.
 pub(crate) fn check_cpu() -> Result<()> {
-    macro_rules! detect {
-        ($($feature:tt)*) => { [$(($feature, is_x86_feature_detected!($feature))),*] };
-    }
-    let features = detect!("sse4.2" "avx" "avx2" "bmi1" "bmi2" "fma" "lzcnt" "movbe" "popcnt");
-    let missing: Vec<_> =
-        features.iter().filter(|(_, present)| !present).map(|(name, _)| *name).collect();
+    let missing = lirc::x64::missing_features();
     if missing.is_empty() {
         return Ok(());
     }

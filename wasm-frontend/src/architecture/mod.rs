@@ -15,6 +15,8 @@ use lowir::{
     Lanes, Native, Reg, RegSet, Sign, Type, Value, VectorOp,
 };
 
+use lowir::compose::{self, peek, with_imm};
+
 use crate::{Cast, Environment, MemoryAccess, Relaxed, Trap};
 pub(crate) use storage::context_field;
 
@@ -139,37 +141,31 @@ pub trait Architecture: Sized {
 
     /// `abs`.
     fn abs<C: Context<Native = Self::Native>>(ctx: &mut C, ty: Type, a: Value) -> Value {
-        with_imm(ctx, Float(FloatOp::And, ty), a, numeric::sign_bit(ty) - 1)
+        compose::abs(ctx, ty, a)
     }
 
     /// `neg`.
     fn neg<C: Context<Native = Self::Native>>(ctx: &mut C, ty: Type, a: Value) -> Value {
-        with_imm(ctx, Float(FloatOp::Xor, ty), a, numeric::sign_bit(ty))
+        compose::neg(ctx, ty, a)
     }
 
     /// `copysign`.
     fn copysign<C: Context<Native = Self::Native>>(
         ctx: &mut C,
         ty: Type,
-        [a, b]: [Value; 2],
+        args: [Value; 2],
     ) -> Value {
-        let magnitude = Self::abs(ctx, ty, a);
-        let sign = with_imm(ctx, Float(FloatOp::And, ty), b, numeric::sign_bit(ty));
-        ctx.action(Float(FloatOp::Or, ty), [magnitude, sign])
+        compose::copysign(ctx, ty, args)
     }
 
     /// `min`.
     fn min<C: Context<Native = Self::Native>>(ctx: &mut C, ty: Type, args: [Value; 2]) -> Value {
-        numeric::extreme(ctx, ty, args, FloatOp::Or, |ctx, args| {
-            numeric::pick(ctx, FloatCond::Lt, ty, args)
-        })
+        compose::min(ctx, ty, args)
     }
 
     /// `max`.
     fn max<C: Context<Native = Self::Native>>(ctx: &mut C, ty: Type, args: [Value; 2]) -> Value {
-        numeric::extreme(ctx, ty, args, FloatOp::And, |ctx, args| {
-            numeric::pick(ctx, FloatCond::Gt, ty, args)
-        })
+        compose::max(ctx, ty, args)
     }
 
     /// The conversions that Low IR has an action for.
@@ -190,7 +186,7 @@ pub trait Architecture: Sized {
         to: Type,
         a: Value,
     ) -> Value {
-        numeric::unsigned_to_float(ctx, from, to, a)
+        compose::unsigned_to_float(ctx, from, to, a)
     }
 
     /// `trunc` from a float to an integer.
@@ -463,23 +459,6 @@ pub(crate) fn widen<C: Context>(ctx: &mut C, ty: Type, a: Value) -> Value {
 pub(crate) fn read<C: Context>(ctx: &mut C, address: &Value, access: Access) -> Value {
     let address = ctx.copy(address);
     ctx.action(Load(access), [address])
-}
-
-/// An action whose second operand is a constant.
-fn with_imm<C: Context>(
-    ctx: &mut C,
-    action: lowir::Action<C::Native>,
-    a: Value,
-    bits: u64,
-) -> Value {
-    let b = ctx.imm(bits);
-    ctx.action(action, [a, b])
-}
-
-/// The same, for a first operand that is needed again.
-fn peek<C: Context>(ctx: &mut C, action: lowir::Action<C::Native>, a: &Value, bits: u64) -> Value {
-    let a = ctx.copy(a);
-    with_imm(ctx, action, a, bits)
 }
 
 pub(crate) fn trap_if<C: Context>(ctx: &mut C, condition: Value, trap: Trap) {

@@ -1,16 +1,13 @@
 //! Portable lowerings of the numeric operators that take more than one action.
 
-use lowir::Action::{Cmp, Convert, Float, FloatCmp, Int, Select};
-use lowir::Conversion::{FloatToInt, IntToFloat, Wrap, ZeroExtend};
-use lowir::Type::{F32, I32, I64};
-use lowir::{Cond, Context, FloatCond, FloatOp, IntOp, Sign, Type, Value};
+use lowir::Action::{Cmp, Convert, FloatCmp, Int, Select};
+use lowir::Conversion::FloatToInt;
+use lowir::Type::{I32, I64};
+use lowir::compose::{float_bits, float_to_unsigned, peek, sign_bit, with_imm};
+use lowir::{Cond, Context, FloatCond, IntOp, Sign, Type, Value};
 
-use super::{peek, trap_if, widen, with_imm};
+use super::{trap_if, widen};
 use crate::Trap;
-
-pub(super) fn sign_bit(ty: Type) -> u64 {
-    1 << (ty.size().bits() - 1)
-}
 
 fn all_ones(ty: Type) -> u64 {
     ty.size().truncate(u64::MAX)
@@ -67,52 +64,6 @@ pub(super) fn multiply_wide<C: Context>(
     [ctx.action(Int(IntOp::Mul, I64), again), ctx.action(Int(high, I64), factors)]
 }
 
-/// `a` if `a cond b`, and otherwise `b`.
-pub(super) fn pick<C: Context>(
-    ctx: &mut C,
-    cond: FloatCond,
-    ty: Type,
-    [a, b]: [Value; 2],
-) -> Value {
-    let compared = [ctx.copy(&a), ctx.copy(&b)];
-    let holds = ctx.action(FloatCmp(cond, ty), compared);
-    ctx.action(Select(ty), [a, b, holds])
-}
-
-/// `min` or `max`, from a `pick` that gives its second operand in a tie. Picking both ways round
-/// differs only for zeros of opposite signs, and `join` then chooses the sign.
-pub(super) fn extreme<C: Context>(
-    ctx: &mut C,
-    ty: Type,
-    [a, b]: [Value; 2],
-    join: FloatOp,
-    pick: impl Fn(&mut C, [Value; 2]) -> Value,
-) -> Value {
-    let ([a0, a1, a2, a3], [b0, b1, b2, b3]) = (ctx.clone(a), ctx.clone(b));
-    let picks = [pick(ctx, [a0, b0]), pick(ctx, [b1, a1])];
-    let number = ctx.action(Float(join, ty), picks);
-    let nan = ctx.action(Float(FloatOp::Add, ty), [a2, b2]);
-    let ordered = ctx.action(FloatCmp(FloatCond::Ordered, ty), [a3, b3]);
-    ctx.action(Select(ty), [number, nan, ordered])
-}
-
-pub(super) fn unsigned_to_float<C: Context>(ctx: &mut C, from: Type, to: Type, a: Value) -> Value {
-    let convert = |ctx: &mut C, a| ctx.action(Convert(IntToFloat, I64, to), [a]);
-    if from == I32 {
-        let wide = ctx.action(Convert(ZeroExtend, I32, I64), [a]);
-        return convert(ctx, wide);
-    }
-    // From 2^63 up, convert half and double it. Keeping the lowest bit keeps the rounding right.
-    let parts = [peek(ctx, Int(IntOp::ShrU, I64), &a, 1), peek(ctx, Int(IntOp::And, I64), &a, 1)];
-    let half = ctx.action(Int(IntOp::Or, I64), parts);
-    let half = convert(ctx, half);
-    let halves = ctx.clone::<2>(half);
-    let large = ctx.action(Float(FloatOp::Add, to), halves);
-    let is_large = peek(ctx, Cmp(Cond::SLt, I64), &a, 0);
-    let small = convert(ctx, a);
-    ctx.action(Select(to), [large, small, is_large])
-}
-
 /// A conversion from a float to an integer.
 #[derive(Clone, Copy)]
 pub(super) struct Truncation {
@@ -151,7 +102,7 @@ impl Truncation {
 
     /// The bits of a float of the source type.
     fn float(self, value: f64) -> u64 {
-        if self.from == F32 { (value as f32).to_bits().into() } else { value.to_bits() }
+        float_bits(self.from, value)
     }
 
     /// 2 to the number of bits that hold the integer's magnitude.
@@ -180,22 +131,9 @@ impl Truncation {
     }
 
     fn in_range<C: Context>(self, ctx: &mut C, a: Value) -> Value {
-        let convert = |ctx: &mut C, to, a| ctx.action(Convert(FloatToInt, self.from, to), [a]);
-        match (self.sign, self.to) {
-            (Sign::Signed, to) => convert(ctx, to, a),
-            (Sign::Unsigned, I32) => {
-                let wide = convert(ctx, I64, a);
-                ctx.action(Convert(Wrap, I64, I32), [wide])
-            }
-            (Sign::Unsigned, _) => {
-                let half_range = self.float(self.bound() / 2.0);
-                let excess = peek(ctx, Float(FloatOp::Sub, self.from), &a, half_range);
-                let excess = convert(ctx, I64, excess);
-                let large = with_imm(ctx, Int(IntOp::Xor, I64), excess, sign_bit(I64));
-                let is_large = peek(ctx, FloatCmp(FloatCond::Ge, self.from), &a, half_range);
-                let small = convert(ctx, I64, a);
-                ctx.action(Select(I64), [large, small, is_large])
-            }
+        match self.sign {
+            Sign::Signed => ctx.action(Convert(FloatToInt, self.from, self.to), [a]),
+            Sign::Unsigned => float_to_unsigned(ctx, self.from, self.to, a),
         }
     }
 }

@@ -3,7 +3,7 @@
 use lowir::x64::*;
 use lowir::{Action, Context, FloatOp, Lanes, Reg, RegSet, Type, Value, VectorOp};
 
-use super::{Architecture, Registers, numeric};
+use super::{Architecture, Registers};
 use crate::Relaxed;
 
 /// x86-64.
@@ -25,7 +25,7 @@ impl Architecture for X86_64 {
     const CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R10, R11, R12, R13]);
 
     fn min<C: Context<Native = X64>>(ctx: &mut C, ty: Type, args: [Value; 2]) -> Value {
-        numeric::extreme(ctx, ty, args, FloatOp::Or, |ctx, args| {
+        lowir::compose::extreme(ctx, ty, args, FloatOp::Or, |ctx, args| {
             ctx.action(Action::Native(X64::Min(ty)), args)
         })
     }
@@ -56,7 +56,7 @@ impl Architecture for X86_64 {
     }
 
     fn max<C: Context<Native = X64>>(ctx: &mut C, ty: Type, args: [Value; 2]) -> Value {
-        numeric::extreme(ctx, ty, args, FloatOp::And, |ctx, args| {
+        lowir::compose::extreme(ctx, ty, args, FloatOp::And, |ctx, args| {
             ctx.action(Action::Native(X64::Max(ty)), args)
         })
     }

@@ -116,6 +116,7 @@ impl Decoder<'_> {
             }
         }
         std::mem::take(&mut self.numbers).iter().try_for_each(|ty| match ty {
+            lowir::Type::I8 | lowir::Type::I16 => unreachable!("Wasm has no such values"),
             lowir::Type::I32 => validator.visit_i32_const(0),
             lowir::Type::I64 => validator.visit_i64_const(0),
             lowir::Type::F32 => validator.visit_f32_const(0.0.into()),

@@ -188,7 +188,6 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
             let half =
                 |lane| lowir::Action::Vector(VectorOp::Extract(lane, Sign::Unsigned), Lanes::I64);
             let (bits, ty) = match ty {
-                I32 | I64 => (operand, ty),
                 F32 => (self.ctx.action(Convert(Conversion::Bitcast, F32, I32), [operand]), I32),
                 F64 => (self.ctx.action(Convert(Conversion::Bitcast, F64, I64), [operand]), I64),
                 V128 => {
@@ -196,6 +195,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
                     upper_half = Some(self.ctx.action(half(1), [high]));
                     (self.ctx.action(half(0), [low]), I64)
                 }
+                _ => (operand, ty),
             };
             self.args.push(widen(self.ctx, ty, bits));
         }

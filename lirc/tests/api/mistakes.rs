@@ -1,14 +1,34 @@
-//! Ill-formed Low IR, as the checker and LIRC itself report it, and well-formed Low IR as it prints.
+//! Ill-formed Low IR, as the checker, LIRC itself and a `Jit` report it.
 
-use lirc::{Abi, Error, Image, Lirc, Object};
-use lowir::Action::{Br, Int};
+use lirc::{Abi, Error, Jit, Lirc, Object};
+use lowir::Action::{Br, Int, Ret};
 use lowir::IntOp::Add;
-use lowir::Type::{I32, I64};
-use lowir::{Checker, Context, Param, Printer, RegSet, StackDepth, Value};
+use lowir::Type::I64;
+use lowir::x64::{RAX, X64};
+use lowir::{CallConv, Checker, Context, Param, RegSet, Signature, StackDepth, Value};
 
-use crate::harness::{Ctx, apply, call, enter, int, int_imm, leave};
+fn apply<C: Context, const N: usize>(ctx: &mut C, cc: CallConv) -> [Value; N] {
+    let mut args = Vec::new();
+    ctx.set_cc(cc, |arg| args.push(arg));
+    args.try_into().unwrap()
+}
 
-fn checked(write: impl FnOnce(&mut Ctx)) -> String {
+fn enter<C: Context, const N: usize>(ctx: &mut C) -> [Value; N] {
+    let cc = ctx.new_cc(
+        StackDepth::Entry,
+        RegSet::EMPTY,
+        Signature::new([I64; N], []).param_places::<X64>(),
+    );
+    apply(ctx, cc)
+}
+
+fn leave<C: Context>(ctx: &mut C, result: Value) {
+    let cc = ctx.new_cc(StackDepth::Entry, RegSet::EMPTY, [Param::in_reg(I64, RAX)]);
+    ctx.pass_cc(cc, [result]);
+    ctx.action_discard(Ret, []);
+}
+
+fn checked(write: impl FnOnce(&mut Checker<&mut Lirc>)) -> String {
     let mut lirc = Lirc::new(Abi::c());
     let mut checker = Checker::new(&mut lirc);
     write(&mut checker);
@@ -73,61 +93,43 @@ fn both_report_mistakes_of_structure() {
 }
 
 #[test]
-fn the_checker_reports_widths_and_order() {
-    let narrow_add = |ctx: &mut Ctx, args: [Value; 2]| {
-        let sum = ctx.action(Int(Add, I32), args);
-        ctx.discard(sum);
-    };
-    let wide_operand = checked(|ctx| {
-        let args = enter(ctx);
-        narrow_add(ctx, args);
-    });
-    assert_eq!(wide_operand, "`add.i32` needs Type(I32) but is given Typed(I64)");
-    let wide_immediate = checked(|ctx| {
-        let [] = enter(ctx);
-        let args = [ctx.imm(1), ctx.imm(1 << 32)];
-        narrow_add(ctx, args);
-    });
-    assert_eq!(wide_immediate, "`add.i32` needs Type(I32) but is given Imm(4294967296)");
+fn the_checker_finds_a_forged_value() {
     let forged = checked(|ctx| {
         let [x] = enter(ctx);
         let twin = Value::from_index(x.index());
-        let sum = int(ctx, Add, x, twin);
+        let sum = ctx.action(Int(Add, I64), [x, twin]);
         leave(ctx, sum);
     });
     assert_eq!(forged, "a value is used after it was consumed");
-    let falls_off = checked(|ctx| drop(enter::<_, 0>(ctx)));
-    assert_eq!(falls_off, "the end of the function comes where control falls into it");
+}
+
+#[test]
+fn a_jit_names_the_function_and_the_action_and_then_goes_on() {
+    let mut jit = Jit::new();
+    let function = jit.declare("f", Signature::new([I64], [I64]));
+    let mut define = |is_right: bool| {
+        jit.define(&function, |f, mut params| {
+            f.set_position(7);
+            let addend = if is_right { f.imm(1) } else { f.symbol(0) };
+            let sum = f.action(Int(Add, I64), [params.remove(0), addend]);
+            f.ret([sum]);
+            Ok::<(), Error>(())
+        })
+        .map_err(|error| error.to_string())
+    };
+    assert_eq!(
+        define(false).unwrap_err(),
+        "in `f`: `add.i64` needs i64 but is given a symbol (at position 7)"
+    );
+    assert_eq!(define(true), Ok(()));
+    assert_eq!(define(true).unwrap_err(), "`f` is defined twice");
+    jit.declare("g", Signature::new([], []));
+    assert_eq!(jit.finish().unwrap_err().to_string(), "`g` is declared but not defined");
 }
 
 #[test]
 fn linking_reports_an_undefined_symbol() {
-    let (mut lirc, mut object) = (Lirc::new(Abi::c()), Object::default());
-    let ctx = &mut Checker::new(&mut lirc);
-    let ([], callee) = (enter(ctx), ctx.symbol(7));
-    let result = call(ctx, callee, Vec::new());
-    leave(ctx, result);
-    lirc.finish(0, &mut object).unwrap();
-    let mut image = Image::new(0).unwrap();
-    image.append(&object).unwrap();
-    assert!(matches!(image.link(), Err(Error::UndefinedSymbol(7))));
-}
-
-#[test]
-fn the_printer_writes_the_action_stream() {
-    let mut lirc = Lirc::new(Abi::c());
-    let mut printer = Printer::new(&mut lirc);
-    let [x] = enter(&mut printer);
-    let sum = int_imm(&mut printer, Add, x, 5);
-    leave(&mut printer, sum);
-    let lines: Vec<String> = printer.finish().into_iter().map(|line| line.text).collect();
-    let expected = [
-        "@0 = new_cc entry (i64 rdi)",
-        "set_cc @0 (%1)",
-        "%2 = add.i64 %1, 5",
-        "@1 = new_cc entry (i64 rax)",
-        "pass_cc @1 (%2)",
-        "ret",
-    ];
-    assert_eq!(lines, expected);
+    let mut jit = Jit::new();
+    jit.add_text("func &f ()\n enter\n call &7 () : ()\n return", |_| None).unwrap();
+    assert!(matches!(jit.finish(), Err(Error::UndefinedSymbol(7))));
 }

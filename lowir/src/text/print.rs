@@ -4,7 +4,7 @@ use std::fmt::Arguments;
 
 use crate::{
     Action, CCLoc, CallConv, Context, Initial, Location, LoopOutlook, Native, NextUse, Outlook,
-    Param, Reg, RegSet, StackDepth, Target, Type, Value, Var,
+    Param, Reg, RegSet, StackDepth, StackSlot, Target, Type, Value, Var,
 };
 
 /// One printed step.
@@ -17,12 +17,12 @@ pub struct Line {
     pub text: String,
 }
 
-/// Wraps a context and records the action stream as text.
+/// Wraps a context and records the action stream in the [text form](crate::text).
 ///
-/// Values are `%1`, variables `$1`, labels `.1` and conventions `@1`. Immediates, symbols and
-/// pinned registers are written where they are used. Advice is left out.
-pub struct Printer<'c, C> {
-    inner: &'c mut C,
+/// Values are `%1`, variables `$1`, labels `.1`, slots `#1` and conventions `@1`. Immediates, symbols and
+/// pinned registers are written where they are used. Most advice is left out.
+pub struct Printer<C> {
+    inner: C,
     /// The inner index and the name behind each handle given out. The inner context's own handles
     /// would not do, since it may give two values the same one.
     values: Vec<(u32, String)>,
@@ -31,9 +31,9 @@ pub struct Printer<'c, C> {
     lines: Vec<Line>,
 }
 
-impl<'c, C: Context> Printer<'c, C> {
+impl<C: Context> Printer<C> {
     /// Starts recording.
-    pub fn new(inner: &'c mut C) -> Self {
+    pub fn new(inner: C) -> Self {
         Printer { inner, values: Vec::new(), named: 0, position: 0, lines: Vec::new() }
     }
 
@@ -76,20 +76,22 @@ impl<'c, C: Context> Printer<'c, C> {
         format!("{sigil}{}", self.named)
     }
 
+    fn registers(regs: RegSet) -> String {
+        regs.iter().map(C::Native::register_name).collect::<Vec<_>>().join("|")
+    }
+
     fn param(Param { ty, loc }: Param) -> String {
         let name = C::Native::register_name;
         match loc {
             CCLoc::Any(RegSet::ALL) => ty.to_string(),
-            CCLoc::Any(regs) => {
-                format!("{ty} {}", regs.iter().map(name).collect::<Vec<_>>().join("|"))
-            }
+            CCLoc::Any(regs) => format!("{ty} any {}", Self::registers(regs)).trim_end().to_owned(),
             CCLoc::Specific(Location::Reg(reg)) => format!("{ty} {}", name(reg)),
             CCLoc::Specific(Location::Stack(offset)) => format!("{ty} stack+{offset}"),
         }
     }
 }
 
-impl<C: Context> Context for Printer<'_, C> {
+impl<C: Context> Context for Printer<C> {
     type Native = C::Native;
 
     fn imm(&mut self, bits: u64) -> Value {
@@ -146,7 +148,12 @@ impl<C: Context> Context for Printer<'_, C> {
         let list = params.iter().copied().map(Self::param).collect::<Vec<_>>().join(", ");
         let cc = self.inner.new_cc(depth, preserved, params);
         let depth = if depth == StackDepth::Entry { " entry" } else { "" };
-        self.line(format_args!("@{} = new_cc{depth} ({list})", cc.0));
+        let kept = if preserved.is_empty() {
+            String::new()
+        } else {
+            format!(" preserves {}", Self::registers(preserved))
+        };
+        self.line(format_args!("@{} = new_cc{depth} ({list}){kept}", cc.0));
         cc
     }
 
@@ -199,6 +206,12 @@ impl<C: Context> Context for Printer<'_, C> {
         var
     }
 
+    fn new_slot(&mut self, size: u32) -> StackSlot {
+        let slot = self.inner.new_slot(size);
+        self.line(format_args!("#{} = new_slot {size}", slot.0));
+        slot
+    }
+
     fn get(&mut self, var: Var, next: NextUse) -> Value {
         let value = self.inner.get(var, next);
         let last = if next == NextUse::NEVER { " last" } else { "" };
@@ -224,6 +237,7 @@ impl<C: Context> Context for Printer<'_, C> {
     }
 
     fn foresee_loop(&mut self, cc: CallConv, outlook: Option<&LoopOutlook>) {
+        self.line(format_args!("loop @{}", cc.0));
         self.inner.foresee_loop(cc, outlook);
     }
 

@@ -1,7 +1,5 @@
 //! `lowbeam inspect`.
 
-mod x64;
-
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -12,7 +10,6 @@ use lowbeam::inspect::{Listing, inspect};
 
 use crate::input;
 use crate::settings::Settings;
-use x64::disassemble;
 
 /// Shows what each stage of the compiler makes of a module's functions
 #[derive(clap::Args)]
@@ -150,4 +147,8 @@ fn side_by_side(listing: &Listing, wasm: &WasmText) -> Vec<String> {
         }
     }
     lines
+}
+
+fn disassemble(listing: &Listing) -> Vec<(Option<u32>, String)> {
+    lirc::x64::disassemble(&listing.object, |function| format!("func {function}"))
 }

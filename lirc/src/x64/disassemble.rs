@@ -3,15 +3,17 @@
 use std::collections::{BTreeMap, HashMap};
 
 use iced_x86::{Decoder, DecoderOptions, Formatter, Instruction, IntelFormatter, OpKind};
-use lowbeam::inspect::Listing;
 
-/// Each instruction or label of a function, after the position that it was emitted for.
-pub fn disassemble(listing: &Listing) -> Vec<(Option<u32>, String)> {
-    let (code, spans) = (listing.object.code(), listing.object.spans());
+use crate::Object;
+
+/// Each instruction or label of an object that has one function and its [spans](crate::Lirc::record_spans),
+/// after the position that it was emitted for. `name` gives the text for a symbol.
+pub fn disassemble(object: &Object, name: impl Fn(u32) -> String) -> Vec<(Option<u32>, String)> {
+    let (code, spans) = (object.code(), object.spans());
     let end = spans.last().map_or(0, |span| span.code.end);
     let instructions: Vec<Instruction> =
         Decoder::new(64, &code[..end], DecoderOptions::NONE).into_iter().collect();
-    let calls: HashMap<usize, u32> = listing.object.calls().collect();
+    let calls: HashMap<usize, u32> = object.calls().collect();
     let callee = |instruction: &Instruction| calls.get(&(instruction.next_ip() as usize));
 
     let targets = instructions.iter().filter(|i| callee(i).is_none()).filter_map(jump_target);
@@ -33,9 +35,13 @@ pub fn disassemble(listing: &Listing) -> Vec<(Option<u32>, String)> {
         let span = &spans[spans.partition_point(|span| span.code.end <= offset as usize)];
         lines.extend(labels.get(&offset).map(|label| (span.position, format!("l{label}:"))));
         let mut text = String::new();
-        if let Some(function) = callee(instruction) {
+        if let Some(symbol) = callee(instruction) {
             formatter.format_mnemonic(instruction, &mut text);
-            text += &format!(" func {function}");
+            if instruction.op_count() > 1 {
+                text +=
+                    &format!(" {},", format!("{:?}", instruction.op0_register()).to_lowercase());
+            }
+            text += &format!(" {}", name(*symbol));
         } else if let Some(target) = jump_target(instruction) {
             formatter.format_mnemonic(instruction, &mut text);
             text += &format!(" l{}", labels[&target]);

@@ -1,0 +1,4 @@
+//! What a text cannot show: calls to and from the host, and mistakes that only Rust can make.
+
+mod host;
+mod mistakes;
