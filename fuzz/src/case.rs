@@ -13,9 +13,10 @@ pub struct Case {
     pub(crate) wasm: Vec<u8>,
     pub(crate) calls: Vec<Call>,
     pub(crate) settings: Settings,
-    /// Imported functions are host closures, rather than functions of another instance.
+    /// Imported functions are host closures, rather than functions of another instance, if
+    /// their types allow it.
     pub(crate) host_imports: bool,
-    /// The module recurses only a few frames deep, so running out of stack is a fault.
+    /// The module recurses and allocates little, so running out of stack or heap is a fault.
     pub(crate) shallow: bool,
     /// The fuel for each call, if the module is not known to terminate and to hide NaN bits.
     pub(crate) vetting_fuel: Option<u64>,
@@ -34,19 +35,31 @@ pub(crate) struct Call {
     pub arguments: Vec<Value>,
 }
 
-/// Lowbeam's code generation settings.
+/// Lowbeam's settings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     pub(crate) lookahead: bool,
     pub(crate) threads: usize,
     pub(crate) check_low_ir: bool,
+    pub(crate) explicit_bounds_checks: bool,
+    pub(crate) gc_stress: bool,
+    /// This one changes results, so Wasmtime gets it too.
+    pub(crate) deterministic_relaxed_simd: bool,
     /// The names of the optimisations that are off.
     pub(crate) disabled: Vec<String>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { lookahead: true, threads: 1, check_low_ir: true, disabled: Vec::new() }
+        Self {
+            lookahead: true,
+            threads: 1,
+            check_low_ir: true,
+            explicit_bounds_checks: false,
+            gc_stress: false,
+            deterministic_relaxed_simd: false,
+            disabled: Vec::new(),
+        }
     }
 }
 
@@ -64,6 +77,9 @@ impl Settings {
             lookahead: random.percent(70),
             threads: random.weighted(&[(17, 1), (2, 2), (1, 4)]),
             check_low_ir: random.percent(75),
+            explicit_bounds_checks: random.percent(25),
+            gc_stress: random.percent(50),
+            deterministic_relaxed_simd: random.percent(40),
             disabled,
         }
     }
@@ -73,6 +89,8 @@ impl Settings {
         let mut config = lowbeam::Config::new();
         config.lookahead(self.lookahead).compile_threads(self.threads);
         config.check_low_ir(self.check_low_ir);
+        config.explicit_bounds_checks(self.explicit_bounds_checks).gc_stress(self.gc_stress);
+        config.relaxed_simd_deterministic(self.deterministic_relaxed_simd);
         for &optimization in Optimization::ALL {
             config.optimization(optimization, !self.disabled.contains(&optimization.to_string()));
         }
@@ -84,6 +102,15 @@ impl Settings {
 impl fmt::Display for Settings {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "--lookahead {}", if self.lookahead { "on" } else { "off" })?;
+        for (flag, on) in [
+            ("explicit-bounds-checks", self.explicit_bounds_checks),
+            ("gc-stress", self.gc_stress),
+            ("deterministic-relaxed-simd", self.deterministic_relaxed_simd),
+        ] {
+            if on {
+                write!(f, " --{flag}")?;
+            }
+        }
         self.disabled.iter().try_for_each(|name| write!(f, " --disable {name}"))
     }
 }

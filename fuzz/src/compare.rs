@@ -36,6 +36,8 @@ pub enum Verdict {
 pub enum Excuse {
     /// An engine ran out of stack.
     StackDepth,
+    /// An engine ran out of GC heap.
+    HeapSize,
     /// The behaviour depends on the bits of a computed NaN.
     NanBits,
     /// A call ran out of fuel.
@@ -48,6 +50,7 @@ impl fmt::Display for Excuse {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::StackDepth => f.write_str("ran out of stack"),
+            Self::HeapSize => f.write_str("ran out of GC heap"),
             Self::NanBits => f.write_str("depends on NaN bits"),
             Self::TooLong => f.write_str("runs too long"),
             Self::Reference(message) => write!(f, "Wasmtime failed: {message}"),
@@ -138,10 +141,17 @@ fn instantiate(case: &Case, outline: &Outline) -> Result<Option<Instances>, Verd
 fn usable(outcome: &Outcome) -> Result<(), Verdict> {
     Err(Verdict::Excused(match outcome {
         Err(Stop::Error(message)) => Excuse::Reference(message.clone()),
-        Err(stop) if stop.is_trap("StackOverflow") => Excuse::StackDepth,
+        Err(stop) if let Some(excuse) = exhaustion(stop) => excuse,
         Err(stop) if stop.is_trap("OutOfFuel") => Excuse::TooLong,
         _ => return Ok(()),
     }))
+}
+
+/// The limits of these resources are each engine's own.
+fn exhaustion(stop: &Stop) -> Option<Excuse> {
+    [("StackOverflow", Excuse::StackDepth), ("AllocationTooLarge", Excuse::HeapSize)]
+        .into_iter()
+        .find_map(|(kind, excuse)| stop.is_trap(kind).then_some(excuse))
 }
 
 fn vet(
@@ -172,9 +182,13 @@ fn same_outcome(
             same_items("result", expected, actual).map_err(|how| differs(place, how))
         }
         (_, Err(Stop::Error(message))) => Err(Verdict::Found(Fault::Error, message.clone())),
-        (_, Err(stop)) if stop.is_trap("StackOverflow") && !case.shallow => {
-            Err(Verdict::Excused(Excuse::StackDepth))
+        (_, Err(stop))
+            if !case.shallow
+                && let Some(excuse) = exhaustion(stop) =>
+        {
+            Err(Verdict::Excused(excuse))
         }
+        (Err(Stop::Exception), Err(Stop::Exception)) => Ok(()),
         (Err(Stop::Trap { kind, .. }), Err(stop)) if stop.is_trap(kind) => Ok(()),
         _ => {
             let how = format!("Wasmtime has {}, Lowbeam {}", describe(expected), describe(actual));
@@ -191,7 +205,7 @@ pub(crate) fn same_state(
     for (index, name) in outline.globals.iter().enumerate() {
         same(name, &expected.global(index), &actual.global(index))?;
     }
-    for (index, name) in outline.memories.iter().enumerate() {
+    for (index, (name, _)) in outline.memories.iter().enumerate() {
         same_items(name, expected.memory(index), actual.memory(index))?;
     }
     for (index, (name, _)) in outline.tables.iter().enumerate() {
@@ -232,6 +246,8 @@ mod tests {
             let case = case(&format!(
                 r#"(module (import "a" "b" (func $log (param f32)))
                      (memory 1) (global (mut f64) (f64.const 0)) (table 2 funcref)
+                     (global (mut v128) (v128.const i64x2 0 0)) (global (mut anyref) (ref.null any))
+                     (memory i64 3 3 (pagesize 1)) (memory 1 1 shared) (type $empty (struct))
                      (func $f) (func $g) (elem declare func $f $g)
                      (func (export "run") {body} unreachable))"#
             ));
@@ -250,6 +266,19 @@ mod tests {
             ("(i32.store8 (i32.const 65535) (i32.const 1))", "", "memory0[65535] is 1"),
             ("(drop (memory.grow (i32.const 1)))", "", "size of fuzz:memory0 is 131072"),
             ("(global.set 0 (f64.const -0))", "", "global0"),
+            ("(global.set 1 (v128.const i64x2 0 1))", "", "global1"),
+            (
+                "(global.set 2 (ref.i31 (i32.const 1)))",
+                "(global.set 2 (ref.i31 (i32.const 2)))",
+                "I31(1)",
+            ),
+            (
+                "(global.set 2 (struct.new $empty))",
+                "(global.set 2 (ref.i31 (i32.const 0)))",
+                "Struct",
+            ),
+            ("(i32.store8 1 (i64.const 2) (i32.const 1))", "", "memory1[2] is 1"),
+            ("(i32.atomic.store8 2 (i32.const 9) (i32.const 1))", "", "memory2[9] is 1"),
             ("(call $log (f32.const 1))", "(call $log (f32.const 2))", "imports"),
             (
                 "(table.set (i32.const 1) (ref.func $f))",
@@ -272,6 +301,11 @@ mod tests {
         assert!(matches!(judge(&case, trap("BadSignature")), Err(Verdict::Found(..))));
         assert!(matches!(judge(&case, Ok(vec![])), Err(Verdict::Found(..))));
         assert_eq!(judge(&case, trap("StackOverflow")), Err(Verdict::Excused(Excuse::StackDepth)));
+        assert!(matches!(judge(&case, Err(Stop::Exception)), Err(Verdict::Found(..))));
+        assert_eq!(
+            judge(&case, trap("AllocationTooLarge")),
+            Err(Verdict::Excused(Excuse::HeapSize))
+        );
         case.shallow = true;
         assert!(matches!(judge(&case, trap("StackOverflow")), Err(Verdict::Found(..))));
     }
@@ -280,10 +314,13 @@ mod tests {
     fn excuses_what_has_no_single_right_behaviour() {
         for (body, excuse) in [
             ("(loop (br 0)) (i32.const 0)", Excuse::TooLong),
+            ("(array.len (array.new_default $words (i32.const -1)))", Excuse::HeapSize),
             ("(call 0)", Excuse::StackDepth),
             ("(i32.reinterpret_f32 (f32.div (f32.const 0) (f32.const 0)))", Excuse::NanBits),
         ] {
-            let case = case(&format!(r#"(module (func (export "run") (result i32) {body}))"#));
+            let case = case(&format!(
+                r#"(module (type $words (array i64)) (func (export "run") (result i32) {body}))"#
+            ));
             assert_eq!(compare(&case).verdict, Verdict::Excused(excuse));
         }
     }

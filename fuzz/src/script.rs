@@ -2,11 +2,12 @@
 
 use crate::case::Case;
 use crate::engine::{Session, Stop, reference};
-use crate::module::{Outline, provider};
+use crate::module::{Outline, memory_text, provider};
 use crate::value::Value;
 use anyhow::{Result, bail};
 use std::collections::HashMap;
 use std::fmt::Write;
+use wasmparser::MemoryType;
 
 const MULTIPLIER: u64 = 0x0100_0000_01b3;
 
@@ -15,7 +16,7 @@ pub(crate) fn script(case: &Case) -> Result<String> {
     let outline = Outline::of(&case.wasm)?;
     let mut script = String::new();
     if !outline.imports.is_empty() {
-        let provider = provider::text(outline.imports.iter())?;
+        let provider = provider::text(&outline, true)?;
         writeln!(script, "{}", provider.replacen("(module", "(module $provider", 1))?;
         writeln!(script, "(register \"{}\" $provider)\n", provider::NAME)?;
     }
@@ -26,7 +27,7 @@ pub(crate) fn script(case: &Case) -> Result<String> {
     };
     script += &module.replacen("(module", "(module $main", 1);
     if !outline.memories.is_empty() || !outline.tables.is_empty() {
-        writeln!(script, "(register \"main\" $main)\n\n{}", probe(&outline))?;
+        writeln!(script, "(register \"main\" $main)\n\n{}", probe(&outline)?)?;
     }
 
     // State is asserted in full at the start and the end, and in between where it changes.
@@ -35,7 +36,7 @@ pub(crate) fn script(case: &Case) -> Result<String> {
     for (index, call) in case.calls.iter().enumerate() {
         let action = format!("(invoke $main {}{})", quoted(&call.export), list(&call.arguments));
         script += &match session.call(call) {
-            Ok(results) => format!("\n(assert_return {action}{})\n", list(&results)),
+            Ok(results) => format!("\n{}", assert_return(&action, &results)),
             Err(stop) => format!("\n{}", assert_stop(&action, stop)?),
         };
         if index + 1 == case.calls.len() {
@@ -46,7 +47,18 @@ pub(crate) fn script(case: &Case) -> Result<String> {
     Ok(script)
 }
 
+/// A script has no way to expect a reference to an exception, so then it only acts.
+fn assert_return(action: &str, results: &[Value]) -> String {
+    match results.contains(&Value::ExnRef { null: false }) {
+        true => format!("{action}\n"),
+        false => format!("(assert_return {action}{})\n", list(results)),
+    }
+}
+
 fn assert_stop(action: &str, stop: Stop) -> Result<String> {
+    if stop == Stop::Exception {
+        return Ok(format!("(assert_exception {action})\n"));
+    }
     let Stop::Trap { kind, message } = stop else { bail!("{stop}") };
     // The specification's own words, where Wasmtime's are longer.
     let (assertion, message) = match kind.as_str() {
@@ -70,9 +82,10 @@ fn assert_state(
     for (index, name) in outline.globals.iter().enumerate() {
         facts.push((format!("(get $main \"{name}\")"), session.global(index)));
     }
-    for (index, name) in outline.memories.iter().enumerate() {
-        let (words, _) = session.memory(index).as_chunks();
-        facts.push(probed(name, hash(words.iter().copied().map(u64::from_le_bytes))));
+    for (index, (name, ty)) in outline.memories.iter().enumerate() {
+        let words = session.memory(index).chunks(word_size(ty));
+        let number = |word: &[u8]| word.iter().rfold(0, |high, &byte| high << 8 | u64::from(byte));
+        facts.push(probed(name, hash(words.map(number))));
     }
     for (index, (name, _)) in outline.tables.iter().enumerate() {
         facts.push(probed(name, hash(session.table(index).into_iter().map(Value::bits))));
@@ -83,7 +96,7 @@ fn assert_state(
     }
     for (action, value) in facts {
         if known.insert(action.clone(), value) != Some(value) {
-            writeln!(script, "(assert_return {action}{})", list(&[value]))?;
+            *script += &assert_return(&action, &[value]);
         }
     }
     Ok(())
@@ -93,42 +106,56 @@ fn hash(items: impl Iterator<Item = u64>) -> u64 {
     items.fold(1, |hash, item| (hash ^ item).wrapping_mul(MULTIPLIER).rotate_left(5))
 }
 
+/// How many bytes of a memory are hashed at a time.
+fn word_size(ty: &MemoryType) -> usize {
+    if ty.page_size_log2 == Some(0) { 1 } else { 8 }
+}
+
 /// A module that computes `hash` of each memory's words and of each table's nulls.
-fn probe(outline: &Outline) -> String {
+fn probe(outline: &Outline) -> Result<String> {
     let (mut imports, mut functions) = (String::new(), String::new());
     let mut add = |name: &str, import: String, count: String, item: String| {
         imports += &format!("\n  (import \"main\" \"{name}\" {import})");
         functions += &format!(
             "
-  (func (export \"{name}\") (result i64) (local $at i32) (local $hash i64)
+  (func (export \"{name}\") (result i64) (local $at i64) (local $hash i64)
     (local.set $hash (i64.const 1))
     (loop $next
-      (if (i32.eq (local.get $at) {count}) (then (return (local.get $hash))))
+      (if (i64.eq (local.get $at) {count}) (then (return (local.get $hash))))
       (i64.xor (local.get $hash) {item})
       (local.set $hash (i64.rotl (i64.mul (i64.const {MULTIPLIER:#x})) (i64.const 5)))
-      (local.set $at (i32.add (local.get $at) (i32.const 1)))
+      (local.set $at (i64.add (local.get $at) (i64.const 1)))
       (br $next))
     unreachable)"
         );
     };
-    for (index, name) in outline.memories.iter().enumerate() {
-        let count = format!("(i32.mul (memory.size {index}) (i32.const 8192))");
-        let item = format!("(i64.load {index} (i32.mul (local.get $at) (i32.const 8)))");
-        add(name, "(memory 0)".to_owned(), count, item);
+    let convert = |wide: bool, operator: &str, operand: String| match wide {
+        true => operand,
+        false => format!("({operator} {operand})"),
+    };
+    for (index, (name, ty)) in outline.memories.iter().enumerate() {
+        let size = word_size(ty);
+        let (load, words_per_page) = if size == 1 { ("load8_u", 1) } else { ("load", 8192) };
+        let pages = convert(ty.memory64, "i64.extend_i32_u", format!("(memory.size {index})"));
+        let address = format!("(i64.mul (local.get $at) (i64.const {size}))");
+        let item =
+            format!("(i64.{load} {index} {})", convert(ty.memory64, "i32.wrap_i64", address));
+        let count = format!("(i64.mul {pages} (i64.const {words_per_page}))");
+        add(name, format!("(memory {})", memory_text(ty)), count, item);
     }
-    for (index, (name, kind)) in outline.tables.iter().enumerate() {
-        let item = format!("(i64.extend_i32_u (ref.is_null (table.get {index} (local.get $at))))");
-        add(name, format!("(table 0 {})", kind.name()), format!("(table.size {index})"), item);
+    for (index, (name, ty)) in outline.tables.iter().enumerate() {
+        let count = convert(ty.table64, "i64.extend_i32_u", format!("(table.size {index})"));
+        let at = convert(ty.table64, "i32.wrap_i64", "(local.get $at)".to_owned());
+        let item = format!("(i64.extend_i32_u (ref.is_null (table.get {index} {at})))");
+        add(name, format!("(table {})", outline.types.table_text(ty)), count, item);
     }
-    format!(";; Hashes the state of $main.\n(module $probe{imports}{functions})")
+    let typed = outline.tables.iter().any(|(_, ty)| ty.element_type.is_concrete_type_ref());
+    let types = if typed { outline.types.text()? } else { String::new() };
+    Ok(format!(";; Hashes the state of $main.\n(module $probe{types}{imports}{functions})"))
 }
 
 fn list(values: &[Value]) -> String {
-    let item = |value: &Value| match value {
-        Value::FuncRef(Some(_)) => " (ref.func)".to_owned(),
-        _ => format!(" ({value})"),
-    };
-    values.iter().map(item).collect()
+    values.iter().map(|value| format!(" ({value})")).collect()
 }
 
 fn quoted(name: &str) -> String {
@@ -145,16 +172,16 @@ mod tests {
     use crate::testing::case;
     use crate::{Generator, Random, Settings};
 
-    fn failures(script: &str) -> Vec<String> {
-        let report = spectests::run_script(&Settings::default().engine().unwrap(), "", script);
+    fn failures(settings: &Settings, script: &str) -> Vec<String> {
+        let report = spectests::run_script(&settings.engine().unwrap(), "", script);
         report.failures.into_iter().map(|failure| failure.message).collect()
     }
 
     #[test]
     fn the_script_runner_replays_generated_cases() {
-        for seed in 0..60 {
+        for seed in 0..120 {
             let case = Generator::for_seed(seed).generate(&mut Random::new(seed)).unwrap();
-            assert_eq!(failures(&script(&case).unwrap()), [""; 0], "seed {seed}");
+            assert_eq!(failures(&case.settings, &script(&case).unwrap()), [""; 0], "seed {seed}");
         }
     }
 
@@ -171,10 +198,10 @@ mod tests {
                    unreachable))"#,
         ))
         .unwrap();
-        assert_eq!(failures(&script), [""; 0]);
+        assert_eq!(failures(&Settings::default(), &script), [""; 0]);
         for constant in 101..=104 {
             let faulty = script.replace(&format!("i32.const {constant}\n"), "i32.const 100\n");
-            assert_ne!(failures(&faulty), [""; 0], "{constant}");
+            assert_ne!(failures(&Settings::default(), &faulty), [""; 0], "{constant}");
         }
     }
 }

@@ -12,6 +12,8 @@ use std::fmt;
 pub(crate) enum Stop {
     /// The name of the kind, which the engines share, and the words that a script expects.
     Trap { kind: String, message: String },
+    /// An exception that nothing caught.
+    Exception,
     /// Any other error.
     Error(String),
 }
@@ -31,6 +33,7 @@ impl fmt::Display for Stop {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Trap { kind, .. } => write!(f, "trap {kind}"),
+            Self::Exception => f.write_str("an uncaught exception"),
             Self::Error(message) => write!(f, "error: {message}"),
         }
     }

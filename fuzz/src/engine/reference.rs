@@ -6,19 +6,28 @@ mod session;
 use super::Stop;
 use crate::case::Case;
 use crate::module::Outline;
+use crate::value::UNNAMED;
 pub(crate) use session::Live;
 use session::Store;
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 use wasmtime::{
-    self as api, Config, Engine, ExternRef, Func, OperatorCost, OptLevel, RegallocAlgorithm, Trap,
-    Val,
+    self as api, Config, Engine, ExternRef, Func, GcHeapOutOfMemory, OperatorCost, OptLevel,
+    RegallocAlgorithm, ThrownException, Trap, Val,
 };
 
-static PLAIN: LazyLock<Engine> = LazyLock::new(|| engine(false));
-static VETTING: LazyLock<Engine> = LazyLock::new(|| engine(true));
+fn engine(vetting: bool, case: &Case) -> &'static Engine {
+    static ENGINES: [[OnceLock<Engine>; 2]; 2] = [const { [const { OnceLock::new() }; 2] }; 2];
+    let deterministic = case.settings.deterministic_relaxed_simd;
+    ENGINES[usize::from(vetting)][usize::from(deterministic)]
+        .get_or_init(|| new_engine(vetting, deterministic))
+}
 
-fn engine(vetting: bool) -> Engine {
+fn new_engine(vetting: bool, deterministic_relaxed_simd: bool) -> Engine {
     let mut config = Config::new();
+    config.wasm_function_references(true).wasm_gc(true).wasm_exceptions(true);
+    config.wasm_threads(true).shared_memory(true);
+    config.wasm_wide_arithmetic(true).wasm_custom_page_sizes(true);
+    config.relaxed_simd_deterministic(deterministic_relaxed_simd);
     config.cranelift_opt_level(OptLevel::None).cranelift_debug_verifier(false);
     config.consume_fuel(vetting).cranelift_nan_canonicalization(vetting);
     if vetting {
@@ -44,17 +53,24 @@ fn flat_costs() -> OperatorCost {
     by_length.table_fill_per_element = 0;
     by_length.table_init_per_element = 0;
     by_length.table_grow_per_element = 0;
+    by_length.memory_grow_per_page = 0;
+    by_length.array_copy_per_element = 0;
+    by_length.array_fill_per_element = 0;
+    by_length.array_new_data_per_element = 0;
+    by_length.array_init_data_per_element = 0;
+    by_length.array_new_elem_per_element = 0;
+    by_length.array_init_elem_per_element = 0;
     costs
 }
 
 pub(crate) fn instantiate(case: &Case, outline: &Outline) -> Result<Live, Stop> {
-    Live::new(&PLAIN, None, case, outline)
+    Live::new(engine(false, case), None, case, outline)
 }
 
 /// An instance that runs on fuel and computes only canonical NaNs. Where it differs from a plain
 /// one, the module has no single right behaviour.
 pub(crate) fn instantiate_vetting(case: &Case, outline: &Outline, fuel: u64) -> Result<Live, Stop> {
-    Live::new(&VETTING, Some(fuel), case, outline)
+    Live::new(engine(true, case), Some(fuel), case, outline)
 }
 
 fn refuel(store: &mut Store, fuel: Option<u64>) {
@@ -64,7 +80,18 @@ fn refuel(store: &mut Store, fuel: Option<u64>) {
 }
 
 fn stop(error: api::Error) -> Stop {
+    if error.is::<ThrownException>() {
+        return Stop::Exception;
+    }
+    if error.is::<GcHeapOutOfMemory<()>>() {
+        return Stop::trap(Trap::AllocationTooLarge);
+    }
     error.downcast_ref::<Trap>().map_or_else(|| Stop::Error(format!("{error:#}")), Stop::trap)
+}
+
+/// Wasmtime keeps an uncaught exception in the store until it is taken.
+fn forget_exception(store: &mut Store) {
+    store.take_pending_exception();
 }
 
 type Identity = usize;
@@ -79,5 +106,5 @@ fn wrap_extern(store: &mut Store, number: u32) -> Val {
 
 fn unwrap_extern(store: &Store, val: &Val) -> u32 {
     let data = val.unwrap_externref().and_then(|target| target.data(store).ok()?);
-    *data.and_then(|data| data.downcast_ref()).expect("the host wraps only numbers")
+    data.and_then(|data| data.downcast_ref().copied()).unwrap_or(UNNAMED)
 }

@@ -2,12 +2,14 @@
 //!
 //! This file is compiled once for each. The parent module supplies `api` and what differs.
 
-use super::{Identity, api, function_identity, refuel, stop, unwrap_extern, wrap_extern};
+use super::{
+    Identity, api, forget_exception, function_identity, refuel, stop, unwrap_extern, wrap_extern,
+};
 use crate::case::{Call, Case};
 use crate::engine::{Outcome, Session, Stop};
-use crate::module::{Import, Outline, Signature, provider};
-use crate::value::{Kind, Value};
-use api::{Engine, Extern, Func, FuncType, Global, Instance, Memory, Module, Table, Val, ValType};
+use crate::module::{Import, Outline, Signature, Slot, provider};
+use crate::value::{Kind, Object, UNNAMED, Value};
+use api::{Engine, Extern, Func, FuncType, Global, Instance, Module, Table, Val, ValType};
 
 /// The store's data is the trace of the host closures.
 pub(super) type Store = api::Store<u64>;
@@ -18,7 +20,7 @@ pub(crate) struct Live {
     functions: Vec<(String, Func, usize)>,
     identities: Vec<Identity>,
     globals: Vec<Global>,
-    memories: Vec<Memory>,
+    memories: Vec<Extern>,
     tables: Vec<Table>,
     provider_trace: Option<Global>,
 }
@@ -33,11 +35,12 @@ impl Live {
         let module = Module::new(engine, &case.wasm).map_err(stop)?;
         let mut store = Store::new(engine, 0);
         refuel(&mut store, fuel);
-        let provider = instantiate_provider(engine, &mut store, case, outline)?;
+        let host_imports = case.host_imports && outline.imports_plain_functions();
+        let provider = instantiate_provider(engine, &mut store, host_imports, outline)?;
         let mut imports = Vec::<Extern>::new();
         for (name, import) in &outline.imports {
             imports.push(match import {
-                Import::Function(signature) if case.host_imports => {
+                Import::Function(signature) if host_imports => {
                     host_function(engine, &mut store, signature).into()
                 }
                 _ => found(provider.and_then(|from| from.get_export(&mut store, name)), name)?,
@@ -54,8 +57,8 @@ impl Live {
         for name in &outline.globals {
             globals.push(found(instance.get_global(&mut store, name), name)?);
         }
-        for name in &outline.memories {
-            memories.push(found(instance.get_memory(&mut store, name), name)?);
+        for (name, _) in &outline.memories {
+            memories.push(found(instance.get_export(&mut store, name), name)?);
         }
         for (name, _) in &outline.tables {
             tables.push(found(instance.get_table(&mut store, name), name)?);
@@ -72,9 +75,18 @@ impl Live {
             Val::FuncRef(Some(function)) => {
                 let wanted = function_identity(&mut self.store, function);
                 let position = self.identities.iter().position(|export| *export == wanted);
-                Value::FuncRef(Some(position.map_or(u32::MAX, |position| position as u32)))
+                Value::FuncRef(Some(position.map_or(UNNAMED, |position| position as u32)))
             }
             Val::ExternRef(Some(_)) => Value::ExternRef(Some(unwrap_extern(&self.store, val))),
+            Val::AnyRef(Some(target)) => {
+                const LIVE: &str = "the reference is rooted in this store";
+                Value::AnyRef(Some(match target.as_i31(&self.store).expect(LIVE) {
+                    Some(number) => Object::I31(number.get_u32()),
+                    None if target.as_struct(&self.store).expect(LIVE).is_some() => Object::Struct,
+                    None if target.as_array(&self.store).expect(LIVE).is_some() => Object::Array,
+                    None => Object::Host,
+                }))
+            }
             _ => shallow_value(val),
         }
     }
@@ -91,7 +103,9 @@ impl Session for Live {
         let arguments: Vec<Val> = arguments.collect();
         let mut results = vec![Val::I32(0); result_count];
         refuel(&mut self.store, self.fuel);
-        function.call(&mut self.store, &arguments, &mut results).map_err(stop)?;
+        let outcome = function.call(&mut self.store, &arguments, &mut results);
+        forget_exception(&mut self.store);
+        outcome.map_err(stop)?;
         Ok(results.iter().map(|val| self.value(val)).collect())
     }
 
@@ -109,7 +123,16 @@ impl Session for Live {
     }
 
     fn memory(&self, index: usize) -> &[u8] {
-        self.memories[index].data(&self.store)
+        match &self.memories[index] {
+            Extern::Memory(memory) => memory.data(&self.store),
+            #[expect(unsafe_code, reason = "a shared memory lends out only cells")]
+            Extern::SharedMemory(memory) => {
+                let cells = memory.data();
+                // SAFETY: only this session's calls write to the memory, and they need `&mut self`.
+                unsafe { std::slice::from_raw_parts(cells.as_ptr().cast(), cells.len()) }
+            }
+            _ => unreachable!("the outline lists this export as a memory"),
+        }
     }
 
     fn trace(&mut self) -> u64 {
@@ -126,22 +149,21 @@ fn found<T>(export: Option<T>, name: &str) -> Result<T, Stop> {
 fn instantiate_provider(
     engine: &Engine,
     store: &mut Store,
-    case: &Case,
+    host_imports: bool,
     outline: &Outline,
 ) -> Result<Option<Instance>, Stop> {
-    let from_host = |import: &Import| case.host_imports && matches!(import, Import::Function(_));
-    let mut provided = outline.imports.iter().filter(|(_, import)| !from_host(import)).peekable();
-    if provided.peek().is_none() {
+    let from_host = |import: &Import| host_imports && matches!(import, Import::Function(_));
+    if outline.imports.iter().all(|(_, import)| from_host(import)) {
         return Ok(None);
     }
-    let wasm = provider::text(provided).and_then(|text| Ok(wat::parse_str(text)?));
+    let wasm = provider::text(outline, !host_imports).and_then(|text| Ok(wat::parse_str(text)?));
     let wasm = wasm.map_err(|error| Stop::Error(error.to_string()))?;
     let module = Module::new(engine, wasm).map_err(stop)?;
     Instance::new(store, &module, &[]).map(Some).map_err(stop)
 }
 
 fn host_function(engine: &Engine, store: &mut Store, signature: &Signature) -> Func {
-    let Signature { params, results } = signature.clone();
+    let Signature { params, results, .. } = signature.clone();
     let ty = FuncType::new(engine, params.iter().map(val_type), results.iter().map(val_type));
     Func::new(store, ty, move |mut caller, arguments, slots| {
         let arguments: Vec<Value> = arguments.iter().map(shallow_value).collect();
@@ -151,14 +173,17 @@ fn host_function(engine: &Engine, store: &mut Store, signature: &Signature) -> F
     })
 }
 
-fn val_type(kind: &Kind) -> ValType {
-    match kind {
+fn val_type(slot: &Slot) -> ValType {
+    match slot.kind {
         Kind::I32 => ValType::I32,
         Kind::I64 => ValType::I64,
         Kind::F32 => ValType::F32,
         Kind::F64 => ValType::F64,
         Kind::FuncRef => ValType::FUNCREF,
         Kind::ExternRef => ValType::EXTERNREF,
+        Kind::V128 => ValType::V128,
+        Kind::AnyRef => ValType::ANYREF,
+        Kind::ExnRef => ValType::EXNREF,
     }
 }
 
@@ -171,6 +196,10 @@ fn shallow_value(val: &Val) -> Value {
         Val::F64(bits) => Value::F64(*bits),
         Val::FuncRef(target) => Value::FuncRef(target.as_ref().map(|_| 0)),
         Val::ExternRef(target) => Value::ExternRef(target.as_ref().map(|_| 0)),
+        Val::V128(bits) => Value::V128(bits.as_u128()),
+        Val::AnyRef(target) => Value::AnyRef(target.as_ref().map(|_| Object::Host)),
+        Val::ExnRef(target) => Value::ExnRef { null: target.is_none() },
+        #[allow(unreachable_patterns, reason = "only Wasmtime has more kinds of value")]
         other => unreachable!("an outline admits no type for {other:?}"),
     }
 }
@@ -184,5 +213,8 @@ fn plain_val(value: Value) -> Val {
         Value::F64(bits) => Val::F64(bits),
         Value::FuncRef(_) => Val::FuncRef(None),
         Value::ExternRef(_) => Val::ExternRef(None),
+        Value::V128(bits) => Val::V128(bits.into()),
+        Value::AnyRef(_) => Val::AnyRef(None),
+        Value::ExnRef { .. } => Val::ExnRef(None),
     }
 }

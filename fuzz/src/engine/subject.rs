@@ -7,6 +7,7 @@ mod session;
 use super::Stop;
 use crate::case::Case;
 use crate::module::Outline;
+use crate::value::UNNAMED;
 use lowbeam::{self as api, ExternRef, Func, Val};
 pub(crate) use session::Live;
 use session::Store;
@@ -19,14 +20,19 @@ pub(crate) fn instantiate(case: &Case, outline: &Outline) -> Result<Live, Stop> 
 fn refuel(_: &mut Store, _: Option<u64>) {}
 
 fn stop(error: api::Error) -> Stop {
+    if error.exception().is_some() {
+        return Stop::Exception;
+    }
     error.trap().map_or_else(|| Stop::Error(error.to_string()), Stop::trap)
 }
 
-type Identity = String;
+/// Lowbeam's uncaught exception is in the error, not in the store.
+fn forget_exception(_: &mut Store) {}
 
-/// `Func` has no equality, as in Wasmtime, but it prints as the address of its record.
+type Identity = Func;
+
 fn function_identity(_: &mut Store, function: &Func) -> Identity {
-    format!("{function:?}")
+    *function
 }
 
 fn wrap_extern(store: &mut Store, number: u32) -> Val {
@@ -35,5 +41,5 @@ fn wrap_extern(store: &mut Store, number: u32) -> Val {
 
 fn unwrap_extern(store: &Store, val: &Val) -> u32 {
     let data = val.unwrap_externref().and_then(|target| target.data(store).ok()?);
-    *data.and_then(|data| data.downcast_ref()).expect("the host wraps only numbers")
+    data.and_then(|data| data.downcast_ref().copied()).unwrap_or(UNNAMED)
 }

@@ -1,6 +1,7 @@
 //! Values on the edges of encodings, ranges and rounding.
 
 use super::Random;
+use crate::module::Slot;
 use crate::value::{Kind, Value};
 
 /// A constant for an instruction.
@@ -12,15 +13,47 @@ pub(super) fn constant(random: &mut Random, kind: Kind) -> Value {
         Kind::F64 if random.percent(4) => Value::F64(random.pick(F64_SPECIALS)),
         Kind::F32 => Value::F32((nudge(random, 1 << 29) as f32).to_bits()),
         Kind::F64 => Value::F64(nudge(random, 1).to_bits()),
-        Kind::FuncRef | Kind::ExternRef => kind.number(0),
+        Kind::V128 => {
+            let lanes = [
+                (Kind::I32, 8),
+                (Kind::I32, 16),
+                (Kind::I32, 32),
+                (Kind::I64, 64),
+                (Kind::F32, 32),
+                (Kind::F64, 64),
+            ];
+            let (lane, width) = random.pick(&lanes);
+            vector(random, lane, width)
+        }
+        _ => kind.number(0),
     }
 }
 
+/// A vector whose lanes are the low `width` bits of constants.
+pub(super) fn vector(random: &mut Random, lane: Kind, width: usize) -> Value {
+    let mask = u64::MAX >> (64 - width);
+    let bits = |random: &mut Random| match width {
+        8 | 16 => integer(random, width) as u64 & mask,
+        _ => constant(random, lane).bits(),
+    };
+    let (shape, first) = (random.below(16), bits(random));
+    let lanes = (0..128 / width).map(|_| match shape {
+        0 => 0,
+        1 => mask,
+        2 => random.pick(&[0, mask]),
+        3..7 => first,
+        _ => bits(random),
+    });
+    Value::V128(lanes.fold(0, |vector, lane| vector << width | u128::from(lane)))
+}
+
 /// A value for the host to pass.
-pub(super) fn argument(random: &mut Random, kind: Kind) -> Value {
-    match kind {
-        Kind::ExternRef if random.percent(80) => Value::ExternRef(Some(random.below(100) as u32)),
-        _ => constant(random, kind),
+pub(super) fn argument(random: &mut Random, slot: Slot) -> Value {
+    match slot.kind {
+        Kind::ExternRef if slot.is_plain() && random.percent(80) => {
+            Value::ExternRef(Some(random.below(100) as u32))
+        }
+        kind => constant(random, kind),
     }
 }
 

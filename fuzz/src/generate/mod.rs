@@ -2,6 +2,7 @@
 
 mod constants;
 mod deep;
+mod features;
 mod random;
 mod smith;
 
@@ -56,10 +57,12 @@ pub fn case_for_module(wasm: &[u8], fuel: u64, random: &mut Random) -> Result<Ca
     module::validator()
         .validate_all(wasm)
         .context("the module is invalid, or uses a feature that is not compared")?;
-    let functions = Outline::of(wasm)?.functions;
+    let outline = Outline::of(wasm)?;
+    module::provider::text(&outline, true)?;
+    let functions = outline.callable();
     let count = if functions.is_empty() { 0 } else { (3 * functions.len()).min(60) };
     let calls = (0..count).map(|_| {
-        let (name, signature) = &functions[random.below(functions.len())];
+        let (name, signature) = functions[random.below(functions.len())];
         call(random, name, signature)
     });
     Ok(Case {
@@ -73,7 +76,7 @@ pub fn case_for_module(wasm: &[u8], fuel: u64, random: &mut Random) -> Result<Ca
 }
 
 fn call(random: &mut Random, export: &str, signature: &Signature) -> Call {
-    let arguments = signature.params.iter().map(|&kind| constants::argument(random, kind));
+    let arguments = signature.params.iter().map(|&slot| constants::argument(random, slot));
     Call { export: export.to_owned(), arguments: arguments.collect() }
 }
 
@@ -130,14 +133,15 @@ mod tests {
                 [$((stringify!($proposal), stringify!($name))),*]
             };
         }
-        let proposals = "mvp sign_extension saturating_float_to_int bulk_memory reference_types";
+        let proposals = "mvp sign_extension saturating_float_to_int bulk_memory reference_types \
+            simd relaxed_simd tail_call function_references exceptions gc threads wide_arithmetic";
         let mut unused: BTreeSet<&str> = wasmparser::for_each_operator!(operators)
             .into_iter()
             .filter(|(proposal, _)| proposals.split(' ').any(|compared| compared == *proposal))
             .map(|(_, name)| name)
             .collect();
-        assert!(unused.len() > 190);
-        for case in cases(Generator::Deep, 1000) {
+        assert!(unused.len() > 550);
+        for case in cases(Generator::Deep, 2500) {
             for payload in Parser::new(0).parse_all(&case.wasm) {
                 let Ok(Payload::CodeSectionEntry(body)) = payload else { continue };
                 for operator in body.get_operators_reader().unwrap() {

@@ -1,8 +1,9 @@
 //! Programs from `wasm-smith`.
 
+use super::features::{Feature, Features};
 use super::{Random, call};
 use crate::case::Call;
-use crate::module::{ADDED, Nans, Outline, Sections, canonicalize};
+use crate::module::{ADDED, Nans, Outline, Sections, canonicalize, provider, without_waiting};
 use anyhow::Result;
 use arbitrary::Unstructured;
 use wasm_encoder::{
@@ -14,35 +15,40 @@ use wasm_smith::{Config, MemoryOffsetChoices};
 const FUEL: u32 = 300;
 
 pub(super) fn generate(random: &mut Random) -> Result<(Vec<u8>, Vec<Call>)> {
-    // It turns down a few inputs.
+    let features = Features::random(random);
+    // It turns down a few inputs, and some modules import what cannot be provided.
+    let first = attempt(random, features);
     let mut module =
-        (0..20).fold(attempt(random), |module, _| module.or_else(|_| attempt(random)))?;
+        (0..50).fold(first, |module, _| module.or_else(|_| attempt(random, features)))?;
     let fuel_global = module.ensure_termination(FUEL)?;
-    let wasm = canonicalize(&module.to_bytes(), Nans::OfConversions)?;
+    let wasm = without_waiting(&canonicalize(&module.to_bytes(), Nans::Overlooked)?)?;
 
     let outline = Outline::of(&wasm)?;
     let refuel = Call { export: format!("{ADDED}refuel"), arguments: Vec::new() };
     let mut calls = Vec::new();
-    for (name, signature) in outline.functions.iter().chain(&outline.functions) {
+    for (name, signature) in outline.callable().repeat(2) {
         calls.extend([refuel.clone(), call(random, name, signature)]);
     }
     Ok((add_refuel(&wasm, &outline, &refuel.export, fuel_global)?, calls))
 }
 
-fn attempt(random: &mut Random) -> arbitrary::Result<wasm_smith::Module> {
+fn attempt(random: &mut Random, features: Features) -> Result<wasm_smith::Module> {
     let words = random.weighted(&[(10, 80), (9, 220), (1, 1500)]);
     let entropy: Vec<u8> = (0..words).flat_map(|_| random.bits().to_le_bytes()).collect();
-    wasm_smith::Module::new(config(random), &mut Unstructured::new(&entropy))
+    let module =
+        wasm_smith::Module::new(config(random, features), &mut Unstructured::new(&entropy))?;
+    provider::text(&Outline::of(&module.to_bytes())?, true)?;
+    Ok(module)
 }
 
-fn config(random: &mut Random) -> Config {
+fn config(random: &mut Random, features: Features) -> Config {
     Config {
         canonicalize_nans: true,
         export_everything: true,
         disallow_traps: random.percent(50),
         allow_start_export: random.percent(15),
         min_types: 1,
-        max_types: 5,
+        max_types: if features.has(Feature::Gc) { 12 } else { 5 },
         min_funcs: random.between(1, 3),
         max_funcs: 6,
         max_imports: random.pick(&[0, 0, 2, 5]),
@@ -60,18 +66,25 @@ fn config(random: &mut Random) -> Config {
         max_elements: 10,
         min_uleb_size: random.pick(&[1, 1, 1, 5]),
 
-        // What Lowbeam does not implement. `module::validator` must agree.
-        simd_enabled: false,
-        relaxed_simd_enabled: false,
-        tail_call_enabled: false,
-        extended_const_enabled: false,
-        exceptions_enabled: false,
-        gc_enabled: false,
-        memory64_enabled: false,
-        threads_enabled: false,
-        wide_arithmetic_enabled: false,
+        max_memory64_bytes: 3 << 16,
+        max_tags: 4,
+        const_expr_fuel: 8,
+        limit_arrays_in_const_exprs: true,
+
+        // `module::validator` must agree.
+        simd_enabled: features.has(Feature::Simd),
+        relaxed_simd_enabled: features.has(Feature::RelaxedSimd),
+        tail_call_enabled: features.has(Feature::TailCalls),
+        extended_const_enabled: features.has(Feature::ExtendedConstants),
+        exceptions_enabled: features.has(Feature::Exceptions),
+        // It has no switch for typed function references alone.
+        gc_enabled: features.has(Feature::Gc),
+        memory64_enabled: features.has(Feature::Memory64),
+        threads_enabled: features.has(Feature::Threads),
+        wide_arithmetic_enabled: features.has(Feature::WideArithmetic),
+        custom_page_sizes_enabled: features.has(Feature::CustomPageSizes),
+        max_memories: if features.has(Feature::MultipleMemories) { 3 } else { 1 },
         compact_imports_enabled: false,
-        max_memories: 1,
         ..Config::default()
     }
 }
@@ -85,7 +98,7 @@ fn add_refuel(wasm: &[u8], outline: &Outline, name: &str, fuel_global: u32) -> R
 
     let mut sections = Sections::parse(wasm)?;
     sections.append(&types)?;
-    sections.append(FunctionSection::new().function(outline.type_count))?;
+    sections.append(FunctionSection::new().function(outline.types.count()))?;
     sections.append(ExportSection::new().export(name, ExportKind::Func, outline.function_count))?;
     sections.append(CodeSection::new().function(&body))?;
     Ok(sections.finish())

@@ -5,7 +5,9 @@ use anyhow::Result;
 use std::collections::BTreeSet;
 use wasm_encoder::reencode::{Error, Reencode};
 use wasm_encoder::{ExportKind, ExportSection, ImportSection, MemorySection, TableSection};
-use wasmparser::{ConstExpr, ElementItems, ExternalKind, Operator, Parser, Payload, TypeRef};
+use wasmparser::{
+    ConstExpr, ElementItems, ExternalKind, Operator, Parser, Payload, TableInit, TypeRef,
+};
 
 /// Starts the name of every export that is added.
 pub(crate) const ADDED: &str = "fuzz:";
@@ -38,6 +40,11 @@ pub(crate) fn expose(wasm: &[u8]) -> Result<Vec<u8>> {
             }
             Payload::TableSection(section) => {
                 tables += section.count();
+                for table in section.clone() {
+                    if let TableInit::Expr(expression) = table?.init {
+                        referenced.extend(functions_in(&expression)?);
+                    }
+                }
                 let mut bounded = TableSection::new();
                 Bounded.parse_table_section(&mut bounded, section)?;
                 sections.replace(&bounded)?;
@@ -45,7 +52,7 @@ pub(crate) fn expose(wasm: &[u8]) -> Result<Vec<u8>> {
             Payload::GlobalSection(section) => {
                 globals += section.count();
                 for global in section {
-                    referenced.extend(function_of(&global?.init_expr)?);
+                    referenced.extend(functions_in(&global?.init_expr)?);
                 }
             }
             Payload::ElementSection(section) => {
@@ -80,23 +87,26 @@ fn functions_of(items: ElementItems) -> Result<Vec<u32>> {
     match items {
         ElementItems::Functions(indices) => indices.into_iter().map(|index| Ok(index?)).collect(),
         ElementItems::Expressions(_, items) => {
-            let functions = items.into_iter().map(|item| function_of(&item?));
-            functions.filter_map(Result::transpose).collect()
+            let functions = items.into_iter().map(|item| functions_in(&item?));
+            Ok(functions.collect::<Result<Vec<_>>>()?.concat())
         }
     }
 }
 
-fn function_of(expression: &ConstExpr) -> Result<Option<u32>> {
-    Ok(match expression.get_operators_reader().read()? {
-        Operator::RefFunc { function_index } => Some(function_index),
-        _ => None,
-    })
+fn functions_in(expression: &ConstExpr) -> Result<Vec<u32>> {
+    let mut functions = Vec::new();
+    for operator in expression.get_operators_reader() {
+        if let Operator::RefFunc { function_index } = operator? {
+            functions.push(function_index);
+        }
+    }
+    Ok(functions)
 }
 
 /// Bounds growth, so that it succeeds or fails alike in both engines and stays cheap to compare.
 struct Bounded;
 
-const MOST_NEW_PAGES: u64 = 1024;
+const MOST_NEW_BYTES: u64 = 64 << 20;
 const MOST_NEW_ELEMENTS: u64 = 10_000;
 
 impl Reencode for Bounded {
@@ -106,7 +116,10 @@ impl Reencode for Bounded {
         &mut self,
         ty: wasmparser::MemoryType,
     ) -> Result<wasm_encoder::MemoryType, Error> {
-        let maximum = ty.maximum.unwrap_or(1 << 16).min(ty.initial + MOST_NEW_PAGES);
+        let page_bits = ty.page_size_log2.unwrap_or(16);
+        let limit =
+            if ty.memory64 { u64::MAX } else { ((1u64 << 32) >> page_bits).min(u32::MAX.into()) };
+        let maximum = ty.maximum.unwrap_or(limit).min(ty.initial + (MOST_NEW_BYTES >> page_bits));
         let ty = wasmparser::MemoryType { maximum: Some(maximum), ..ty };
         Ok(wasm_encoder::reencode::utils::memory_type(self, ty))
     }

@@ -1,31 +1,26 @@
 //! What a module imports and exports.
 
-use crate::value::Kind;
+use super::{Signature, Types};
 use anyhow::{Result, bail};
 use wasmparser::{ExternalKind, GlobalType, MemoryType, Parser, Payload, TableType, TypeRef};
-
-#[derive(Clone)]
-pub(crate) struct Signature {
-    pub params: Vec<Kind>,
-    pub results: Vec<Kind>,
-}
 
 pub(crate) enum Import {
     Function(Signature),
     Global(GlobalType),
     Memory(MemoryType),
     Table(TableType),
+    Tag(Signature),
 }
 
-/// The imports, and the exports of each kind, by name and in order.
+/// The imports, and the exports of each kind that has state or code, by name and in order.
 #[derive(Default)]
 pub(crate) struct Outline {
     pub imports: Vec<(String, Import)>,
     pub functions: Vec<(String, Signature)>,
     pub globals: Vec<String>,
-    pub memories: Vec<String>,
-    pub tables: Vec<(String, Kind)>,
-    pub type_count: u32,
+    pub memories: Vec<(String, MemoryType)>,
+    pub tables: Vec<(String, TableType)>,
+    pub types: Types,
     pub function_count: u32,
 }
 
@@ -33,32 +28,30 @@ impl Outline {
     /// `wasm` must be valid.
     pub fn of(wasm: &[u8]) -> Result<Self> {
         let mut outline = Self::default();
-        let (mut types, mut functions, mut tables) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut functions, mut memories, mut tables) = (Vec::new(), Vec::new(), Vec::new());
         for payload in Parser::new(0).parse_all(wasm) {
             match payload? {
-                Payload::TypeSection(section) => {
-                    for ty in section.into_iter_err_on_gc_types() {
-                        let ty = ty?;
-                        types.push(Signature {
-                            params: kinds(ty.params())?,
-                            results: kinds(ty.results())?,
-                        });
-                    }
-                }
+                Payload::TypeSection(section) => outline.types = Types::read(wasm, section)?,
                 Payload::ImportSection(section) => {
                     for import in section.into_imports() {
                         let import = import?;
                         let wanted = match import.ty {
                             TypeRef::Func(ty) => {
-                                functions.push(ty as usize);
-                                Import::Function(types[ty as usize].clone())
+                                functions.push(ty);
+                                Import::Function(outline.types.signature(ty))
                             }
                             TypeRef::Table(ty) => {
-                                tables.push(ty.element_type);
+                                tables.push(ty);
                                 Import::Table(ty)
                             }
+                            TypeRef::Memory(ty) => {
+                                memories.push(ty);
+                                Import::Memory(ty)
+                            }
                             TypeRef::Global(ty) => Import::Global(ty),
-                            TypeRef::Memory(ty) => Import::Memory(ty),
+                            TypeRef::Tag(ty) => {
+                                Import::Tag(outline.types.signature(ty.func_type_idx))
+                            }
                             other => bail!("cannot provide an import of type {other:?}"),
                         };
                         outline.imports.push((import.name.to_owned(), wanted));
@@ -66,12 +59,17 @@ impl Outline {
                 }
                 Payload::FunctionSection(section) => {
                     for ty in section {
-                        functions.push(ty? as usize);
+                        functions.push(ty?);
                     }
                 }
                 Payload::TableSection(section) => {
                     for table in section {
-                        tables.push(table?.ty.element_type);
+                        tables.push(table?.ty);
+                    }
+                }
+                Payload::MemorySection(section) => {
+                    for memory in section {
+                        memories.push(memory?);
                     }
                 }
                 Payload::ExportSection(section) => {
@@ -80,21 +78,19 @@ impl Outline {
                         let (name, index) = (export.name.to_owned(), export.index as usize);
                         match export.kind {
                             ExternalKind::Func => {
-                                outline.functions.push((name, types[functions[index]].clone()));
+                                let signature = outline.types.signature(functions[index]);
+                                outline.functions.push((name, signature));
                             }
-                            ExternalKind::Table => {
-                                outline.tables.push((name, Kind::of(tables[index].into())?));
-                            }
+                            ExternalKind::Table => outline.tables.push((name, tables[index])),
                             ExternalKind::Global => outline.globals.push(name),
-                            ExternalKind::Memory => outline.memories.push(name),
-                            other => bail!("cannot compare an export of kind {other:?}"),
+                            ExternalKind::Memory => outline.memories.push((name, memories[index])),
+                            _ => {}
                         }
                     }
                 }
                 _ => {}
             }
         }
-        outline.type_count = types.len() as u32;
         outline.function_count = functions.len() as u32;
         Ok(outline)
     }
@@ -102,8 +98,14 @@ impl Outline {
     pub fn signature(&self, export: &str) -> Option<&Signature> {
         self.functions.iter().find(|(name, _)| name == export).map(|(_, signature)| signature)
     }
-}
 
-fn kinds(types: &[wasmparser::ValType]) -> Result<Vec<Kind>> {
-    types.iter().copied().map(Kind::of).collect()
+    /// The exported functions that the host has arguments for.
+    pub fn callable(&self) -> Vec<&(String, Signature)> {
+        self.functions.iter().filter(|(_, signature)| signature.is_callable()).collect()
+    }
+
+    /// Whether host closures can stand in for all imported functions.
+    pub fn imports_plain_functions(&self) -> bool {
+        self.imports.iter().all(|(_, import)| !matches!(import, Import::Function(ty) if !ty.plain))
+    }
 }

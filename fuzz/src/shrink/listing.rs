@@ -2,12 +2,15 @@
 //!
 //! An edit only has to be valid most of the time: the validator sees it before the engines do.
 
-use crate::module::{text, validator};
+use crate::module::{Outline, Types, text, validator};
 use crate::value::Kind;
 use anyhow::Result;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
-use wasmparser::{OperatorsReader, Parser, Payload, ValidPayload};
+use wasmparser::{
+    CompositeInnerType, HeapType, OperatorsReader, Parser, Payload, RefType, UnpackedIndex,
+    ValType, ValidPayload,
+};
 
 /// Ranges of lines, in order, and the text that replaces each.
 pub(super) type Edit = Vec<(Range<usize>, String)>;
@@ -16,13 +19,14 @@ pub(super) type Edit = Vec<(Range<usize>, String)>;
 struct Point {
     depth: u32,
     /// The operands of the innermost block. Those of unknown type are left out.
-    operands: Vec<Kind>,
+    operands: Vec<ValType>,
     unreachable: bool,
 }
 
 pub(super) struct Listing {
     lines: Vec<String>,
     points: Vec<Option<Point>>,
+    types: Types,
     pub weight: (usize, usize),
 }
 
@@ -36,8 +40,11 @@ pub(super) fn weight(wasm: &[u8]) -> Result<(usize, usize)> {
                 instructions += match operator? {
                     Drop => 1,
                     I32Const { .. } | I64Const { .. } | F32Const { .. } | F64Const { .. } => 2,
-                    RefNull { .. } | Unreachable => 2,
-                    Call { .. } | CallIndirect { .. } => 20,
+                    V128Const { .. } | RefNull { .. } | Unreachable => 2,
+                    StructNewDefault { .. } => 2,
+                    Call { .. } | CallIndirect { .. } | CallRef { .. } => 20,
+                    ReturnCall { .. } | ReturnCallIndirect { .. } | ReturnCallRef { .. } => 20,
+                    StructNew { .. } | ArrayNew { .. } | ArrayNewFixed { .. } => 6,
                     _ => 3,
                 };
             }
@@ -50,6 +57,16 @@ fn points(wasm: &[u8]) -> Result<HashMap<u64, Point>> {
     let (mut points, mut module) = (HashMap::new(), validator());
     for payload in Parser::new(0).parse_all(wasm) {
         let ValidPayload::Func(function, body) = module.payload(&payload?)? else { continue };
+        let defined = module.types(0).expect("the module is being validated");
+        let ids = (0..defined.core_type_count_in_module())
+            .map(|index| (defined.core_type_at_in_module(index), index));
+        let indices: HashMap<_, _> = ids.rev().collect();
+        // The validator has numbers of its own for types.
+        let as_written = |ty: ValType| {
+            let reference = ty.as_reference_type()?;
+            let index = indices[&reference.type_index()?.as_core_type_id()?];
+            RefType::new(reference.is_nullable(), HeapType::Concrete(UnpackedIndex::Module(index)))
+        };
         let mut function = function.into_validator(Default::default());
         let mut reader = body.get_binary_reader();
         function.read_locals(&mut reader)?;
@@ -60,8 +77,7 @@ fn points(wasm: &[u8]) -> Result<HashMap<u64, Point>> {
                 let types = (0..own).rev().filter_map(|depth| function.get_operand_type(depth)?);
                 let point = Point {
                     depth: function.control_stack_height(),
-                    // Only `ref.func` has a type that no signature can name.
-                    operands: types.map(|ty| Kind::of(ty).unwrap_or(Kind::FuncRef)).collect(),
+                    operands: types.map(|ty| as_written(ty).map_or(ty, ValType::Ref)).collect(),
                     unreachable: frame.unreachable,
                 };
                 points.insert(offset, point);
@@ -72,20 +88,35 @@ fn points(wasm: &[u8]) -> Result<HashMap<u64, Point>> {
     Ok(points)
 }
 
-/// Instructions that turn one operand stack into another.
-fn bridge(from: &[Kind], to: &[Kind]) -> String {
-    let shared = from.iter().zip(to).take_while(|(from, to)| from == to).count();
-    let constants = to[shared..].iter().map(|kind| format!("{}\n", kind.number(1)));
-    "drop\n".repeat(from.len() - shared) + &constants.collect::<String>()
-}
-
 impl Listing {
     pub fn of(wasm: &[u8]) -> Result<Self> {
         let mut by_offset = points(wasm)?;
         let lines = text::lines(wasm)?;
         let points = lines.iter().map(|line| by_offset.remove(&line.offset?)).collect();
         let lines = lines.into_iter().map(|line| line.text).collect();
-        Ok(Self { lines, points, weight: weight(wasm)? })
+        Ok(Self { lines, points, types: Outline::of(wasm)?.types, weight: weight(wasm)? })
+    }
+
+    /// Instructions that turn one operand stack into another.
+    fn bridge(&self, from: &[ValType], to: &[ValType]) -> String {
+        let shared = from.iter().zip(to).take_while(|(from, to)| from == to).count();
+        let constants = to[shared..].iter().map(|&ty| self.constant(ty) + "\n");
+        "drop\n".repeat(from.len() - shared) + &constants.collect::<String>()
+    }
+
+    /// An object rather than a null where the type names one, so that its uses do not trap.
+    fn constant(&self, ty: ValType) -> String {
+        let slot = self.types.slot(ty);
+        match slot.target().map(|index| (index, self.types.composite(index))) {
+            Some((index, CompositeInnerType::Struct(_))) => format!("struct.new_default {index}"),
+            Some((index, CompositeInnerType::Array(_))) => {
+                format!("i32.const 16 array.new_default {index}")
+            }
+            _ if slot.is_plain() => slot.kind.number(1).to_string(),
+            _ if slot.has_default() => slot.default_instruction(),
+            _ if slot.kind == Kind::AnyRef => "i32.const 1 ref.i31".to_owned(),
+            _ => slot.default_instruction() + " ref.as_non_null",
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -152,8 +183,8 @@ impl Listing {
         }
         let to = self.point(end)?;
         let start = match to.unreachable && !from.unreachable {
-            true => "unreachable\n".to_owned() + &bridge(&[], &to.operands),
-            false => bridge(&from.operands, &to.operands),
+            true => "unreachable\n".to_owned() + &self.bridge(&[], &to.operands),
+            false => self.bridge(&from.operands, &to.operands),
         };
         Some(vec![(line..end, start)])
     }
@@ -169,10 +200,10 @@ impl Listing {
         Some(vec![(push..push + 1, String::new()), (line..line + 1, String::new())])
     }
 
-    /// Keeps the contents of a block or a loop, or the first arm of an `if`.
+    /// Keeps the contents of a block, a loop or a `try_table`, or the first arm of an `if`.
     pub fn without_block(&self, line: usize) -> Option<Edit> {
         let start = match self.word(line) {
-            "block" | "loop" => "",
+            "block" | "loop" | "try_table" => "",
             "if" => "drop",
             _ => return None,
         };
@@ -205,7 +236,7 @@ impl Listing {
         let (head, _) = self.lines[line].split_once("(result")?;
         let (name, typed) = head.split_once("(type")?;
         let (_, params) = typed.split_once(')')?;
-        let drops = bridge(&self.point(closer)?.operands, &[]);
+        let drops = self.bridge(&self.point(closer)?.operands, &[]);
         Some(vec![(line..line + 1, format!("{name}{params}")), (closer..closer, drops)])
     }
 }

@@ -71,6 +71,9 @@ impl<F: FnMut(&Case) -> Result<bool>> Shrinker<F> {
         self.attempt(|case| case.settings.lookahead = default.lookahead)?;
         self.attempt(|case| case.settings.threads = default.threads)?;
         self.attempt(|case| case.settings.check_low_ir = default.check_low_ir)?;
+        self.attempt(|case| case.settings.explicit_bounds_checks = false)?;
+        self.attempt(|case| case.settings.gc_stress = false)?;
+        self.attempt(|case| case.settings.deterministic_relaxed_simd = false)?;
         for index in (0..self.case.settings.disabled.len()).rev() {
             self.attempt(|case| drop(case.settings.disabled.remove(index)))?;
         }
@@ -114,13 +117,15 @@ mod tests {
     #[test]
     fn keeps_little_but_what_fails() {
         let text = |case: &Case| wasmprinter::print_bytes(&case.wasm).unwrap();
-        let fails = |case: &Case| text(case).contains("i64.rem_s");
-        let cases = (0..).map(|seed| Generator::Deep.generate(&mut Random::new(seed)).unwrap());
-        for case in cases.filter(|case| case.wasm.len() > 3000 && fails(case)).take(3) {
+        for operator in ["i64.rem_s", "i8x16.shuffle", "struct.set", "throw ", "return_call "] {
+            let fails = |case: &Case| text(case).contains(operator);
+            let mut cases =
+                (0..).map(|seed| Generator::Deep.generate(&mut Random::new(seed)).unwrap());
+            let case = cases.find(|case| (3000..6000).contains(&case.wasm.len()) && fails(case));
             let far = Instant::now() + Duration::from_secs(3600);
-            let shrunk = shrink(case, far, |case| Ok(fails(case))).unwrap();
+            let shrunk = shrink(case.unwrap(), far, |case| Ok(fails(case))).unwrap();
             assert!(fails(&shrunk));
-            assert!(text(&shrunk).lines().count() < 25, "{}", text(&shrunk));
+            assert!(text(&shrunk).lines().count() < 50, "{}", text(&shrunk));
             assert_eq!((shrunk.calls, shrunk.settings), (Vec::new(), Settings::default()));
         }
     }

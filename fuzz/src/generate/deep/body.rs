@@ -1,10 +1,10 @@
 //! One function: its locals, and the statements that are not control flow.
 
 use super::control::Label;
-use super::program::Program;
+use super::kind::list;
+use super::program::{Function, Program};
 use super::style::Statement;
-use super::{Random, Type, patterns};
-use crate::value::{Kind, names};
+use super::{Feature, Kind, Random, Type, patterns};
 
 /// How deep statements nest, in blocks and in operands together.
 const MOST_NESTING: usize = 9;
@@ -12,7 +12,7 @@ const MOST_NESTING: usize = 9;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
     Data,
-    /// Always below 256, and so a safe address.
+    /// Below 256 unless the program takes a risk, and so a safe address.
     Pointer,
     /// Written only by its loop.
     Counter,
@@ -31,6 +31,10 @@ pub(super) struct Body<'a> {
     pub repetitions: usize,
     pub cost: usize,
     pub nesting: usize,
+    /// The tags that the enclosing `try_table`s catch, with `None` for all.
+    pub caught: Vec<Option<usize>>,
+    /// The index of the memory that the current pattern accesses.
+    pub memory: usize,
     /// Most uses of locals are near this index, which drifts.
     focus: usize,
     text: String,
@@ -49,6 +53,9 @@ impl<'a> Body<'a> {
         let mut locals: Vec<_> =
             params.iter().chain(&declared).map(|&ty| (ty, Role::Data)).collect();
         locals.extend(vec![(Type::I32, Role::Pointer); random.between(1, 3)]);
+        if program.memories.iter().any(|memory| memory.wide) {
+            locals.extend(vec![(Type::exact(Kind::I64), Role::Pointer); random.between(1, 2)]);
+        }
         let mut body = Body {
             program,
             random,
@@ -59,6 +66,8 @@ impl<'a> Body<'a> {
             repetitions: 1,
             cost: 0,
             nesting: 0,
+            caught: Vec::new(),
+            memory: 0,
             focus: 0,
             text: String::new(),
         };
@@ -69,11 +78,23 @@ impl<'a> Body<'a> {
         }
         body.observe_locals();
         body.size = body.written + 10;
-        body.values(&results);
+        if !(body.random.percent(70) && body.tail_call()) {
+            body.values(&results);
+        }
 
         body.program.functions[index].cost = body.cost;
-        let declared = names(body.locals[params.len()..].iter().map(|(ty, _)| ty.kind));
-        format!("(local {declared}) (local $f32 f32) (local $f64 f64)\n{}", body.text)
+        let declared = list(body.locals[params.len()..].iter().map(|&(ty, _)| ty));
+        let vector = if body.has(Feature::Simd) { "(local $v128 v128)" } else { "" };
+        let scratch = format!("(local $i64 i64) (local $f32 f32) (local $f64 f64) {vector}");
+        format!("(local {declared}) {scratch}\n{}", body.text)
+    }
+
+    pub fn own(&self) -> &Function {
+        self.program.functions.last().expect("the function has been declared")
+    }
+
+    pub fn has(&self, feature: Feature) -> bool {
+        self.program.has(feature)
     }
 
     pub fn push(&mut self, instructions: &str) {
@@ -120,17 +141,22 @@ impl<'a> Body<'a> {
         self.local(|ty, role| role == Role::Data && ty.accepts(value))
     }
 
-    pub fn pointer_local(&mut self) -> usize {
-        self.local(|_, role| role == Role::Pointer).expect("every function has a pointer")
-    }
-
     /// Some locals are left at zero, and some hold a constant.
     fn fill_locals(&mut self, first: usize) {
         let chance = self.random.pick(&[30, 85, 100]);
+        // Objects come first, since none may be read while it is null.
+        for index in first..self.locals.len() {
+            let kind = self.locals[index].0.kind;
+            if kind.is_object() {
+                self.constant(kind);
+                emit!(self, "local.set {index}");
+            }
+        }
         for index in first..self.locals.len() {
             if self.random.percent(chance) {
                 match self.locals[index] {
-                    (_, Role::Pointer) => self.expand("i32 i32.const 0xf8 i32.and", Type::I32, 0),
+                    (ty, Role::Pointer) => self.expand("x T.const 0xf8 T.and", ty, 0),
+                    (ty, _) if ty.kind.is_object() => self.allocate(ty.kind, 0),
                     (ty, _) if ty.kind.is_reference() => self.leaf(ty),
                     (ty, _) => self.apply(patterns::INITIAL_VALUES, ty, 0),
                 }
@@ -169,7 +195,7 @@ impl<'a> Body<'a> {
             }
             Statement::Bulk => self.apply(patterns::BULK, Type::I32, 1),
             Statement::Table => {
-                let kind = self.random.pick(&[Kind::FuncRef, Kind::ExternRef]);
+                let kind = self.random.pick(&self.program.style.table_kinds());
                 self.apply(patterns::TABLES, Type::exact(kind), 1);
             }
             Statement::Observe => {
@@ -183,8 +209,17 @@ impl<'a> Body<'a> {
                 self.consume(&results);
             }
             Statement::Branch => self.conditional_branch(),
-            construct
-            @ (Statement::Block | Statement::If | Statement::Loop | Statement::Switch) => {
+            Statement::Edge => self.edge_access(),
+            Statement::Atomic => {
+                let kind = self.random.pick(&[Kind::I32, Kind::I64]);
+                self.apply(patterns::ATOMIC_STORES, Type::exact(kind), depth.min(2));
+            }
+            Statement::Throw => self.throw(),
+            construct @ (Statement::Try
+            | Statement::Block
+            | Statement::If
+            | Statement::Loop
+            | Statement::Switch) => {
                 let results = self.block_types();
                 self.construct(construct, &results);
                 self.consume(&results);
@@ -201,10 +236,13 @@ impl<'a> Body<'a> {
         }
     }
 
-    fn assign(&mut self, depth: usize) {
+    pub fn assign(&mut self, depth: usize) {
         if self.random.percent(8) {
-            let pointer = self.pointer_local();
+            let kind =
+                self.program.memories[self.random.below(self.program.memories.len())].address();
+            let pointer = self.pointer_local(kind);
             self.apply(patterns::POINTERS, Type::I32, depth.min(2));
+            self.widen(kind == Kind::I64);
             return emit!(self, "local.set {pointer}");
         }
         let Some(local) = self.local(|_, role| role == Role::Data) else { return self.push("nop") };
@@ -212,8 +250,7 @@ impl<'a> Body<'a> {
         // Keeping the old value in play lets an earlier fault reach the end of the function.
         if !ty.kind.is_reference() && self.random.percent(45) {
             emit!(self, "local.get {local}");
-            let update = if ty.kind.is_float() { "x T.{add,sub,mul}" } else { "x T.{add,sub,xor}" };
-            self.expand(update, Type::loose(ty.kind), depth - 1);
+            self.expand(patterns::update(ty.kind), Type::loose(ty.kind), depth - 1);
             self.convert(Type::loose(ty.kind), ty);
         } else {
             let depth = self.random.between(0, depth);

@@ -2,7 +2,7 @@
 
 use super::body::{Body, Role};
 use super::style::Statement;
-use super::{Type, patterns, type_text};
+use super::{Feature, Kind, Type, patterns, type_text};
 
 /// The most times that one place runs in one call.
 const MOST_REPETITIONS: usize = 200;
@@ -26,6 +26,11 @@ pub(super) struct Label {
 impl Label {
     pub fn forward(types: &[Type]) -> Self {
         Self { types: types.to_vec(), entry: Entry::Free }
+    }
+
+    /// Whether any branch with `types` may go there.
+    pub fn takes(&self, types: &[Type]) -> bool {
+        self.entry == Entry::Free && self.types == types
     }
 }
 
@@ -55,8 +60,10 @@ impl Body<'_> {
 
     /// Leaves `results` on the stack.
     pub fn construct(&mut self, construct: Statement, results: &[Type]) {
-        if let Statement::Switch = construct {
-            return self.switch(results);
+        match construct {
+            Statement::Switch => return self.switch(results),
+            Statement::Try => return self.try_table(results, None),
+            _ => {}
         }
         let params = match self.random.below(10) {
             0 | 1 => results.to_vec(),
@@ -211,6 +218,10 @@ impl Body<'_> {
             return self.push("nop");
         };
         let Label { types, entry } = self.label(depth).clone();
+        if entry == Entry::Free && self.has(Feature::FunctionReferences) && self.random.percent(30)
+        {
+            return self.branch_on_reference(depth, &types);
+        }
         self.values(&types);
         self.condition(self.program.style.expression_depth);
         if let Entry::Counted(counter) = entry {
@@ -221,8 +232,30 @@ impl Body<'_> {
         self.consume(&types);
     }
 
+    fn branch_on_reference(&mut self, depth: usize, types: &[Type]) {
+        let Some((last, rest)) = types.split_last().filter(|(last, _)| last.kind.is_reference())
+        else {
+            let tested = Type::exact(self.random.pick(&self.program.style.table_kinds()));
+            let types = [types, &[tested]].concat();
+            self.values(&types);
+            emit!(self, "br_on_null {depth}");
+            return self.consume(&types);
+        };
+        self.values(types);
+        if last.kind == Kind::AnyRef && self.random.percent(75) {
+            self.expand(&format!("br_on_cast{{,_fail}} {depth} anyref target"), *last, 0);
+            self.consume(types);
+        } else {
+            emit!(self, "br_on_non_null {depth}");
+            self.consume(rest);
+        }
+    }
+
     /// Leaves the current block, which is not a loop, for good.
     fn jump(&mut self) {
+        if self.random.percent(30) && self.tail_call() {
+            return;
+        }
         let depth = self.target(|entry| entry == Entry::Free).unwrap_or(0);
         if self.random.percent(25) {
             return self.branch_table(depth);
@@ -239,8 +272,8 @@ impl Body<'_> {
     fn branch_table(&mut self, depth: usize) {
         let types = self.label(depth).types.clone();
         let reach = self.labels.len() - usize::from(!self.random.percent(15));
-        let alike = |label: &Label| label.entry == Entry::Free && label.types == types;
-        let mut depths: Vec<usize> = (0..reach).filter(|&depth| alike(self.label(depth))).collect();
+        let mut depths: Vec<usize> =
+            (0..reach).filter(|&depth| self.label(depth).takes(&types)).collect();
         depths.push(depth);
         let length =
             self.random.weighted(&[(1, 0), (2, 1), (3, 2), (6, 4), (6, 7), (2, 16), (1, 40)]);

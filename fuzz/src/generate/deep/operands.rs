@@ -2,9 +2,8 @@
 
 use super::body::Body;
 use super::style::Statement;
-use super::{Type, patterns};
-use crate::generate::constants::constant;
-use crate::value::Kind;
+use super::{Feature, Kind, Type, patterns};
+use crate::generate::constants::vector;
 
 impl Body<'_> {
     pub fn expression(&mut self, ty: Type, depth: usize) {
@@ -15,7 +14,13 @@ impl Body<'_> {
         if depth == 0 || self.written > self.size + 30 || self.random.percent(12) {
             return self.leaf(ty);
         }
-        let family = self.random.weighted(patterns::families(ty.kind));
+        if ty.kind.is_object() && self.risk(10) {
+            return self.apply(patterns::RISKY_OBJECTS, ty, depth - 1);
+        }
+        let families = patterns::families(ty.kind).iter().copied();
+        let allowed =
+            families.filter(|(_, family)| family.feature.is_none_or(|needed| self.has(needed)));
+        let family = self.random.weighted(&allowed.collect::<Vec<_>>());
         let kind = family.operands.map_or(ty.kind, |kinds| self.random.pick(kinds));
         let loose = family.loose_operands || ty.loose;
         let operand = if loose { Type::loose(kind) } else { Type::exact(kind) };
@@ -46,6 +51,7 @@ impl Body<'_> {
                     (3, Statement::Block),
                     (1, Statement::Loop),
                     (1, Statement::Switch),
+                    (if self.has(Feature::Exceptions) { 4 } else { 0 }, Statement::Try),
                 ]);
                 self.construct(construct, &[ty]);
             }
@@ -68,15 +74,7 @@ impl Body<'_> {
     }
 
     pub fn constant(&mut self, kind: Kind) {
-        let functions = &self.program.functions;
-        let referable = (0..functions.len()).filter(|&index| functions[index].in_table);
-        if kind == Kind::FuncRef
-            && self.random.percent(75)
-            && let Some(function) = self.random.pick_any(referable)
-        {
-            return emit!(self, "ref.func {function}");
-        }
-        emit!(self, "{}", constant(self.random, kind));
+        emit!(self, "{}", self.program.constant(self.random, kind));
     }
 
     pub fn global(&mut self, kind: Kind, to_write: bool) -> Option<usize> {
@@ -124,8 +122,15 @@ impl Body<'_> {
                     && let Some(below) = stack.last_mut()
                     && below.kind == ty.kind =>
                 {
-                    emit!(self, "{}.sub", ty.kind.name());
+                    self.expand(patterns::difference(ty.kind), ty, 0);
                     *below = Type::loose(ty.kind);
+                }
+                8 | 9
+                    if !ty.loose
+                        && let Some(global) = self.global(ty.kind, true)
+                        && ty.kind.is_reference() =>
+                {
+                    emit!(self, "global.set $g{global}");
                 }
                 1..16 if let Some(local) = self.writable_local(ty) => {
                     emit!(self, "local.set {local}")
@@ -159,19 +164,32 @@ impl Body<'_> {
     /// Turns a value into an `i64`.
     pub fn bits(&mut self, ty: Type) {
         self.convert(ty, Type::exact(ty.kind));
-        self.push(ty.kind.bits_instructions());
+        match self.look_into(ty.kind) {
+            Kind::AnyRef => self.push("call $digest"),
+            Kind::ExternRef if self.has(Feature::Gc) => {
+                self.push("any.convert_extern call $digest")
+            }
+            kind => self.push(&kind.outer().bits_instructions()),
+        }
     }
 
-    /// `to` is a number, or of the same kind as `from`.
+    /// `to` is a number or a vector, or of the same kind as `from`.
     pub fn convert(&mut self, from: Type, to: Type) {
         let name = to.kind.name();
-        if from.kind != to.kind {
+        if from.kind != to.kind && from.kind.is_vector() && to.kind.is_vector() {
+            self.convert(from, Type::exact(from.kind));
+        } else if from.kind != to.kind {
             self.bits(from);
             match to.kind {
                 Kind::I32 => self.push("i32.wrap_i64"),
                 Kind::F32 | Kind::F64 => emit!(self, "{name}.convert_i64_s"),
+                Kind::V128 | Kind::F32x4 | Kind::F64x2 => self.push("i64x2.splat"),
                 _ => {}
             }
+        } else if !to.accepts(from) && to.kind.is_vector() {
+            let instead = vector(self.random, to.kind.lane().0.outer(), to.kind.lane().1);
+            let is_number = format!("local.get $v128 local.get $v128 {name}.eq");
+            emit!(self, "local.tee $v128 {instead} {is_number} v128.bitselect");
         } else if !to.accepts(from) {
             // A number in place of the NaN keeps it from swallowing all that follows.
             let instead = self.random.pick(&["nan", "1.25", "-77"]);

@@ -3,8 +3,8 @@
 //! Each program leaves some things out and overdoes others: an even mix would never build up
 //! pressure on one register class, nor leave a loop free of calls.
 
-use super::{Random, Type};
-use crate::value::Kind;
+use super::heap::Heap;
+use super::{Feature, Features, Kind, Random, Type};
 
 #[derive(Clone, Copy)]
 pub(super) enum Statement {
@@ -21,9 +21,15 @@ pub(super) enum Statement {
     Loop,
     Switch,
     Branch,
+    Edge,
+    Atomic,
+    Try,
+    Throw,
 }
 
 pub(super) struct Style {
+    pub features: Features,
+    pub heap: Heap,
     /// About how many instructions the program has, apart from filling and observing locals.
     pub size: usize,
     pub most_locals: usize,
@@ -46,31 +52,55 @@ impl Style {
             (92, (700, 100)),
             (8, (3000, 400)),
         ]);
+        let features = Features::random(random);
+        let heap = Heap::new(random, features);
+        let given = |feature| usize::from(features.has(feature));
+        let (simd, gc, exceptions) =
+            (given(Feature::Simd), given(Feature::Gc), given(Feature::Exceptions));
+        let objects: Vec<_> = (0..4 * gc).map(|_| heap.object(random)).collect();
+        let unusual_memories =
+            [Feature::MultipleMemories, Feature::Memory64, Feature::CustomPageSizes].map(given);
         let mut vary = |weight: usize| weight * random.pick(&[0, 1, 1, 1, 4]);
-        let kinds = vec![
+        let mut kinds = vec![
             (1 + vary(10), Kind::I32),
             (vary(10), Kind::I64),
             (vary(5), Kind::F32),
             (vary(6), Kind::F64),
             (vary(1) / 2, Kind::FuncRef),
             (vary(1) / 2, Kind::ExternRef),
+            (simd * (6 + vary(20)), Kind::V128),
+            (simd * vary(6), Kind::F32x4),
+            (simd * vary(6), Kind::F64x2),
+            (gc * (1 + vary(5)), Kind::AnyRef),
+            (exceptions * vary(1), Kind::ExnRef),
+            (given(Feature::WideArithmetic) * 8, Kind::I64),
         ];
+        kinds.extend(objects.into_iter().map(|kind| (1 + vary(3), kind)));
         let statements = vec![
             (10 + vary(20), Statement::Assign),
             (vary(5), Statement::Shuffle),
             (vary(12), Statement::Store),
             (vary(2), Statement::Bulk),
-            (vary(1) / 2, Statement::Table),
+            (vary(1) / 2 + gc, Statement::Table),
             (2 + vary(4), Statement::Observe),
             (vary(3), Statement::Hold),
-            (vary(6), Statement::Call),
+            (
+                vary(6) + 3 * given(Feature::TailCalls).max(given(Feature::FunctionReferences)),
+                Statement::Call,
+            ),
             (vary(4), Statement::Block),
             (vary(6), Statement::If),
             (vary(6), Statement::Loop),
             (vary(2), Statement::Switch),
             (vary(7), Statement::Branch),
+            (vary(1) + 2 * unusual_memories.iter().sum::<usize>(), Statement::Edge),
+            (given(Feature::Threads) * (2 + vary(3)), Statement::Atomic),
+            (exceptions * (4 + vary(4)), Statement::Try),
+            (exceptions * (2 + vary(2)), Statement::Throw),
         ];
         Self {
+            features,
+            heap,
             size: random.between(size / 2, size * 2),
             most_locals,
             expression_depth: random.pick(&[1, 2, 2, 3, 3, 4, 6]),
@@ -85,6 +115,14 @@ impl Style {
 
     pub fn kind(&self, random: &mut Random) -> Kind {
         random.weighted(&self.kinds)
+    }
+
+    /// There is a table of each, named after it.
+    pub fn table_kinds(&self) -> Vec<Kind> {
+        let mut kinds = vec![Kind::FuncRef, Kind::ExternRef];
+        kinds.extend(self.features.has(Feature::Gc).then_some(Kind::AnyRef));
+        kinds.extend(self.features.has(Feature::Exceptions).then_some(Kind::ExnRef));
+        kinds
     }
 
     /// Types of which floats are loose with the chance `looseness`.

@@ -1,71 +1,8 @@
-//! Every operator, and every combination that a compiler might fuse, with its near misses.
-//!
-//! `template` explains the notation. A new operator or fusion is a new line here.
+//! Patterns of integers and floats.
 
-use super::template::Patterns;
-use crate::value::Kind::{self, ExternRef, F32, F64, FuncRef, I32, I64};
+use super::Patterns;
 
-/// Patterns that give a value of one type.
-#[derive(Clone, Copy)]
-pub(super) struct Family {
-    /// What `T` may be, if it is not the type of the result.
-    pub operands: Option<&'static [Kind]>,
-    /// NaN bits of the operands do not matter, and those of a float result are unspecified.
-    pub loose_operands: bool,
-    pub patterns: Patterns,
-}
-
-/// Passes on the bits of its operands.
-const fn exact(patterns: Patterns) -> Family {
-    Family { operands: None, loose_operands: false, patterns }
-}
-
-const fn computed(operands: &'static [Kind], patterns: Patterns) -> Family {
-    Family { operands: Some(operands), loose_operands: true, patterns }
-}
-
-pub(super) fn families(result: Kind) -> &'static [(usize, Family)] {
-    const FOR_I32: &[(usize, Family)] = &[
-        (60, exact(INTEGER)),
-        (8, exact(SELECTS)),
-        (10, exact(TO_I32)),
-        (5, exact(I32_LOADS)),
-        (10, exact(&[(1, "c")])),
-        (3, computed(&[F32, F64], TRUNCATE_TO_I32)),
-    ];
-    const FOR_I64: &[(usize, Family)] = &[
-        (60, exact(INTEGER)),
-        (8, exact(SELECTS)),
-        (16, exact(TO_I64)),
-        (5, exact(I64_LOADS)),
-        (4, computed(&[F32, F64], TRUNCATE_TO_I64)),
-    ];
-    const FOR_F32: &[(usize, Family)] = &[
-        (20, computed(&[F32], FLOAT)),
-        (8, exact(FLOAT_BITS)),
-        (4, exact(SELECTS)),
-        (2, computed(&[F64], &[(2, "x f32.demote_f64"), (1, "m f32.demote_f64")])),
-        (1, exact(&[(1, "i32 f32.reinterpret_i32")])),
-    ];
-    const FOR_F64: &[(usize, Family)] = &[
-        (20, computed(&[F64], FLOAT)),
-        (8, exact(FLOAT_BITS)),
-        (4, exact(SELECTS)),
-        (2, computed(&[F32], &[(2, "x f64.promote_f32"), (1, "m f64.promote_f32")])),
-        (1, exact(&[(1, "i64 f64.reinterpret_i64")])),
-    ];
-    const FOR_REFERENCES: &[(usize, Family)] =
-        &[(1, exact(&[(1, "x x c select (result T)"), (1, "below:8 table.get $T")]))];
-    match result {
-        I32 => FOR_I32,
-        I64 => FOR_I64,
-        F32 => FOR_F32,
-        F64 => FOR_F64,
-        FuncRef | ExternRef => FOR_REFERENCES,
-    }
-}
-
-const INTEGER: Patterns = &[
+pub const INTEGER: Patterns = &[
     (24, "x x op"),
     (12, "x k op"),
     (4, "k x op"),
@@ -113,7 +50,24 @@ const INTEGER: Patterns = &[
     (1, "x T.const {16,24,32,48,56} T.shl T.const {16,24,32,48,56} T.shr_{s,u}"),
 ];
 
-const SELECTS: Patterns = &[
+/// The two halves of a result are combined, or one of them is dropped.
+pub const WIDE: Patterns = &[
+    (5, "x x x x i64.{add,sub}128 i64.{xor,sub,add}"),
+    (2, "x x x x i64.{add,sub}128 local.set $i64 drop local.get $i64"),
+    (1, "x x x x i64.{add,sub}128 drop"),
+    (3, "x i64.const 0 x i64.const 0 i64.{add,sub}128 i64.{xor,sub}"),
+    (2, "y y y y i64.{add,sub}128 i64.sub"),
+    (1, "a b a b i64.{add,sub}128 i64.sub"),
+    (1, "a b b a i64.{add,sub}128 i64.sub"),
+    (5, "y y i64.mul_wide_{s,u} i64.{xor,sub}"),
+    (2, "y y i64.mul_wide_{s,u} local.set $i64 drop local.get $i64"),
+    (1, "x x i64.mul_wide_{s,u} drop"),
+    (1, "a a i64.mul_wide_{s,u} i64.sub"),
+    (2, "x x i64.mul_wide_u x i64.const 0 i64.add128 i64.xor"),
+    (1, "x x x x i64.mul_wide_{s,u} i64.{add,sub}128 i64.xor"),
+];
+
+pub const SELECTS: Patterns = &[
     (8, "x x c select"),
     (1, "x x c select (result T)"),
     (2, "k k c select"),
@@ -125,7 +79,7 @@ const SELECTS: Patterns = &[
     (1, "a a c select"),
 ];
 
-const TO_I32: Patterns = &[
+pub const TO_I32: Patterns = &[
     (10, "i64 i32.wrap_i64"),
     (2, "i64 i64.const 32 i64.shr_{s,u} i32.wrap_i64"),
     (2, "x i64.extend_i32_{s,u} i32.wrap_i64"),
@@ -133,11 +87,11 @@ const TO_I32: Patterns = &[
     (3, "f32 i32.reinterpret_f32"),
     (2, "x c i32.{add,sub}"),
     (1, "i32.const 0 c i32.sub"),
-    (1, "memory.size"),
-    (1, "table.size ${calls,funcref,externref}"),
+    (1, "memory.size M narrow"),
+    (1, "table.size ${calls,funcref,externref} count"),
 ];
 
-const TO_I64: Patterns = &[
+pub const TO_I64: Patterns = &[
     (10, "i32 i64.extend_i32_{s,u}"),
     (3, "x i32.wrap_i64 i64.extend_i32_{s,u}"),
     // A wrap costs nothing if the upper half is known to be zero. These show when it is not.
@@ -153,21 +107,21 @@ const TO_I64: Patterns = &[
     (3, "f64 i64.reinterpret_f64"),
 ];
 
-const TRUNCATE_TO_I32: Patterns = &[
+pub const TRUNCATE_TO_I32: Patterns = &[
     (3, "x i32.trunc_sat_T_{s,u}"),
     (1, "k i32.trunc_sat_T_{s,u}"),
     (1, "within:-2147483649:2147483648 i32.trunc_T_s"),
     (1, "within:-1:4294967296 i32.trunc_T_u"),
 ];
 
-const TRUNCATE_TO_I64: Patterns = &[
+pub const TRUNCATE_TO_I64: Patterns = &[
     (3, "x i64.trunc_sat_T_{s,u}"),
     (1, "k i64.trunc_sat_T_{s,u}"),
     (1, "within:-0x1p63:0x1p63 i64.trunc_T_s"),
     (1, "within:-1:0x1p64 i64.trunc_T_u"),
 ];
 
-const FLOAT: Patterns = &[
+pub const FLOAT: Patterns = &[
     (12, "x x T.{add,sub,mul,div}"),
     (3, "x x T.{min,max}"),
     (3, "x k T.{add,sub,mul,div,min,max}"),
@@ -183,7 +137,7 @@ const FLOAT: Patterns = &[
     (1, "x T.abs T.sqrt"),
 ];
 
-const FLOAT_BITS: Patterns = &[
+pub const FLOAT_BITS: Patterns = &[
     (4, "x T.{abs,neg}"),
     (1, "m T.{abs,neg}"),
     (1, "x T.abs T.neg"),
@@ -197,15 +151,7 @@ const FLOAT_BITS: Patterns = &[
     (2, "p T.load o"),
 ];
 
-pub(super) fn conditions(operand: Kind) -> Patterns {
-    match operand {
-        I32 | I64 => INTEGER_CONDITIONS,
-        F32 | F64 => FLOAT_CONDITIONS,
-        FuncRef | ExternRef => &[(1, "x ref.is_null")],
-    }
-}
-
-const INTEGER_CONDITIONS: Patterns = &[
+pub const INTEGER_CONDITIONS: Patterns = &[
     (10, "x x cmp"),
     (6, "x k cmp"),
     (2, "k x cmp"),
@@ -242,7 +188,7 @@ const INTEGER_CONDITIONS: Patterns = &[
     (2, "x x cmp x k cmp i32.{and,or,xor,eq}"),
 ];
 
-const FLOAT_CONDITIONS: Patterns = &[
+pub const FLOAT_CONDITIONS: Patterns = &[
     (8, "x x cmp"),
     (3, "x k cmp"),
     (1, "k x cmp"),
@@ -252,28 +198,12 @@ const FLOAT_CONDITIONS: Patterns = &[
     (1, "x T.sqrt x cmp"),
 ];
 
-pub(super) fn loads(kind: Kind) -> Patterns {
-    match kind {
-        I32 => I32_LOADS,
-        I64 => I64_LOADS,
-        _ => &[(1, "p T.load o")],
-    }
-}
+pub const I32_LOADS: Patterns = &[(2, "p T.load o"), (1, "p T.load{8,16}_{s,u} o")];
+pub const I64_LOADS: Patterns = &[(2, "p T.load o"), (1, "p T.load{8,16,32}_{s,u} o")];
 
-const I32_LOADS: Patterns = &[(2, "p T.load o"), (1, "p T.load{8,16}_{s,u} o")];
-const I64_LOADS: Patterns = &[(2, "p T.load o"), (1, "p T.load{8,16,32}_{s,u} o")];
+pub const INITIAL_VALUES: Patterns = &[(4, "m"), (2, "k"), (2, "x")];
 
-pub(super) const INITIAL_VALUES: Patterns = &[(4, "m"), (2, "k"), (2, "x")];
-
-pub(super) fn stores(kind: Kind) -> Patterns {
-    match kind {
-        I32 | I64 => INTEGER_STORES,
-        F32 | F64 => FLOAT_STORES,
-        FuncRef | ExternRef => &[(1, "below:8 x table.set $T")],
-    }
-}
-
-const INTEGER_STORES: Patterns = &[
+pub const INTEGER_STORES: Patterns = &[
     (10, "p x T.store{,,,8,16} o"),
     (4, "p k T.store{,,8,16} o"),
     (2, "p m T.store{,,8,16} o"),
@@ -314,7 +244,7 @@ const INTEGER_STORES: Patterns = &[
     (1, "x divisor T.{div,rem}_{s,u} drop"),
 ];
 
-const FLOAT_STORES: Patterns = &[
+pub const FLOAT_STORES: Patterns = &[
     (8, "p x T.store o"),
     (2, "p k T.store o"),
     (2, "p m T.store o"),
@@ -327,86 +257,32 @@ const FLOAT_STORES: Patterns = &[
     (1, "m drop"),
 ];
 
-/// Each is below 4096.
-pub(super) const ADDRESSES: Patterns = &[
-    (8, "P"),
-    (3, "x i32.const {0x3f,0xf8,0xff} i32.and"),
-    (2, "ptr ptr i32.add"),
-    (2, "ptr i32.const {1,4,8,128} i32.add"),
-    (3, "ptr below:8 i32.const {1,2,3} i32.shl i32.add"),
-    (1, "below:16 i32.const {2,3} i32.shl"),
-    (1, "below:16 i32.const {2,3} i32.shl i32.const 16 i32.add"),
-    (1, "p i32.load8_u o"),
-    (1, "ptr ptr c select"),
-    // In bounds only if the arithmetic wraps at 32 bits, or the upper half is dropped.
-    (1, "x i32.const -64 i32.or i32.const {64,72,256} i32.add"),
-    (1, "ptr i32.const 16 i32.sub i32.const 16 i32.add"),
-    (1, "ptr i32.const 0x40000000 i32.or i32.const 2 i32.shl"),
-    (2, "i64 i64.const 0xffffffff000000ff i64.and i32.wrap_i64"),
-];
-
-pub(super) const RISKY_ADDRESSES: Patterns = &[
-    (1, "x"),
-    (1, "ptr i32.const {8,64} i32.sub"),
-    (1, "i32.const {65528,65532,65534,65535,65536,-1,0x7fffffff,0x80000000}"),
-    (3, "memory.size i32.const 16 i32.shl below:16 i32.sub"),
-];
-
-/// Each is below 256.
-pub(super) const POINTERS: Patterns = &[
-    (3, "x i32.const {0x18,0xf8,0xff} i32.and"),
-    (3, "ptr i32.const {1,4,8} i32.add i32.const 0xff i32.and"),
-    (1, "ptr"),
-    (1, "i32.const {0,8,64}"),
-    (1, "i64 i64.const 0xffffffff000000f8 i64.and i32.wrap_i64"),
-];
-
-pub(super) const DIVISORS: Patterns = &[
+pub const DIVISORS: Patterns = &[
     (2, "x T.const -3 T.and T.const 1 T.or"),
     (1, "x T.const 0xff T.and T.const 1 T.add"),
     (1, "x T.const 1 T.shr_u T.const 2 T.or"),
-    (1, "i32.const 65000 T.const {3,-5,1000} T.store i32.const 65000 T.load"),
+    (1, "i32.const 65000 @ T.const {3,-5,1000} T.store M i32.const 65000 @ T.load M"),
 ];
 
-pub(super) const RISKY_DIVISORS: Patterns =
+pub const RISKY_DIVISORS: Patterns =
     &[(1, "x"), (1, "m"), (1, "T.const {0,-1,-1}"), (2, "x T.const 1 T.and T.const 1 T.sub")];
 
-pub(super) const BULK: Patterns = &[
-    (6, "p p i32.const {0,1,2,3,4,5,7,8,9,12,15,16,17,24,31,32,33,48,63,64,65,128} memory.copy"),
-    (4, "p x i32.const {0,1,2,3,4,5,7,8,9,12,15,16,17,24,31,32,33,48,63,64,65,128} memory.fill"),
-    (3, "p k below:64 memory.fill"),
-    (3, "P P i32.const {1,3,8} i32.add below:64 memory.copy"),
-    (3, "P i32.const {1,3,8} i32.add P below:64 memory.copy"),
-    (2, "p p below:128 memory.copy"),
-    (2, "p below:16 below:16 memory.init $passive"),
-    (1, "p below:2 memory.grow i32.store o"),
-];
-
-pub(super) const TABLES: Patterns = &[
-    (4, "below:8 x table.set $T"),
-    (2, "below:4 x below:4 table.fill $T"),
-    (2, "below:4 below:4 below:4 table.copy $T $T"),
-    (1, "below:4 below:2 below:2 table.copy $funcref $calls"),
-    (1, "below:4 below:2 below:2 table.init $funcref $elements"),
-    (1, "p x below:2 table.grow $T i32.store o"),
-];
-
-pub(super) const TRAPS: Patterns = &[
+pub const TRAPS: Patterns = &[
     (4, "c if unreachable end"),
     (1, "c if data.drop $passive end"),
     (1, "c if elem.drop $elements end"),
-    (2, "i32.const 65535 i64.load drop"),
+    (2, "i32.const 65535 @ i64.load M drop"),
     (2, "x x i32.div_s drop"),
     (1, "p i32.const 0x80000000 i32.const -1 x c select i32.div_s i32.store o"),
     (1, "p i64.const 0x8000000000000000 i64.const -1 i64 c select i64.div_s i64.store o"),
     // The earlier trap wins, and what follows it does not happen.
-    (1, "p i32.const 65534 i32.load x i32.const 0 i32.rem_u i32.add i32.store o"),
-    (1, "i32.const 65534 i32.load x global.set G drop"),
+    (1, "p i32.const 65534 @ i32.load M x i32.const 0 i32.rem_u i32.add i32.store o"),
+    (1, "i32.const 65534 @ i32.load M x global.set G drop"),
     (2, "f64 i32.trunc_f64_{s,u} drop"),
 ];
 
 /// Valid only where the stack is polymorphic.
-pub(super) const DEAD_CODE: Patterns = &[
+pub const DEAD_CODE: Patterns = &[
     (2, "nop"),
     (1, "unreachable"),
     (1, "{i32,i64,f32,f64}.add drop"),
