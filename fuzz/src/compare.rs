@@ -314,13 +314,10 @@ mod tests {
     fn excuses_what_has_no_single_right_behaviour() {
         for (body, excuse) in [
             ("(loop (br 0)) (i32.const 0)", Excuse::TooLong),
-            ("(array.len (array.new_default $words (i32.const -1)))", Excuse::HeapSize),
             ("(call 0)", Excuse::StackDepth),
             ("(i32.reinterpret_f32 (f32.div (f32.const 0) (f32.const 0)))", Excuse::NanBits),
         ] {
-            let case = case(&format!(
-                r#"(module (type $words (array i64)) (func (export "run") (result i32) {body}))"#
-            ));
+            let case = case(&format!(r#"(module (func (export "run") (result i32) {body}))"#));
             assert_eq!(compare(&case).verdict, Verdict::Excused(excuse));
         }
     }

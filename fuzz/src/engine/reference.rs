@@ -5,25 +5,40 @@ mod session;
 
 use super::Stop;
 use crate::case::Case;
-use crate::module::Outline;
+use crate::module::{Import, Outline};
 use crate::value::UNNAMED;
 pub(crate) use session::Live;
 use session::Store;
-use std::sync::OnceLock;
+use std::collections::BTreeMap;
+use std::sync::Mutex;
 use wasmtime::{
     self as api, Config, Engine, ExternRef, Func, GcHeapOutOfMemory, OperatorCost, OptLevel,
     RegallocAlgorithm, ThrownException, Trap, Val,
 };
 
-fn engine(vetting: bool, case: &Case) -> &'static Engine {
-    static ENGINES: [[OnceLock<Engine>; 2]; 2] = [const { [const { OnceLock::new() }; 2] }; 2];
-    let deterministic = case.settings.deterministic_relaxed_simd;
-    ENGINES[usize::from(vetting)][usize::from(deterministic)]
-        .get_or_init(|| new_engine(vetting, deterministic))
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Variant {
+    vetting: bool,
+    deterministic_relaxed_simd: bool,
+    /// Wasmtime panics on a fault in a shared memory that two instances have, so it must check.
+    shares_memory: bool,
 }
 
-fn new_engine(vetting: bool, deterministic_relaxed_simd: bool) -> Engine {
+fn engine(vetting: bool, case: &Case, outline: &Outline) -> Engine {
+    static ENGINES: Mutex<BTreeMap<Variant, Engine>> = Mutex::new(BTreeMap::new());
+    let mut imports = outline.imports.iter();
+    let variant = Variant {
+        vetting,
+        deterministic_relaxed_simd: case.settings.deterministic_relaxed_simd,
+        shares_memory: imports.any(|(_, import)| matches!(import, Import::Memory(ty) if ty.shared)),
+    };
+    let mut engines = ENGINES.lock().expect("making an engine does not panic");
+    engines.entry(variant).or_insert_with(|| new_engine(variant)).clone()
+}
+
+fn new_engine(Variant { vetting, deterministic_relaxed_simd, shares_memory }: Variant) -> Engine {
     let mut config = Config::new();
+    config.signals_based_traps(!shares_memory);
     config.wasm_function_references(true).wasm_gc(true).wasm_exceptions(true);
     config.wasm_threads(true).shared_memory(true);
     config.wasm_wide_arithmetic(true).wasm_custom_page_sizes(true);
@@ -42,7 +57,8 @@ fn new_engine(vetting: bool, deterministic_relaxed_simd: bool) -> Engine {
     Engine::new(&config).expect("Wasmtime supports this host")
 }
 
-/// By default a huge length uses up the fuel before the operator can trap.
+/// By default a huge length uses up the fuel before the operator can trap. Allocation keeps its
+/// cost, which stops a shrunk program from filling the heap.
 fn flat_costs() -> OperatorCost {
     let mut costs = OperatorCost::new();
     let by_length = &mut costs.variable;
@@ -64,13 +80,13 @@ fn flat_costs() -> OperatorCost {
 }
 
 pub(crate) fn instantiate(case: &Case, outline: &Outline) -> Result<Live, Stop> {
-    Live::new(engine(false, case), None, case, outline)
+    Live::new(&engine(false, case, outline), None, case, outline)
 }
 
 /// An instance that runs on fuel and computes only canonical NaNs. Where it differs from a plain
 /// one, the module has no single right behaviour.
 pub(crate) fn instantiate_vetting(case: &Case, outline: &Outline, fuel: u64) -> Result<Live, Stop> {
-    Live::new(engine(true, case), Some(fuel), case, outline)
+    Live::new(&engine(true, case, outline), Some(fuel), case, outline)
 }
 
 fn refuel(store: &mut Store, fuel: Option<u64>) {

@@ -99,11 +99,14 @@ impl Heap {
 /// Turns an `anyref` into a number that depends on what it refers to.
 pub(super) const DIGEST: &str = "
     (func $digest (param anyref) (result i64)
-      (i64.extend_i32_u (block $done (result i32)
-        (br $done (array.len (block $array (result arrayref)
-          (br $done (struct.get $struct0 0 (block $struct (result (ref $struct0))
-            (br $done (i31.get_s (block $i31 (result i31ref)
-              (br_on_cast $i31 anyref (ref i31) (local.get 0))
-              (br_on_cast $struct anyref (ref $struct0))
-              (br_on_cast $array anyref (ref array))
-              (br $done (ref.is_null)))))))))))))))\n";
+      block $array (result arrayref)
+        block $struct (result (ref $struct0))
+          block $i31 (result i31ref)
+            local.get 0
+            br_on_cast $i31 anyref (ref i31)
+            br_on_cast $struct anyref (ref $struct0)
+            br_on_cast $array anyref (ref array)
+            ref.is_null i64.extend_i32_u return
+          end i31.get_s i64.extend_i32_u return
+        end struct.get $struct0 0 i64.extend_i32_u return
+      end array.len i64.extend_i32_u)\n";

@@ -34,14 +34,15 @@ pub const OBJECTS: Patterns = &[
          i32.const 0 select (result V) ref.null any end drop",
     ),
     // Casts that succeed, of a reference whose type has been forgotten.
-    (1, "x block (param V) (result {anyref,eqref}) end ref.cast (ref {,null} T)"),
+    (1, "x block (param V) (result {anyref,eqref}) end ref.cast V"),
+    (1, "x block (param V) (result {anyref,eqref}) end ref.cast (ref T)"),
     (1, "x extern.convert_any any.convert_extern ref.cast V"),
     (1, "i32.const 7 idx x table.set $anyref i32.const 7 idx table.get $anyref ref.cast V"),
 ];
 
 pub const STRUCTS: Patterns = &[
-    (3, "x:subtype"),
-    (1, "x:subtype block (param V) (result structref) end ref.cast V"),
+    (3, "x:subtype ref.as_non_null"),
+    (1, "x:subtype block (param (ref null T)) (result structref) end ref.cast V"),
     (
         2,
         "x x:root block (param V (ref null $struct0)) (result V) \
