@@ -78,6 +78,9 @@ impl<'a> Body<'a> {
         }
         body.observe_locals();
         body.size = body.written + 10;
+        if body.own().throws {
+            body.throw();
+        }
         if !(body.random.percent(70) && body.tail_call()) {
             body.values(&results);
         }

@@ -51,7 +51,7 @@ impl Body<'_> {
             self.close();
             if payload.last() == Some(&Type::exact(Kind::ExnRef))
                 && self.may_throw(None)
-                && self.random.percent(50)
+                && self.random.percent(75)
             {
                 payload.pop();
                 self.expand(RETHROW, Type::I32, 1);
@@ -67,7 +67,7 @@ impl Body<'_> {
     /// A clause's text, and the position of its label: one that is there already, or a new one.
     fn clause(&mut self, tag: Option<usize>, handlers: &mut Vec<Handler>) -> (String, usize) {
         let mut payload = tag.map(|tag| self.program.tags[tag].clone()).unwrap_or_default();
-        let suffix = if self.random.percent(40) { "_ref" } else { "" };
+        let suffix = if self.random.percent(50) { "_ref" } else { "" };
         payload.extend((!suffix.is_empty()).then_some(Type::exact(Kind::ExnRef)));
         let text = match tag {
             Some(tag) => format!("catch{suffix} {tag}"),
@@ -93,6 +93,11 @@ impl Body<'_> {
             let results = match callee.take() {
                 Some(callee) => self.call_function(callee),
                 None if self.has_room() && self.random.percent(50) => self.call(),
+                // The inner handlers can throw again, since these catch it.
+                None if self.caught.len() < 5 && self.random.percent(25) => {
+                    self.try_table(&[], None);
+                    Vec::new()
+                }
                 None => {
                     self.throw();
                     Vec::new()
@@ -105,7 +110,7 @@ impl Body<'_> {
 
     /// Throws on some condition, if that is expected here.
     pub fn throw(&mut self) {
-        if self.may_throw(None) && self.random.percent(20) {
+        if self.may_throw(None) && self.random.percent(15) {
             self.expression(Type::exact(Kind::ExnRef), 1);
             return self.expand(RETHROW, Type::I32, 1);
         }
@@ -116,11 +121,11 @@ impl Body<'_> {
             return self.push("nop");
         };
         // One that leaves the function skips more code, so it is rarer.
-        self.expand(
-            if self.caught.is_empty() { "c i32.eqz c i32.eqz i32.and" } else { "c" },
-            Type::I32,
-            1,
-        );
+        let condition = match self.caught.is_empty() {
+            true => "c i32.eqz c i32.eqz i32.and",
+            false => self.random.pick(&["c", "c", "c c i32.or", "i32.const 1"]),
+        };
+        self.expand(condition, Type::I32, 1);
         self.open("if", &[], &[]);
         self.values(&self.program.tags[tag].clone());
         emit!(self, "throw {tag}");

@@ -79,7 +79,8 @@ pub const ATOMICS: Patterns = &[
     // These find what they expect, in as many bits as they compare.
     (
         3,
-        "i32.const 16 @ i32.const 16 @ T.load M y T.atomic.rmw{.cmpxchg,8.cmpxchg_u,16.cmpxchg_u} M",
+        "i32.const 16 @ i32.const 16 @ T.load M y \
+         T.atomic.rmw{.cmpxchg,8.cmpxchg_u,16.cmpxchg_u} M",
     ),
 ];
 
