@@ -10,6 +10,8 @@ use std::fmt::Write;
 use wasmparser::MemoryType;
 
 const MULTIPLIER: u64 = 0x0100_0000_01b3;
+/// A script has no way to expect this value, so a call that gives it is made without an assertion.
+const EXCEPTION: Value = Value::ExnRef { null: false };
 
 /// Imports come from a module in the script, since a script has no host functions of its own.
 pub(crate) fn script(case: &Case) -> Result<String> {
@@ -47,9 +49,8 @@ pub(crate) fn script(case: &Case) -> Result<String> {
     Ok(script)
 }
 
-/// A script has no way to expect a reference to an exception, so then it only acts.
 fn assert_return(action: &str, results: &[Value]) -> String {
-    match results.contains(&Value::ExnRef { null: false }) {
+    match results.contains(&EXCEPTION) {
         true => format!("{action}\n"),
         false => format!("(assert_return {action}{})\n", list(results)),
     }
@@ -95,7 +96,7 @@ fn assert_state(
         facts.push((action, Value::I64(session.trace() as i64)));
     }
     for (action, value) in facts {
-        if known.insert(action.clone(), value) != Some(value) {
+        if known.insert(action.clone(), value) != Some(value) && value != EXCEPTION {
             *script += &assert_return(&action, &[value]);
         }
     }
