@@ -217,6 +217,7 @@ impl<'a> Body<'a> {
                 let kind = self.random.pick(&[Kind::I32, Kind::I64]);
                 self.apply(patterns::ATOMIC_STORES, Type::exact(kind), depth.min(2));
             }
+            Statement::Survive => self.survive(),
             Statement::Throw => self.throw(),
             construct @ (Statement::Try
             | Statement::Block

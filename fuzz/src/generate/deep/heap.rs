@@ -88,6 +88,9 @@ impl Heap {
         if !text.is_empty() && random.percent(50) {
             text = format!("(rec {text})\n");
         }
+        if !self.structs.is_empty() {
+            text += "(type $pair (struct (field anyref i64 anyref)))\n";
+        }
         for &storage in &self.storages {
             let name = Kind::Array(storage).name();
             text += &format!("(type {name} (array (mut {})))\n", storage.name());

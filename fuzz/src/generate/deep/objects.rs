@@ -2,7 +2,7 @@
 
 use super::body::Body;
 use super::kind::Storage;
-use super::{Kind, Type, patterns};
+use super::{Feature, Kind, Type, patterns};
 
 impl Body<'_> {
     /// The operands are live across the allocation, and across any that they make themselves.
@@ -17,6 +17,17 @@ impl Body<'_> {
             self.expression(Type::exact(field.storage.kind()), depth);
         }
         emit!(self, "struct.new {}", Kind::Struct(index).name());
+    }
+
+    /// Looks at an object that a faulty collector would have freed, and its cell reused.
+    pub fn survive(&mut self) {
+        let ty = Type::exact(self.program.style.heap.object(self.random));
+        if self.has(Feature::Exceptions) && self.random.percent(30) {
+            self.expand(patterns::THROWN_SURVIVOR, ty, 0);
+        } else {
+            self.apply(patterns::SURVIVORS, ty, 0);
+        }
+        self.observe(ty);
     }
 
     /// Reads a field or an element that holds a `kind`.

@@ -87,6 +87,9 @@ pub(super) fn write(random: &mut Random) -> String {
     }
     if program.has(Feature::Gc) {
         text += heap::DIGEST;
+        if program.has(Feature::Exceptions) {
+            text += "(tag $boxed (param anyref))\n";
+        }
     }
     text + &program.tables(random) + ")"
 }

@@ -25,6 +25,7 @@ pub(super) enum Statement {
     Atomic,
     Try,
     Throw,
+    Survive,
 }
 
 pub(super) struct Style {
@@ -97,6 +98,7 @@ impl Style {
             (given(Feature::Threads) * (2 + vary(3)), Statement::Atomic),
             (exceptions * (4 + vary(4)), Statement::Try),
             (exceptions * (2 + vary(2)), Statement::Throw),
+            (gc * (2 + vary(3)), Statement::Survive),
         ];
         Self {
             features,

@@ -11,7 +11,9 @@ pub(super) use memory::{
     ADDRESSES, ATOMIC_STORES, BULK, POINTERS, RISKY_ADDRESSES, RISKY_WIDE_ADDRESSES,
     WIDE_ADDRESSES, accesses,
 };
-pub(super) use reference::{ARRAY_INDICES, RISKY_OBJECTS, TABLES, new_arrays};
+pub(super) use reference::{
+    ARRAY_INDICES, RISKY_OBJECTS, SURVIVORS, TABLES, THROWN_SURVIVOR, new_arrays,
+};
 pub(super) use scalar::{DEAD_CODE, DIVISORS, INITIAL_VALUES, RISKY_DIVISORS, TRAPS};
 
 use super::Feature::{self, Gc, RelaxedSimd, Simd, Threads, WideArithmetic};

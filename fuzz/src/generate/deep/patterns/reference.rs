@@ -18,6 +18,7 @@ pub const TABLES: Patterns = &[
 pub const ANY: Patterns = &[
     (3, "i32 ref.i31"),
     (8, "x:object"),
+    (3, "below:2 i32.const 8 array.new_elem $array_T $T below:8 array.get $array_T"),
     (1, "x:extern any.convert_extern"),
     (1, "x x block (param V V) (result V) br_on_non_null 0 end"),
     (2, "x x block (param V V) (result V) br_on_cast{,_fail} 0 anyref target drop end"),
@@ -49,6 +50,29 @@ pub const STRUCTS: Patterns = &[
          br_on_cast 0 (ref null $struct0) (ref T) drop end",
     ),
 ];
+
+/// A new object that only one other thing refers to, while more of its size are allocated.
+pub const SURVIVORS: Patterns = &[
+    (2, "new i64 new struct.new $pair new drop new drop struct.get $pair {0,2} ref.cast V"),
+    (
+        2,
+        "new i32.const 8 array.new $array_anyref new drop \
+         below:8 array.get $array_anyref ref.cast V",
+    ),
+    (
+        1,
+        "new new new array.new_fixed $array_anyref 3 new drop new drop \
+         i32.const {0,1,2} array.get $array_anyref ref.cast V",
+    ),
+    (1, "new extern.convert_any new drop new drop any.convert_extern ref.cast V"),
+    (1, "new new drop new drop"),
+];
+
+/// The same, in the payload of an exception that is caught and thrown again.
+pub const THROWN_SURVIVOR: &str = "new block (param V) (result exnref) \
+    try_table (param V) (catch_all_ref 0) throw $boxed end unreachable end \
+    new drop new drop block (param exnref) (result anyref) \
+    try_table (param exnref) (catch $boxed 0) throw_ref end unreachable end ref.cast V";
 
 pub const RISKY_OBJECTS: Patterns =
     &[(2, "x:any ref.cast V"), (2, "ref.null none ref.cast V"), (1, "ref.null T ref.as_non_null")];
