@@ -5,20 +5,44 @@ mod session;
 
 use super::Stop;
 use crate::case::Case;
-use crate::module::Outline;
+use crate::module::{Import, Outline};
+use crate::value::UNNAMED;
 pub(crate) use session::Live;
 use session::Store;
-use std::sync::LazyLock;
+use std::collections::BTreeMap;
+use std::sync::Mutex;
 use wasmtime::{
-    self as api, Config, Engine, ExternRef, Func, OperatorCost, OptLevel, RegallocAlgorithm, Trap,
-    Val,
+    self as api, Config, Engine, ExternRef, Func, GcHeapOutOfMemory, OperatorCost, OptLevel,
+    RegallocAlgorithm, ThrownException, Trap, Val,
 };
 
-static PLAIN: LazyLock<Engine> = LazyLock::new(|| engine(false));
-static VETTING: LazyLock<Engine> = LazyLock::new(|| engine(true));
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Variant {
+    vetting: bool,
+    deterministic_relaxed_simd: bool,
+    /// Wasmtime panics on a fault in a shared memory that two instances have, so it must check.
+    shares_memory: bool,
+}
 
-fn engine(vetting: bool) -> Engine {
+fn engine(vetting: bool, case: &Case, outline: &Outline) -> Engine {
+    static ENGINES: Mutex<BTreeMap<Variant, Engine>> = Mutex::new(BTreeMap::new());
+    let mut imports = outline.imports.iter();
+    let variant = Variant {
+        vetting,
+        deterministic_relaxed_simd: case.settings.deterministic_relaxed_simd,
+        shares_memory: imports.any(|(_, import)| matches!(import, Import::Memory(ty) if ty.shared)),
+    };
+    let mut engines = ENGINES.lock().expect("making an engine does not panic");
+    engines.entry(variant).or_insert_with(|| new_engine(variant)).clone()
+}
+
+fn new_engine(Variant { vetting, deterministic_relaxed_simd, shares_memory }: Variant) -> Engine {
     let mut config = Config::new();
+    config.signals_based_traps(!shares_memory);
+    config.wasm_function_references(true).wasm_gc(true).wasm_exceptions(true);
+    config.wasm_threads(true).shared_memory(true);
+    config.wasm_wide_arithmetic(true).wasm_custom_page_sizes(true);
+    config.relaxed_simd_deterministic(deterministic_relaxed_simd);
     config.cranelift_opt_level(OptLevel::None).cranelift_debug_verifier(false);
     config.consume_fuel(vetting).cranelift_nan_canonicalization(vetting);
     if vetting {
@@ -33,7 +57,8 @@ fn engine(vetting: bool) -> Engine {
     Engine::new(&config).expect("Wasmtime supports this host")
 }
 
-/// By default a huge length uses up the fuel before the operator can trap.
+/// By default a huge length uses up the fuel before the operator can trap. Allocation keeps its
+/// cost, which stops a shrunk program from filling the heap.
 fn flat_costs() -> OperatorCost {
     let mut costs = OperatorCost::new();
     let by_length = &mut costs.variable;
@@ -44,17 +69,24 @@ fn flat_costs() -> OperatorCost {
     by_length.table_fill_per_element = 0;
     by_length.table_init_per_element = 0;
     by_length.table_grow_per_element = 0;
+    by_length.memory_grow_per_page = 0;
+    by_length.array_copy_per_element = 0;
+    by_length.array_fill_per_element = 0;
+    by_length.array_new_data_per_element = 0;
+    by_length.array_init_data_per_element = 0;
+    by_length.array_new_elem_per_element = 0;
+    by_length.array_init_elem_per_element = 0;
     costs
 }
 
 pub(crate) fn instantiate(case: &Case, outline: &Outline) -> Result<Live, Stop> {
-    Live::new(&PLAIN, None, case, outline)
+    Live::new(&engine(false, case, outline), None, case, outline)
 }
 
 /// An instance that runs on fuel and computes only canonical NaNs. Where it differs from a plain
 /// one, the module has no single right behaviour.
 pub(crate) fn instantiate_vetting(case: &Case, outline: &Outline, fuel: u64) -> Result<Live, Stop> {
-    Live::new(&VETTING, Some(fuel), case, outline)
+    Live::new(&engine(true, case, outline), Some(fuel), case, outline)
 }
 
 fn refuel(store: &mut Store, fuel: Option<u64>) {
@@ -64,7 +96,18 @@ fn refuel(store: &mut Store, fuel: Option<u64>) {
 }
 
 fn stop(error: api::Error) -> Stop {
+    if error.is::<ThrownException>() {
+        return Stop::Exception;
+    }
+    if error.is::<GcHeapOutOfMemory<()>>() {
+        return Stop::trap(Trap::AllocationTooLarge);
+    }
     error.downcast_ref::<Trap>().map_or_else(|| Stop::Error(format!("{error:#}")), Stop::trap)
+}
+
+/// Wasmtime keeps an uncaught exception in the store until it is taken.
+fn forget_exception(store: &mut Store) {
+    store.take_pending_exception();
 }
 
 type Identity = usize;
@@ -79,5 +122,5 @@ fn wrap_extern(store: &mut Store, number: u32) -> Val {
 
 fn unwrap_extern(store: &Store, val: &Val) -> u32 {
     let data = val.unwrap_externref().and_then(|target| target.data(store).ok()?);
-    *data.and_then(|data| data.downcast_ref()).expect("the host wraps only numbers")
+    data.and_then(|data| data.downcast_ref().copied()).unwrap_or(UNNAMED)
 }
