@@ -13,6 +13,9 @@ struct Tally {
     returned: u64,
 }
 
+/// Rows for actions that no Wasm operator is lowered to. LIRC's own tests choose them.
+const BEYOND_WASM: [&str; 5] = ["slot_address", "symbol_address", "float_mul_add", "copy_block", "clear_block"];
+
 /// Counts of programs, calls, excuses and findings, and the rows that were chosen.
 pub struct Summary {
     started: Instant,
@@ -65,9 +68,10 @@ impl Summary {
         failures.map(|(_, (count, _))| count).sum()
     }
 
-    /// The rows of the machine description that no program chose.
+    /// The rows of the machine description that Wasm can reach and no program chose.
     pub fn unchosen_rows(&self) -> Vec<&'static str> {
-        self.rows.iter().filter(|(_, chosen)| !chosen).map(|&(name, _)| name).collect()
+        let unchosen = self.rows.iter().filter(|(name, chosen)| !chosen && !BEYOND_WASM.contains(name));
+        unchosen.map(|&(name, _)| name).collect()
     }
 
     pub(crate) fn progress(&self) -> String {
@@ -76,7 +80,7 @@ impl Summary {
         format!(
             "{programs} programs in {seconds:.0} s ({:.0}/s), {} of {} rows chosen, {} findings",
             programs as f64 / seconds,
-            self.rows.len() - self.unchosen_rows().len(),
+            self.rows.iter().filter(|(_, chosen)| *chosen).count(),
             self.rows.len(),
             self.findings(),
         )

@@ -16,7 +16,9 @@ pub const BLOCK: usize = 512;
 
 /// Nests of actions that chance seldom makes. `A`, `B` and `C` are integers of type `T`, `K` is a small
 /// constant, `V` a vector, and `_` the value of the step before. Each gives a `T`.
-const IDIOMS: [&str; 7] = [
+const IDIOMS: [&str; 9] = [
+    "and.T B, 63; shl.T A, _",
+    "extract.0.unsigned.i64x2 V; add.i64 _, K; wrap.i64.i32 _; select.T A, B, _",
     "xor.T A, -1/T; and.T _, B",
     "xor.T A, -1/T; and.T B, _",
     "shl.T A, 2; add.T _, K",
