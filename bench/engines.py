@@ -137,14 +137,18 @@ def compile_speeds(folder: Path, name: str, engines: list, rounds: int) -> list[
     return [code_section_size(module) / min(times) / 1e6 for times in zip(*turns)]
 
 
-def run_ratios(folder: Path, name: str, engines: list, rounds: int) -> list[float]:
-    """Each engine's run time over Cranelift's. They take turns; the best round counts."""
+def run_times(folder: Path, name: str, engines: list, rounds: int) -> list[float]:
+    """Each engine's run time. They take turns; the best round counts."""
     workload = MANIFEST["run"][name]
     module = find_module(folder, workload["module"])
     stdin = (INPUTS / workload["stdin"]).read_bytes() if "stdin" in workload else b""
-    engines = [peers(folder)["cranelift"], *engines]
     turns = [[engine.run(module, workload, stdin) for engine in engines] for _ in range(rounds)]
     if len({out for turn in turns for _, out in turn}) != 1:
         raise Failed(f"the engines' outputs for {name} differ")
-    reference, *best = [min(seconds for seconds, _ in runs) for runs in zip(*turns)]
+    return [min(seconds for seconds, _ in runs) for runs in zip(*turns)]
+
+
+def run_ratios(folder: Path, name: str, engines: list, rounds: int) -> list[float]:
+    """Each engine's run time over Cranelift's."""
+    reference, *best = run_times(folder, name, [peers(folder)["cranelift"], *engines], rounds)
     return [seconds / reference for seconds in best]

@@ -43,6 +43,9 @@ pub struct Settings {
     pub(crate) check_low_ir: bool,
     pub(crate) explicit_bounds_checks: bool,
     pub(crate) gc_stress: bool,
+    pub(crate) fuel: bool,
+    pub(crate) epochs: bool,
+    pub(crate) canonical_nans: bool,
     /// This one changes results, so Wasmtime gets it too.
     pub(crate) deterministic_relaxed_simd: bool,
     /// The names of the optimisations that are off.
@@ -57,6 +60,9 @@ impl Default for Settings {
             check_low_ir: true,
             explicit_bounds_checks: false,
             gc_stress: false,
+            fuel: false,
+            epochs: false,
+            canonical_nans: false,
             deterministic_relaxed_simd: false,
             disabled: Vec::new(),
         }
@@ -79,6 +85,9 @@ impl Settings {
             check_low_ir: random.percent(75),
             explicit_bounds_checks: random.percent(25),
             gc_stress: random.percent(50),
+            fuel: random.percent(20),
+            epochs: random.percent(20),
+            canonical_nans: random.percent(15),
             deterministic_relaxed_simd: random.percent(40),
             disabled,
         }
@@ -88,7 +97,8 @@ impl Settings {
     pub fn engine(&self) -> lowbeam::Result<lowbeam::Engine> {
         let mut config = lowbeam::Config::new();
         config.lookahead(self.lookahead).compile_threads(self.threads);
-        config.check_low_ir(self.check_low_ir);
+        config.check_low_ir(self.check_low_ir).nan_canonicalization(self.canonical_nans);
+        config.consume_fuel(self.fuel).epoch_interruption(self.epochs);
         config.explicit_bounds_checks(self.explicit_bounds_checks).gc_stress(self.gc_stress);
         config.relaxed_simd_deterministic(self.deterministic_relaxed_simd);
         for &optimization in Optimization::ALL {
@@ -105,6 +115,9 @@ impl fmt::Display for Settings {
         for (flag, on) in [
             ("explicit-bounds-checks", self.explicit_bounds_checks),
             ("gc-stress", self.gc_stress),
+            ("canonical-nans", self.canonical_nans),
+            ("fuel 1000000000000", self.fuel),
+            ("timeout 1000s", self.epochs),
             ("deterministic-relaxed-simd", self.deterministic_relaxed_simd),
         ] {
             if on {

@@ -14,7 +14,8 @@ struct Tally {
 }
 
 /// Rows for actions that no Wasm operator is lowered to. LIRC's own tests choose them.
-const BEYOND_WASM: [&str; 5] = ["slot_address", "symbol_address", "float_mul_add", "copy_block", "clear_block"];
+const BEYOND_WASM: [&str; 5] =
+    ["slot_address", "symbol_address", "float_mul_add", "copy_block", "clear_block"];
 
 /// Counts of programs, calls, excuses and findings, and the rows that were chosen.
 pub struct Summary {
@@ -70,7 +71,8 @@ impl Summary {
 
     /// The rows of the machine description that Wasm can reach and no program chose.
     pub fn unchosen_rows(&self) -> Vec<&'static str> {
-        let unchosen = self.rows.iter().filter(|(name, chosen)| !chosen && !BEYOND_WASM.contains(name));
+        let unchosen =
+            self.rows.iter().filter(|(name, chosen)| !chosen && !BEYOND_WASM.contains(name));
         unchosen.map(|&(name, _)| name).collect()
     }
 

@@ -59,3 +59,7 @@ use x64 as target;
 
 /// The actions of the target's flavour of Low IR.
 type Action = lowir::Action<target::Native>;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/low-ir.md")]
+struct Manual;

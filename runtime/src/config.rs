@@ -80,6 +80,8 @@ impl Config {
     }
 
     /// Whether code uses up its store's [fuel](crate::Store::set_fuel). Off by default.
+    ///
+    /// Waiting costs none. To bound `memory.atomic.wait` too, use epochs or switch threads off.
     pub fn consume_fuel(&mut self, enable: bool) -> &mut Self {
         self.compiler.options.fuel = enable;
         self

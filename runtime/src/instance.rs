@@ -21,7 +21,8 @@ impl Instance {
             return Err(Error::usage("the module and the store belong to different engines"));
         }
         check_imports(core, module, imports)?;
-        let instance = vm::instantiate(core, module, imports)?;
+        let instance = vm::instantiate(store.0, module, imports)?;
+        let core = &store.0.core;
         if let Some(start) = module.info().start {
             let start = core.instances[instance.index(core.id)].func(start);
             start.call(&mut store, &[], &mut [])?;

@@ -38,7 +38,8 @@ macro_rules! limits {
 }
 
 limits! {
-    /// The bytes of all memories together. A shared memory counts for what this store has added to it.
+    /// The bytes of all memories together. A shared memory counts for what this store has added to it, and
+    /// one that this store makes may never grow past the bound that then held.
     memory_size,
     /// The elements of all tables together.
     table_elements,
@@ -47,7 +48,7 @@ limits! {
     gc_heap_size,
     /// The number of instances.
     instances,
-    /// The number of memories.
+    /// The number of memories. Each takes address space, whatever its size.
     memories,
     /// The number of tables.
     tables,

@@ -30,7 +30,7 @@ impl SharedMemory {
         if !ty.is_shared() || ty.maximum().is_none() {
             return Err(Error::usage("a shared memory needs a shared type with a maximum"));
         }
-        Ok(SharedMemory(Arc::new(SharedState::new(engine, ty)?)))
+        Ok(SharedMemory(Arc::new(SharedState::new(engine, ty, u64::MAX)?)))
     }
 
     /// Its type, with the current size as the minimum.

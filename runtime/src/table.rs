@@ -48,14 +48,14 @@ impl Table {
         value: Ref,
         length: u64,
     ) -> Result<()> {
-        let (table, value) = self.prepare_write(&mut store, value)?;
+        let (table, value) = self.prepare_write(store.as_context_mut().into_core(), value)?;
         Ok(table.fill(start, value, length)?)
     }
 
     /// Adds `delta` copies of `init`, and returns the size before.
     pub fn grow(&self, mut store: impl AsContextMut, delta: u64, init: Ref) -> Result<u64> {
-        let (_, init) = self.prepare_write(&mut store, init)?;
         let core = store.as_context_mut().into_core();
+        let (_, init) = self.prepare_write(core, init)?;
         Ok(core.grow_table(self.0.index(core.id), delta, init)?)
     }
 
@@ -64,13 +64,12 @@ impl Table {
         &core.tables[self.0.index(core.id)]
     }
 
-    /// Checks that `value` may go into this table.
+    /// Checks that `value` may go into this table. Nothing holds it then, so nothing may collect until it is in.
     fn prepare_write<'a>(
         &self,
-        store: &'a mut impl AsContextMut,
+        core: &'a mut crate::vm::StoreCore,
         value: Ref,
     ) -> Result<(&'a mut TableState, u64)> {
-        let core = store.as_context_mut().into_core();
         let index = self.0.try_index(core.id)?;
         let value = Val::from(value).to_bits(core, &core.tables[index].element_type())?;
         Ok((&mut core.tables[index], value as u64))

@@ -40,8 +40,7 @@ impl Translator {
     ) -> Result<(), Error> {
         let streams = self.decoded.facts.is_none();
         let mut decoder = Decoder::new(&mut self.decoded, take(&mut self.validation), env, body)?;
-        let mut lowering =
-            Lowering::<A, C>::new(ctx, env, take(&mut self.buffers), body.validation.ty);
+        let mut lowering = Lowering::<A, C>::new(ctx, env, take(&mut self.buffers), body);
         if streams {
             lowering.begin(decoder.out);
         }

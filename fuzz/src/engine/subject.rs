@@ -16,8 +16,19 @@ pub(crate) fn instantiate(case: &Case, outline: &Outline) -> Result<Live, Stop> 
     Live::new(&case.settings.engine().map_err(stop)?, None, case, outline)
 }
 
-/// Lowbeam runs only the calls that Wasmtime has finished, so it needs no fuel.
-fn refuel(_: &mut Store, _: Option<u64>) {}
+/// Lowbeam runs only the calls that Wasmtime has finished, so its bounds are there to be passed. The
+/// deadline is always due, so every check of the epoch leaves the code, and the first few collect.
+fn refuel(store: &mut Store, _: Option<u64>) {
+    let _fails_if_off = store.set_fuel(u64::MAX);
+    let mut checks = 0u64;
+    store.epoch_deadline_callback(move |mut store| {
+        checks += 1;
+        if checks < 50 {
+            store.gc();
+        }
+        Ok(api::UpdateDeadline::Continue(0))
+    });
+}
 
 fn stop(error: api::Error) -> Stop {
     if error.exception().is_some() {

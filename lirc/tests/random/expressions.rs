@@ -198,6 +198,9 @@ impl Writer {
         let mut args: Vec<_> = types.iter().map(|&ty| self.value(ty, depth)).collect();
         match action {
             Select(_) => args[2] = self.condition(depth),
+            Vector(VectorOp::BitSelect, _) if self.dice.one_in(2) => {
+                args[2] = self.apply(Vector(VectorOp::Cmp(lowir::Cond::SGt), Lanes::I16), depth);
+            }
             Int(IntOp::DivU | IntOp::DivS | IntOp::RemU | IntOp::RemS, ty) => {
                 let ones = ty.size().truncate(u64::MAX);
                 if !args[1].parse().is_ok_and(|divisor: u64| divisor != 0 && divisor != ones) {

@@ -19,7 +19,8 @@ pub(super) const BATCH_SIZE: u64 = 16 << 10;
 const EXPECTED_GROWTH: usize = 3;
 
 /// A call or branch with a thousand values makes 30 KB of code from two bytes. So that a small module
-/// cannot ask for much, its code may be this large, plus so many times its own size.
+/// cannot ask for much, its code may be this large, plus so many times the size of the bodies
+/// so far. The size that the section claims may be false.
 const CODE_ALLOWANCE: (usize, usize) = (128 << 20, 64);
 
 pub(super) struct Linker {
@@ -29,15 +30,14 @@ pub(super) struct Linker {
     image: Result<Image, CompileError>,
     /// The batch that is due.
     next: usize,
-    /// Batches that have finished before their turn.
-    early: BTreeMap<usize, Result<Object, CompileError>>,
+    /// Batches that have finished before their turn, each with its bytes of Wasm.
+    early: BTreeMap<usize, (usize, Result<Object, CompileError>)>,
 }
 
 impl Linker {
     pub fn new(info: &ModuleInfo) -> Mutex<Self> {
         let image = Image::new(EXPECTED_GROWTH * info.code_size).map_err(in_module);
-        let allowance = CODE_ALLOWANCE.0 + CODE_ALLOWANCE.1 * info.code_size;
-        Mutex::new(Linker { allowance, image, next: 0, early: BTreeMap::new() })
+        Mutex::new(Linker { allowance: CODE_ALLOWANCE.0, image, next: 0, early: BTreeMap::new() })
     }
 
     pub fn has_failed(&self) -> bool {
@@ -50,21 +50,22 @@ impl Linker {
         std::mem::replace(&mut self.image, taken)?.link().map_err(in_module)
     }
 
-    fn deliver(&mut self, batch: usize, compiled: Result<&Object, CompileError>) {
+    fn deliver(&mut self, batch: usize, size: usize, compiled: Result<&Object, CompileError>) {
         if batch != self.next {
-            self.early.insert(batch, compiled.cloned());
+            self.early.insert(batch, (size, compiled.cloned()));
             return;
         }
-        self.append(compiled);
-        while let Some(compiled) = self.early.remove(&self.next) {
+        self.append(size, compiled);
+        while let Some((size, compiled)) = self.early.remove(&self.next) {
             match compiled {
-                Ok(object) => self.append(Ok(&object)),
-                Err(error) => self.append(Err(error)),
+                Ok(object) => self.append(size, Ok(&object)),
+                Err(error) => self.append(size, Err(error)),
             }
         }
     }
 
-    fn append(&mut self, compiled: Result<&Object, CompileError>) {
+    fn append(&mut self, size: usize, compiled: Result<&Object, CompileError>) {
+        self.allowance += CODE_ALLOWANCE.1 * size;
         self.next += 1;
         let Ok(image) = &mut self.image else { return };
         let appended = compiled.and_then(|object| {
@@ -81,7 +82,7 @@ impl Linker {
 fn too_much_code() -> CompileError {
     let (base, factor) = CODE_ALLOWANCE;
     CompileError::Limit(format!(
-        "the code section: the machine code exceeds the limit of {} MiB plus {factor} times the section's size",
+        "the code section: the machine code exceeds the limit of {} MiB plus {factor} times the size of the bodies",
         base >> 20
     ))
 }
@@ -114,7 +115,11 @@ impl Worker {
         let compiled =
             batch.iter().try_for_each(|body| self.compiler.compile(env, body, &mut self.object));
         let (succeeded, mut linker) = (compiled.is_ok(), lock(linker));
-        linker.deliver(number, compiled.map(|()| &self.object));
+        linker.deliver(
+            number,
+            batch.iter().map(|body| body.range().count()).sum(),
+            compiled.map(|()| &self.object),
+        );
         succeeded && !linker.has_failed()
     }
 }

@@ -1,7 +1,5 @@
 //! What a host function sees of its caller.
 
-use std::ptr::NonNull;
-
 use crate::vm::StoreCore;
 use crate::{
     AsContext, AsContextMut, Engine, EpochDeadline, Extern, Instance, Result, StoreContext,
@@ -46,8 +44,7 @@ impl<T> Caller<'_, T> {
 
     /// Does what generated code does if the epoch deadline has passed: fails, or asks the store's callback.
     pub fn check_epoch(&mut self) -> Result<()> {
-        // SAFETY: this is the whole store, which starts with its core.
-        unsafe { StoreCore::check_epoch(NonNull::from(&mut *self.store.0).cast()) }
+        self.store.0.check_epoch()
     }
 
     #[inline]

@@ -1,10 +1,12 @@
 //! Holding a store to its fuel, its deadline and its limits.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Cell;
 use super::{MemoryState, SizeError, StoreCore, TableState};
+use crate::store::StoreData;
 use crate::{EpochDeadline, MemoryType, Result, StoreLimits, TableType, Trap, UpdateDeadline};
 
 /// It is given a pointer to the whole store, which is borrowed exclusively.
@@ -35,6 +37,14 @@ fn within(what: &'static str, used: u64, added: u64, limit: u64) -> Result<u64, 
 
 const MEMORY: &str = "bytes of memory";
 const ELEMENTS: &str = "table elements";
+
+impl<T> StoreData<T> {
+    /// Traps or asks the callback, if the deadline has passed.
+    pub(crate) fn check_epoch(&mut self) -> Result<()> {
+        // SAFETY: this is the whole store, which starts with its core.
+        unsafe { StoreCore::check_epoch(NonNull::from(self).cast()) }
+    }
+}
 
 impl StoreCore {
     #[inline]
@@ -71,17 +81,30 @@ impl StoreCore {
     /// # Safety
     ///
     /// `store` must point to a whole store that is borrowed exclusively.
-    pub(crate) unsafe fn check_epoch(mut store: NonNull<Self>) -> Result<()> {
-        // SAFETY: the borrow is ours, and is not used while the callback has it.
-        let core = unsafe { store.as_mut() };
-        if !core.epoch_deadline().is_some_and(|deadline| deadline.has_passed()) {
-            return Ok(());
+    #[inline]
+    pub(crate) unsafe fn check_epoch(store: NonNull<Self>) -> Result<()> {
+        // SAFETY: the borrow is ours, and this part of it ends before any callback.
+        let StoreCore { engine, bounds, .. } = unsafe { store.as_ref() };
+        if engine.settings().options.epochs && engine.epoch().load(Relaxed) >= bounds.deadline {
+            // SAFETY: the caller vouches for the store.
+            return unsafe { Self::pass_deadline(store) };
         }
-        let mut callback = core.bounds.on_deadline.take().ok_or(Trap::Interrupt)?;
-        let decision = callback(store);
-        // SAFETY: the callback has returned.
+        Ok(())
+    }
+
+    /// # Safety
+    ///
+    /// As for [`check_epoch`](Self::check_epoch).
+    #[cold]
+    unsafe fn pass_deadline(mut store: NonNull<Self>) -> Result<()> {
+        // SAFETY: the borrow is ours, and is not used while the callback has it.
+        let mut callback =
+            unsafe { store.as_mut() }.bounds.on_deadline.take().ok_or(Trap::Interrupt)?;
+        let decision = catch_unwind(AssertUnwindSafe(|| callback(store)));
+        // SAFETY: the callback has ended.
         let core = unsafe { store.as_mut() };
         core.bounds.on_deadline = Some(callback);
+        let decision = decision.unwrap_or_else(|payload| resume_unwind(payload));
         match decision? {
             UpdateDeadline::Interrupt => return Err(Trap::Interrupt.into()),
             UpdateDeadline::Continue(ticks) => core.set_epoch_deadline(ticks),
@@ -114,7 +137,7 @@ impl StoreCore {
 
         let memories = memories
             .into_iter()
-            .map(|(ty, cell)| MemoryState::new(&self.engine, ty, cell))
+            .map(|(ty, cell)| MemoryState::new(&self.engine, ty, cell, limits.memory_size))
             .collect::<Result<Vec<_>, _>>()?;
         let tables = tables
             .into_iter()

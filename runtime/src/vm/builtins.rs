@@ -38,7 +38,7 @@ pub(crate) unsafe extern "C" fn serve(exit: *mut Exit) -> *const Resume {
         let request = Request::from_code((*exit).take_request());
         call_out(exit, arch::integer_registers(exit), |mut core| match request {
             Request::Refill(class) => Ok(core.as_mut().refill(class.into())?),
-            Request::Epoch => Ok(StoreCore::check_epoch(core)?),
+            Request::Epoch => StoreCore::check_epoch(core).map_err(Failure::Interruption),
         })
     }
 }
@@ -72,6 +72,8 @@ impl InstanceState {
         builtin: Builtin,
         args: [u64; 6],
     ) -> Result<u64, Failure> {
+        // SAFETY: the caller vouches for the store. The collector sees the arguments in their registers.
+        unsafe { StoreCore::check_epoch(store) }.map_err(Failure::Interruption)?;
         // SAFETY: the borrow is ours. A wait takes it over.
         let core = unsafe { store.as_mut() };
         if core.counts_fuel() {
@@ -94,7 +96,8 @@ impl InstanceState {
             (Builtin::Throw, [exception, ..]) => return Err(Failure::Exception(exception)),
             // SAFETY: the caller vouches for the store.
             (Builtin::Wait32 | Builtin::Wait64 | Builtin::Notify, _) => {
-                return Ok(unsafe { self.synchronise(store, builtin, args) }?);
+                return unsafe { self.synchronise(store, builtin, args) }
+                    .map_err(Failure::Interruption);
             }
             _ => return Ok(self.run_other(core, builtin, args)?),
         }

@@ -23,6 +23,8 @@ pub(super) enum Failure {
     Error(Error),
     /// Becomes an error if the call has no handler.
     Exception(u64),
+    /// An error that no handler may catch, whatever it holds.
+    Interruption(Error),
     Panic(Box<dyn Any + Send>),
 }
 
@@ -160,7 +162,7 @@ unsafe fn run(
             Ok(core.spend_fuel(0)?)
         }
         None => Ok(()),
-        Some(Failure::Error(error)) => Err(error),
+        Some(Failure::Error(error) | Failure::Interruption(error)) => Err(error),
         Some(Failure::Exception(_)) => unreachable!("an uncaught exception has become an error"),
         Some(Failure::Panic(payload)) => panic::resume_unwind(payload),
     }
@@ -248,7 +250,7 @@ unsafe fn fail(mut activation: NonNull<Activation>, failure: Failure) -> *const 
             Failure::Error(error) => {
                 error.exception().and_then(|exception| exception.0.bits(core).ok())
             }
-            Failure::Panic(_) => None,
+            Failure::Interruption(_) | Failure::Panic(_) => None,
         };
         if let Some(exception) = thrown
             && let Some(handler) = find_handler(activation)
@@ -258,7 +260,7 @@ unsafe fn fail(mut activation: NonNull<Activation>, failure: Failure) -> *const 
         }
         let error = match failure {
             Failure::Exception(exception) => ExnRef(core.root(exception)).into(),
-            Failure::Error(error) => error,
+            Failure::Error(error) | Failure::Interruption(error) => error,
             panic => return activation.abandon(panic),
         };
         let error = error.or_backtrace(|| {

@@ -5,24 +5,24 @@ use std::sync::atomic::AtomicBool;
 
 use lowir::IntOp;
 use wasm_frontend::module::{ConstExpr, ConstOp, SegmentMode};
-
 use wasm_frontend::vm::FuncRef;
 
 use super::context::Context;
-
 use super::instance::{InstanceState, Segment};
 use super::{GlobalState, Handle, MemoryState, SizeError, StoreCore};
+use crate::store::StoreData;
 use crate::{Extern, Func, Global, I31, Memory, Module, RefType, Result, Table, Tag, Trap};
 
 /// Makes an instance and applies its active segments, but does not run its start function.
 ///
 /// The caller has checked the types and the store of `imports`. An instance whose segments trap
 /// stays in the store, since an imported table may already refer to its functions.
-pub(crate) fn instantiate(
-    core: &mut StoreCore,
+pub(crate) fn instantiate<T>(
+    store: &mut StoreData<T>,
     module: &Module,
     imports: &[Extern],
 ) -> Result<Handle> {
+    let core = &mut store.core;
     core.admit_instance()?;
     let mut instance = InstanceState::new(core, module);
     for item in imports {
@@ -34,8 +34,8 @@ pub(crate) fn instantiate(
     Arc::get_mut(&mut instance).expect("not shared yet").context.header_mut().instance = address;
     core.add_module(module);
     core.instances.push(instance.clone());
-    instance.initialise(core)?;
-    instance.apply_segments(core)?;
+    instance.initialise(store)?;
+    instance.apply_segments(store)?;
     Ok(instance.handle)
 }
 
@@ -159,20 +159,21 @@ impl InstanceState {
     }
 
     /// Gives the globals, tables and element segments their values. Nothing else can see them yet.
-    fn initialise(&self, core: &mut StoreCore) -> Result<(), Trap> {
+    fn initialise<T>(&self, store: &mut StoreData<T>) -> Result<()> {
         let info = self.module.info();
         for (&global, value) in
             self.globals[info.imported.globals as usize..].iter().zip(&info.global_values)
         {
-            let bits = self.evaluate(core, value)?;
-            core.globals[global].set_bits(bits);
+            let bits = self.evaluate(store, value)?;
+            store.core.globals[global].set_bits(bits);
         }
         for (&table, value) in
             self.tables[info.imported.tables as usize..].iter().zip(&info.table_values)
         {
-            let (bits, size) = (self.evaluate(core, value)? as u64, core.tables[table].size());
+            let (bits, size) =
+                (self.evaluate(store, value)? as u64, store.core.tables[table].size());
             if bits != 0 {
-                core.tables[table].fill(0, bits, size)?;
+                store.core.tables[table].fill(0, bits, size)?;
             }
         }
         let context = self.context.header().as_ptr().expose_provenance() as u64;
@@ -181,13 +182,13 @@ impl InstanceState {
             match offsets {
                 _ if segment.mode == SegmentMode::Declared => {}
                 Some(offsets) => {
-                    core.segments[index].items =
+                    store.core.segments[index].items =
                         offsets.iter().map(|&offset| context + u64::from(offset)).collect()
                 }
                 None => {
                     for item in &segment.items {
-                        let bits = self.evaluate(core, item)?;
-                        core.segments[index].items.push(bits as u64);
+                        let bits = self.evaluate(store, item)?;
+                        store.core.segments[index].items.push(bits as u64);
                     }
                 }
             }
@@ -195,23 +196,30 @@ impl InstanceState {
         Ok(())
     }
 
-    fn apply_segments(&self, core: &mut StoreCore) -> Result<()> {
+    fn apply_segments<T>(&self, store: &mut StoreData<T>) -> Result<()> {
         for (index, segment) in (0..).zip(&self.module.info().elements) {
             if let SegmentMode::Active { target, offset } = &segment.mode {
-                let to = self.evaluate(core, offset)? as u64;
-                self.table_init(core, (*target).into(), index, to, 0, segment.items.len() as u64)?;
-                self.drop_elements(core, index);
+                let to = self.evaluate(store, offset)? as u64;
+                self.table_init(
+                    &mut store.core,
+                    (*target).into(),
+                    index,
+                    to,
+                    0,
+                    segment.items.len() as u64,
+                )?;
+                self.drop_elements(&mut store.core, index);
             }
         }
         let image = self.module.template().data_image(&self.module);
         if let Some((offset, image)) = image {
-            let mapped = core.memories[self.memories[0]].own_mut().map(*offset, image);
+            let mapped = store.core.memories[self.memories[0]].own_mut().map(*offset, image);
             mapped.map_err(|cause| SizeError::Allocation { what: "memory", cause })?;
         }
         for (index, segment) in (0..).zip(self.module.data_segments()) {
             if let SegmentMode::Active { target, offset } = &segment.mode {
                 if image.is_none() {
-                    let to = self.evaluate(core, offset)? as u64;
+                    let to = self.evaluate(store, offset)? as u64;
                     self.memory_init((*target).into(), index, to, 0, segment.bytes.len() as u64)?;
                 }
                 self.drop_data(index);
@@ -221,16 +229,26 @@ impl InstanceState {
     }
 
     #[inline]
-    fn evaluate(&self, core: &mut StoreCore, expr: &ConstExpr) -> Result<u128, Trap> {
+    fn evaluate<T>(&self, store: &mut StoreData<T>, expr: &ConstExpr) -> Result<u128> {
         match *expr {
             ConstExpr::Bits(bits) => Ok(bits.into()),
-            ConstExpr::Global(index) => self.step(core, ConstOp::Global(index)),
+            ConstExpr::Global(index) => Ok(self.step(&mut store.core, ConstOp::Global(index))?),
             ConstExpr::Function(index) => Ok(self.func(index).0.bits().into()),
             ConstExpr::Program(ref steps) => {
+                // The epoch's callback may make another instance meanwhile.
+                let outer = store.core.heap.operands.len();
                 let result = steps.iter().try_fold(0, |_, &step| {
-                    self.step(core, step).inspect(|&result| core.heap.operands.push(result))
+                    if let (ConstOp::ArrayNew(_) | ConstOp::ArrayNewDefault(_), Some(&length)) =
+                        (step, store.core.heap.operands.last())
+                    {
+                        store.core.spend_fuel(length as u64)?;
+                        store.check_epoch()?;
+                    }
+                    let result = self.step(&mut store.core, step)?;
+                    store.core.heap.operands.push(result);
+                    Ok(result)
                 });
-                core.heap.operands.clear();
+                store.core.heap.operands.truncate(outer);
                 result
             }
         }

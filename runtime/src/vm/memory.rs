@@ -12,6 +12,9 @@ use crate::{Engine, MemoryType};
 /// The most that a 64-bit memory may have.
 const MAX_BYTES: u64 = 1 << 40;
 
+/// The same for one that is shared, which takes all its address space at once.
+const MAX_SHARED_BYTES: u64 = 1 << 36;
+
 /// What is mapped is a multiple of this, and so of the system's page size.
 const GRANULE: u64 = 1 << 16;
 
@@ -20,6 +23,7 @@ pub(crate) struct Linear {
     reservation: Reservation,
     /// Its minimum is the current size.
     ty: MemoryType,
+    max_pages: u64,
     style: MemoryStyle,
     cell: Cell,
 }
@@ -30,7 +34,7 @@ fn refused(cause: std::io::Error) -> SizeError {
 
 fn max_pages(ty: &MemoryType) -> u64 {
     let addressable = if ty.is_64() {
-        MAX_BYTES / ty.page_size()
+        (if ty.is_shared() { MAX_SHARED_BYTES } else { MAX_BYTES }) / ty.page_size()
     } else {
         ((1 << 32) / ty.page_size()).min(u32::MAX.into())
     };
@@ -38,19 +42,28 @@ fn max_pages(ty: &MemoryType) -> u64 {
 }
 
 impl Linear {
-    pub fn new(engine: &Engine, mut ty: MemoryType, cell: Cell) -> Result<Self, SizeError> {
+    /// A memory that must not move will never have more than `room` bytes, and so reserves no more.
+    pub fn new(
+        engine: &Engine,
+        mut ty: MemoryType,
+        cell: Cell,
+        room: u64,
+    ) -> Result<Self, SizeError> {
         let style =
             MemoryStyle::of(&ty.to_wasm(), engine.settings().options.explicit_bounds_checks);
         let reserved = match style {
             MemoryStyle::Guarded => MEMORY_RESERVATION,
             MemoryStyle::Checked => {
-                (max_pages(&ty) * ty.page_size()).next_multiple_of(GRANULE).max(GRANULE)
+                (max_pages(&ty) * ty.page_size()).min(room).next_multiple_of(GRANULE).max(GRANULE)
             }
             MemoryStyle::Movable => GRANULE,
         };
         let reservation = Reservation::new(reserved as usize).map_err(refused)?;
         let pages = std::mem::take(&mut ty.limits.minimum);
-        let mut memory = Linear { reservation, ty, style, cell };
+        let fitting =
+            if style == MemoryStyle::Movable { u64::MAX } else { reserved / ty.page_size() };
+        let mut memory =
+            Linear { reservation, max_pages: max_pages(&ty).min(fitting), ty, style, cell };
         memory.grow(pages)?;
         Ok(memory)
     }
@@ -82,7 +95,7 @@ impl Linear {
 
     /// Returns the number of pages before.
     pub fn grow(&mut self, delta: u64) -> Result<u64, SizeError> {
-        let (before, limit) = (self.ty.minimum(), max_pages(&self.ty));
+        let (before, limit) = (self.ty.minimum(), self.max_pages);
         let size = before.saturating_add(delta);
         if size > limit {
             return Err(SizeError::Limit { what: "memory", unit: "pages", size, limit });
@@ -109,10 +122,10 @@ pub(crate) enum MemoryState {
 
 impl MemoryState {
     /// A shared memory has a cell of its own instead of this one.
-    pub fn new(engine: &Engine, ty: MemoryType, cell: Cell) -> Result<Self, SizeError> {
+    pub fn new(engine: &Engine, ty: MemoryType, cell: Cell, room: u64) -> Result<Self, SizeError> {
         Ok(match ty.is_shared() {
-            true => MemoryState::Shared(Arc::new(SharedState::new(engine, ty)?)),
-            false => MemoryState::Own(Linear::new(engine, ty, cell)?),
+            true => MemoryState::Shared(Arc::new(SharedState::new(engine, ty, room)?)),
+            false => MemoryState::Own(Linear::new(engine, ty, cell, room)?),
         })
     }
 

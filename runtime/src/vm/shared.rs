@@ -41,10 +41,10 @@ pub(super) fn atomic_place(address: u64, size: u64, length: usize) -> Result<usi
 }
 
 impl SharedState {
-    pub fn new(engine: &Engine, ty: MemoryType) -> Result<Self, SizeError> {
+    pub fn new(engine: &Engine, ty: MemoryType, room: u64) -> Result<Self, SizeError> {
         let block = Block::zeroed(CELL_SIZE as usize);
         let cell = block.cell(0);
-        let memory = Mutex::new(Linear::new(engine, ty, cell)?);
+        let memory = Mutex::new(Linear::new(engine, ty, cell, room)?);
         Ok(SharedState {
             engine: engine.clone(),
             memory,

@@ -76,7 +76,9 @@ fn data_image(module: &Module) -> Option<(usize, Image)> {
     let start = pieces.iter().map(|&(at, _)| at).min()? / PAGE_SIZE * PAGE_SIZE;
     let end = pieces.iter().map(|&(at, bytes)| at + bytes.len()).max()?;
     let size: usize = pieces.iter().map(|(_, bytes)| bytes.len()).sum();
-    if size < MIN_IMAGE_SIZE || end as u64 > ty.initial * u64::from(ty.page_size()) {
+    // Reading a gap gives it a page that lasts as long as the module, and that no store pays for.
+    let is_sparse = end - start > 2 * size + (1 << 20);
+    if size < MIN_IMAGE_SIZE || is_sparse || end as u64 > ty.initial * u64::from(ty.page_size()) {
         return None;
     }
     let pieces = pieces.into_iter().map(|(at, bytes)| (at - start, bytes));

@@ -216,3 +216,107 @@ fn nans_are_canonical_on_request() {
         [0x7fc0_0000_4000_0000_0000_0000_7fc0_0000, 0x7ff8 << 48]
     );
 }
+
+/// A store whose deadline passes when its guest calls `tick`, and the guest.
+fn ticking(lookahead: bool, fields: &str) -> (Store<()>, Instance) {
+    let mut store = store_with(|config| config.epoch_interruption(true).lookahead(lookahead));
+    let engine = store.engine().clone();
+    let tick = Func::wrap(&mut store, move || engine.increment_epoch());
+    store.set_epoch_deadline(1);
+    let text = format!(
+        r#"(module (import "" "" (func $tick)) (memory 1) (tag $e) (global $g (mut i32) (i32.const 0)) {fields})"#
+    );
+    let instance = instantiate(&mut store, &text, &[tick.into()]);
+    (store, instance)
+}
+
+fn long_code() -> String {
+    "(global.set $g (i32.add (global.get $g) (i32.const 1)))".repeat(100)
+}
+
+#[test]
+fn an_epoch_ends_much_work_that_has_no_loop() {
+    let long = long_code();
+    let guests = [
+        "(func (export \"run\") (call $tick) (memory.fill (i32.const 0) (i32.const 0) (i32.const 9)))".into(),
+        format!("(func $leaf {long}) (func (export \"run\") (call $tick) (call $leaf))"),
+        format!("(func $returns (call $tick) {long}) (func (export \"run\") (call $returns))"),
+    ];
+    for (fields, lookahead) in guests.iter().flat_map(|guest| [(guest, false), (guest, true)]) {
+        let (mut store, instance) = ticking(lookahead, fields);
+        let error = call::<(), ()>(&mut store, instance, "run", ()).unwrap_err();
+        assert_eq!(error.trap(), Some(Trap::Interrupt));
+    }
+}
+
+#[test]
+fn a_guest_cannot_catch_what_the_epoch_callback_fails_with() {
+    let fields = r#"(func (export "throw") (throw $e)) (func $checks (loop))
+        (func (export "run") (block (try_table (catch_all 0) (call $tick) (call $checks))))"#;
+    let (mut store, instance) = ticking(true, fields);
+    let mut thrown = call::<(), ()>(&mut store, instance, "throw", ()).err();
+    store.epoch_deadline_callback(move |_| Err(thrown.take().unwrap()));
+    assert!(call::<(), ()>(&mut store, instance, "run", ()).unwrap_err().exception().is_some());
+}
+
+#[test]
+fn returning_from_deep_recursion_does_not_overdraw_the_fuel() {
+    let mut store = store_with(|config| config.consume_fuel(true));
+    let text = format!(
+        r#"(module (global $g (export "g") (mut i32) (i32.const 0))
+        (func $f (export "f") (param i32) (if (local.get 0) (then (call $f (i32.sub (local.get 0) (i32.const 1))))) {}))"#,
+        long_code()
+    );
+    let instance = instantiate(&mut store, &text, &[]);
+    store.set_fuel(10_000).unwrap();
+    assert_eq!(
+        call::<_, ()>(&mut store, instance, "f", 1000).unwrap_err().trap(),
+        Some(Trap::OutOfFuel)
+    );
+    assert!(instance.get_global(&store, "g").unwrap().get(&store).unwrap_i32() < 1000);
+}
+
+#[test]
+fn arrays_in_constant_expressions_pay_and_can_be_interrupted() {
+    let text =
+        "(module (type $a (array i8)) (global anyref (array.new_default $a (i32.const 5000))))";
+    let mut store = store_with(|config| config.consume_fuel(true).epoch_interruption(true));
+    let module = Module::new(store.engine(), text).unwrap();
+    for (fuel, ticks, trap) in
+        [(4999, 1, Some(Trap::OutOfFuel)), (5000, 0, Some(Trap::Interrupt)), (5000, 1, None)]
+    {
+        store.set_fuel(fuel).unwrap();
+        store.set_epoch_deadline(ticks);
+        assert_eq!(
+            Instance::new(&mut store, &module, &[]).err().and_then(|error| error.trap()),
+            trap
+        );
+    }
+}
+
+#[test]
+fn a_heap_that_is_all_but_full_traps_rather_than_collect_at_every_step() {
+    let text = r#"(module (type $n (struct (field anyref)))
+      (func (export "churn") (param $live i32) (result anyref) (local $list anyref) (local $left i32)
+        (loop (local.set $list (struct.new $n (local.get $list)))
+          (br_if 0 (local.tee $live (i32.sub (local.get $live) (i32.const 1)))))
+        (local.set $left (i32.const 1000000))
+        (loop (drop (struct.new $n (local.get $list)))
+          (br_if 0 (local.tee $left (i32.sub (local.get $left) (i32.const 1)))))
+        (local.get $list)))"#;
+    for (live, trap) in [(200_000, None), (262_100, Some(Trap::AllocationTooLarge))] {
+        let mut store = store_with(|config| config.max_gc_heap(4 << 20));
+        let churn = instantiate(&mut store, text, &[]).get_func(&store, "churn").unwrap();
+        let outcome = churn.call(&mut store, &[Val::I32(live)], &mut [Val::I32(0)]);
+        assert_eq!(outcome.err().and_then(|error| error.trap()), trap);
+    }
+}
+
+#[test]
+fn shared_memories_reserve_no_more_than_the_store_allows() {
+    let text = format!("(module {})", "(memory i64 1 16777216 shared)".repeat(100));
+    let mut store = Store::<()>::default();
+    store.set_limits(StoreLimits::new().memory_size(1 << 28));
+    // At their maximum they would need more address space than there is.
+    (0..30).for_each(|_| _ = instantiate(&mut store, &text, &[]));
+}

@@ -4,6 +4,9 @@
 //! end. It costs one unit for each operator that computes, and one to enter a function or go round a loop.
 //! A run also ends with each stretch of the decoder, since without look-ahead no more is known. So the
 //! amounts, and the places where they are paid, depend on the module alone.
+//!
+//! Fuel and the epoch are checked where a function or a loop begins, and where a long function returns.
+//! Between two checks there is then at most one body, and one short function for each call or frame.
 
 use std::mem::offset_of;
 
@@ -17,6 +20,9 @@ use crate::decode::Decoded;
 use crate::microwasm::{Op, Relaxed, Step};
 use crate::vm::{Header, Request};
 use crate::{Architecture, Trap};
+
+/// The bytes of a function that is too short to be worth every check.
+pub(super) const SHORT_BODY: usize = 256;
 
 fn ends_run(step: &Step) -> bool {
     use Op::*;
@@ -51,31 +57,47 @@ fn calls(step: &Step) -> bool {
 }
 
 impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
-    /// Lowers steps, with the checks that endless execution must pass: at the start of a function and at
-    /// the header of a loop.
+    /// Lowers steps, with the payments and the checks.
     #[inline(never)]
     pub(super) fn lower_metered(&mut self, decoded: &mut Decoded, steps: &[Step]) -> bool {
         let options = self.env.options;
-        // A function that is known to make no call ends soon, or loops.
-        let mut checks_epoch =
-            self.is_at_header && (decoded.facts.is_none() || steps.iter().any(calls));
+        let may_call = decoded.facts.is_none() || steps.iter().any(calls);
+        let mut checks_epoch = self.is_at_header && (may_call || self.is_long);
         for run in steps.split_inclusive(ends_run) {
             let cost = run.iter().filter(costs_fuel).count() as u64 + u64::from(self.is_at_header);
             if options.fuel && cost > 0 {
-                let (cost, trap) =
-                    (self.ctx.imm(cost), self.is_at_header.then_some(Trap::OutOfFuel.code()));
-                self.ctx.action_discard(CountDown(A::FUEL, trap), [cost]);
+                self.pay(cost, self.is_at_header);
             }
             if options.epochs && checks_epoch {
                 self.check_epoch();
             }
-            if !self.lower_all(decoded, run) {
-                return false;
+            for part in run.split_inclusive(|step| matches!(step.op, Op::Return)) {
+                let (before, leaving) = part.split_at(
+                    part.len() - usize::from(matches!(part[part.len() - 1].op, Op::Return)),
+                );
+                if !self.lower_all(decoded, before) {
+                    return false;
+                }
+                if self.is_long && !leaving.is_empty() {
+                    if options.fuel {
+                        self.pay(0, true);
+                    }
+                    if options.epochs && may_call {
+                        self.check_epoch();
+                    }
+                }
+                self.lower_all(decoded, leaving);
             }
             self.is_at_header = matches!(run.last(), Some(Step { op: Op::Loop(_), .. }));
             checks_epoch = self.is_at_header;
         }
         true
+    }
+
+    fn pay(&mut self, cost: u64, checks: bool) {
+        let cost = self.ctx.imm(cost);
+        self.ctx
+            .action_discard(CountDown(A::FUEL, checks.then_some(Trap::OutOfFuel.code())), [cost]);
     }
 
     fn check_epoch(&mut self) {

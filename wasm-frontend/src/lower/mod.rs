@@ -53,11 +53,18 @@ pub(crate) struct Lowering<'a, A, C> {
     handler: Option<Target>,
     /// With metering: whether the function or a loop has just begun.
     is_at_header: bool,
+    /// Whether the body is over [`metering::SHORT_BODY`].
+    is_long: bool,
     architecture: PhantomData<A>,
 }
 
 impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
-    pub fn new(ctx: &'a mut C, env: &'a Environment, buffers: Buffers, type_index: u32) -> Self {
+    pub fn new(
+        ctx: &'a mut C,
+        env: &'a Environment,
+        buffers: Buffers,
+        body: &crate::module::Body,
+    ) -> Self {
         let Buffers { mut stack, mut labels, mut args } = buffers;
         stack.clear();
         labels.clear();
@@ -69,12 +76,12 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             stack,
             labels,
             args,
-            type_index,
+            type_index: body.validation.ty,
             block: 0,
             horizon: None,
             handler: None,
             is_at_header: true,
-
+            is_long: body.code.len() > metering::SHORT_BODY,
             architecture,
         }
     }

@@ -17,6 +17,10 @@ const MAX_OBJECT_SIZE: u64 = u32::MAX as u64;
 /// What a piece of the host's data is taken to cost beside its size, in deciding when to collect.
 const HOST_DATA_COST: usize = 256;
 
+/// A full heap counts as out of memory unless collecting frees one part in this many. Otherwise each
+/// allocation could cost a whole collection, which no fuel pays for.
+const LEAST_YIELD: usize = 32;
+
 impl StoreCore {
     /// The addresses of what `take` finds, after a collection if one is due or it finds nothing.
     fn take_space(
@@ -36,11 +40,15 @@ impl StoreCore {
         };
         let is_due = self.heap.budget == 0 || self.engine.config().gc_stress;
         let taken = (!is_due).then(|| attempt(self)).flatten().or_else(|| {
+            let before = self.heap.used;
             self.collect();
-            attempt(self)
+            let is_thrashing =
+                !is_due && before.saturating_sub(self.heap.used) < limit / LEAST_YIELD;
+            if is_thrashing { None } else { attempt(self) }
         });
         let taken = taken.ok_or(Trap::AllocationTooLarge)?;
         self.heap.budget = self.heap.budget.saturating_sub(taken.len());
+        self.heap.used += taken.len();
         Ok(taken)
     }
 

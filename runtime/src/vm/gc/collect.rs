@@ -87,7 +87,8 @@ impl StoreCore {
         unsafe { frames::for_each_word(self.activation, |word| marker.visit_guess(word)) };
         marker.trace();
 
-        self.heap.budget = (2 * space.sweep()).max(MIN_BUDGET);
+        self.heap.used = space.sweep();
+        self.heap.budget = (2 * self.heap.used).max(MIN_BUDGET);
         self.heap.drop_dead_host_data();
     }
 }

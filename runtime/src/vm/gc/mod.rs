@@ -35,6 +35,8 @@ pub(crate) struct Heap {
     space: Option<Space>,
     /// The bytes that may be allocated before the next collection.
     budget: usize,
+    /// The bytes that the last collection kept, and those allocated since.
+    used: usize,
     roots: Roots,
     /// Each with its object, which has its index here.
     host_data: Vec<(u64, HostData)>,
@@ -48,7 +50,7 @@ impl Heap {
     pub fn new() -> Self {
         let shared = Block::zeroed(size_of::<vm::Heap>());
         let (roots, host_data, types, operands) = Default::default();
-        Heap { shared, space: None, budget: MIN_BUDGET, roots, host_data, types, operands }
+        Heap { shared, space: None, budget: MIN_BUDGET, used: 0, roots, host_data, types, operands }
     }
 
     pub(super) fn address(&self) -> usize {
