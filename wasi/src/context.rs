@@ -13,6 +13,9 @@ use crate::abi::Rights;
 use crate::descriptor::{Descriptor, Descriptors};
 use crate::stream::Stream;
 
+/// What Linux gives a process by default, and so what programs are written to stay within.
+const DEFAULT_MAX_DESCRIPTORS: u32 = 1024;
+
 /// The WASI state of one guest: its arguments, environment and open descriptors.
 pub struct WasiCtx {
     pub(crate) args: Vec<String>,
@@ -65,6 +68,7 @@ pub struct WasiCtxBuilder {
     stdout: Stream,
     stderr: Stream,
     preopens: Vec<Descriptor>,
+    max_descriptors: u32,
 }
 
 impl WasiCtxBuilder {
@@ -77,6 +81,7 @@ impl WasiCtxBuilder {
             stdout: Stream::Writer(Box::new(io::sink())),
             stderr: Stream::Writer(Box::new(io::sink())),
             preopens: Vec::new(),
+            max_descriptors: DEFAULT_MAX_DESCRIPTORS,
         }
     }
 
@@ -157,9 +162,17 @@ impl WasiCtxBuilder {
         Ok(self)
     }
 
+    /// Lets the guest have `limit` descriptors open, after which `path_open` fails with `EMFILE`.
+    /// The standard streams and preopens count, but are never refused. The default is 1,024.
+    pub fn max_descriptors(&mut self, limit: u32) -> &mut Self {
+        self.max_descriptors = limit;
+        self
+    }
+
     /// Moves everything into a context, leaving the builder as new.
     pub fn build(&mut self) -> WasiCtx {
-        let WasiCtxBuilder { args, env, stdin, stdout, stderr, preopens } = mem::take(self);
+        let WasiCtxBuilder { args, env, stdin, stdout, stderr, preopens, max_descriptors } =
+            mem::take(self);
         let streams = [
             Descriptor::stream(stdin, Rights::FD_READ),
             Descriptor::stream(stdout, Rights::FD_WRITE),
@@ -168,7 +181,7 @@ impl WasiCtxBuilder {
         WasiCtx {
             args,
             env: env.iter().map(|(name, value)| format!("{name}={value}")).collect(),
-            descriptors: Descriptors::new(streams.into_iter().chain(preopens)),
+            descriptors: Descriptors::new(streams.into_iter().chain(preopens), max_descriptors),
             created: Instant::now(),
         }
     }

@@ -7,6 +7,7 @@ use cap_std::fs::{Dir, File};
 use crate::Access;
 use crate::abi::{FdFlags, FileType, Rights};
 use crate::errno::{Errno, Result};
+use crate::listing::Listing;
 use crate::stream::Stream;
 
 pub(crate) enum Resource {
@@ -19,19 +20,12 @@ pub(crate) struct Directory {
     pub dir: Dir,
     /// The guest's name for it, if it is a preopen.
     pub preopen: Option<String>,
-    /// The entries as of the last `fd_readdir` from the start. Cookies are indices into it.
-    pub listing: Vec<Entry>,
-}
-
-pub(crate) struct Entry {
-    pub name: Vec<u8>,
-    pub inode: u64,
-    pub file_type: FileType,
+    pub listing: Listing,
 }
 
 impl Resource {
     pub fn directory(dir: Dir, preopen: Option<String>) -> Resource {
-        Resource::Directory(Directory { dir, preopen, listing: Vec::new() })
+        Resource::Directory(Directory { dir, preopen, listing: Listing::default() })
     }
 
     pub fn file_type(&self) -> FileType {
@@ -117,40 +111,50 @@ impl Descriptor {
 }
 
 /// Descriptors by number.
-pub(crate) struct Descriptors(Vec<Option<Descriptor>>);
+pub(crate) struct Descriptors {
+    slots: Vec<Option<Descriptor>>,
+    /// A new descriptor's number must be below this, as with `RLIMIT_NOFILE`.
+    limit: u32,
+}
+
+/// A free number within the limit.
+pub(crate) struct Vacancy(usize);
 
 impl Descriptors {
-    pub fn new(initial: impl IntoIterator<Item = Descriptor>) -> Descriptors {
-        Descriptors(initial.into_iter().map(Some).collect())
+    pub fn new(initial: impl IntoIterator<Item = Descriptor>, limit: u32) -> Descriptors {
+        Descriptors { slots: initial.into_iter().map(Some).collect(), limit }
     }
 
     pub fn get(&self, fd: u32) -> Result<&Descriptor> {
-        self.0.get(fd as usize).and_then(Option::as_ref).ok_or(Errno::BADF)
+        self.slots.get(fd as usize).and_then(Option::as_ref).ok_or(Errno::BADF)
     }
 
     pub fn get_mut(&mut self, fd: u32) -> Result<&mut Descriptor> {
-        self.0.get_mut(fd as usize).and_then(Option::as_mut).ok_or(Errno::BADF)
+        self.slots.get_mut(fd as usize).and_then(Option::as_mut).ok_or(Errno::BADF)
     }
 
     pub fn remove(&mut self, fd: u32) -> Result<Descriptor> {
-        self.0.get_mut(fd as usize).and_then(Option::take).ok_or(Errno::BADF)
+        self.slots.get_mut(fd as usize).and_then(Option::take).ok_or(Errno::BADF)
     }
 
-    /// Takes the lowest free number, as POSIX does.
-    pub fn insert(&mut self, descriptor: Descriptor) -> u32 {
-        let fd = self.0.iter().position(Option::is_none).unwrap_or_else(|| {
-            self.0.push(None);
-            self.0.len() - 1
-        });
-        self.0[fd] = Some(descriptor);
-        // The host's own limit on descriptors is far below `u32::MAX`.
+    /// Finds the lowest free number, as POSIX does.
+    pub fn vacancy(&self) -> Result<Vacancy> {
+        let fd = self.slots.iter().position(Option::is_none).unwrap_or(self.slots.len());
+        if fd < self.limit as usize { Ok(Vacancy(fd)) } else { Err(Errno::MFILE) }
+    }
+
+    pub fn insert(&mut self, Vacancy(fd): Vacancy, descriptor: Descriptor) -> u32 {
+        if fd == self.slots.len() {
+            self.slots.push(None);
+        }
+        self.slots[fd] = Some(descriptor);
         fd as u32
     }
 
     /// Moves `from` over `to`. Both must be open.
     pub fn renumber(&mut self, from: u32, to: u32) -> Result {
         self.get(to)?;
-        self.0[to as usize] = Some(self.remove(from)?);
+        self.slots[to as usize] = Some(self.remove(from)?);
         Ok(())
     }
 }

@@ -39,6 +39,7 @@ mod context;
 mod descriptor;
 mod errno;
 mod link;
+mod listing;
 mod memory;
 mod patience;
 mod stream;

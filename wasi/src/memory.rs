@@ -7,6 +7,8 @@ use crate::errno::{Errno, Result};
 
 /// Linux's `IOV_MAX`. Later buffers of a call are left out, which makes it a short transfer.
 const MAX_BUFFERS: usize = 1024;
+/// Empty buffers do not count towards that, so this bounds the time spent skipping them.
+const MAX_SCANNED: usize = 1 << 16;
 
 /// A value with a layout in guest memory.
 pub(crate) trait Encode {
@@ -69,7 +71,7 @@ impl GuestMemory<'_> {
     pub fn buffers(&self, address: u32, count: u32) -> Result<Vec<Range<usize>>> {
         let mut buffers = Vec::new();
         let mut room = u32::MAX;
-        for iovec in self.0[self.array(address, count, 8)?].chunks_exact(8) {
+        for iovec in self.0[self.array(address, count, 8)?].chunks_exact(8).take(MAX_SCANNED) {
             let [start, len] = [0, 4].map(|offset| u32::from_le_bytes(field(iovec, offset)));
             if len == 0 {
                 continue;
@@ -80,6 +82,10 @@ impl GuestMemory<'_> {
             }
             room -= len;
             buffers.push(buffer);
+        }
+        if buffers.is_empty() && count as usize > MAX_SCANNED {
+            // There may be data further on, and a count of zero would mean the end of the file.
+            return Err(Errno::INVAL);
         }
         Ok(buffers)
     }

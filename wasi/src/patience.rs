@@ -1,6 +1,7 @@
 //! Waiting no longer than the store's epoch deadline allows.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
+use std::ops::Range;
 use std::os::fd::BorrowedFd;
 use std::time::{Duration, Instant};
 
@@ -9,15 +10,27 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use crate::errno::{Errno, Result};
 
+/// How many bytes a call moves between looks at the deadline: a few milliseconds' worth at most.
+pub(crate) const PIECE: usize = 1 << 20;
+
+/// How far a call has come. It goes on from there if the store's callback extends the deadline.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Progress {
+    pub bytes: usize,
+    /// Those of a directory.
+    pub entries: u64,
+}
+
 /// It lasts for one call, however often that is tried.
 pub(crate) struct Patience {
     pub deadline: Option<EpochDeadline>,
+    pub progress: Cell<Progress>,
     start: OnceCell<Instant>,
 }
 
 impl Patience {
     pub fn new(deadline: Option<EpochDeadline>) -> Self {
-        Patience { deadline, start: OnceCell::new() }
+        Patience { deadline, progress: Cell::default(), start: OnceCell::new() }
     }
 
     /// The time since this was first asked.
@@ -43,6 +56,40 @@ impl Patience {
             Err(Errno::DEADLINE)
         } else {
             Ok(())
+        }
+    }
+
+    /// Waits a moment for something that cannot be polled.
+    pub fn pause(&self) -> Result {
+        self.poll(&mut [], Some(EpochDeadline::POLL_INTERVAL))?;
+        self.check()
+    }
+
+    /// Has `step` move the bytes `0..total`: all at once, or `piece` at a time if there is a
+    /// deadline. Like `write`, this ends at a short step, and fails only if nothing was moved.
+    pub fn in_pieces(
+        &self,
+        total: usize,
+        piece: usize,
+        mut step: impl FnMut(Range<usize>) -> Result<usize>,
+    ) -> Result<usize> {
+        if self.deadline.is_none() {
+            return step(0..total);
+        }
+        // The callback may have changed the guest's buffers.
+        let mut done = self.progress.get().bytes.min(total);
+        loop {
+            let end = done + piece.min(total - done);
+            match step(done..end) {
+                Ok(moved) => done += moved,
+                Err(errno) if done == 0 || errno == Errno::DEADLINE => return Err(errno),
+                Err(_) => return Ok(done),
+            }
+            if done < end || done == total {
+                return Ok(done);
+            }
+            self.progress.set(Progress { bytes: done, entries: 0 });
+            self.check()?;
         }
     }
 

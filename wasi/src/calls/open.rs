@@ -1,8 +1,8 @@
 //! `path_open`.
 
 use cap_fs_ext::{FollowSymlinks, OpenOptionsFollowExt, OpenOptionsMaybeDirExt};
-use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
-use rustix::fs::OFlags;
+use cap_std::fs::{Dir, File, FileTypeExt, OpenOptions, OpenOptionsExt};
+use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
 
 use super::{Call, stat};
 use crate::Access;
@@ -10,6 +10,7 @@ use crate::abi::{FdFlags, FileType, LookupFlags, OpenFlags, Rights};
 use crate::descriptor::{Descriptor, Resource};
 use crate::errno::{Errno, Result, retry};
 use crate::memory::Out;
+use crate::patience::Patience;
 
 impl Call<'_> {
     /// Of the rights asked for, only reading and writing count, and the new descriptor has all the
@@ -48,8 +49,17 @@ impl Call<'_> {
             return Err(Errno::INVAL);
         }
 
-        let options = host_options(lookup, open, flags, reads, writes);
-        let file = retry(|| dir.open_with(path, &options))?;
+        // Before opening, so that a refused call neither creates nor truncates.
+        let vacancy = self.wasi.descriptors.vacancy()?;
+
+        let may_wait = !flags.contains(FdFlags::NONBLOCK) && !open.contains(OpenFlags::DIRECTORY);
+        let options = |flags| host_options(lookup, open, flags, reads, writes);
+        let file = if may_wait && self.patience.deadline.is_some() {
+            open_patiently(dir, path, &options(flags | FdFlags::NONBLOCK), self.patience)?
+        } else {
+            let options = options(flags);
+            retry(|| dir.open_with(path, &options))?
+        };
         let (resource, rights, inheriting) = match stat::file_type(&file.metadata()?) {
             FileType::Directory => {
                 let dir = Dir::from_std_file(file.into_std());
@@ -65,8 +75,32 @@ impl Call<'_> {
         };
         let rights = rights & parent.inheriting;
         let descriptor = Descriptor { resource, flags, rights, inheriting, access: parent.access };
-        self.memory.write(out, self.wasi.descriptors.insert(descriptor));
+        self.memory.write(out, self.wasi.descriptors.insert(vacancy, descriptor));
         Ok(())
+    }
+}
+
+/// Opens with `options`, which have `O_NONBLOCK`, and waits here where a blocking `open` would.
+/// A FIFO's reader is the exception: it opens at once, and its first read waits for a writer.
+fn open_patiently(
+    dir: &Dir,
+    path: &str,
+    options: &OpenOptions,
+    patience: &Patience,
+) -> Result<File> {
+    let is_fifo = || dir.metadata(path).is_ok_and(|metadata| metadata.file_type().is_fifo());
+    loop {
+        match retry(|| dir.open_with(path, options)) {
+            Ok(file) => {
+                fcntl_setfl(&file, fcntl_getfl(&file)? - OFlags::NONBLOCK)?;
+                return Ok(file);
+            }
+            // It has no reader yet. From a socket or a missing device the same error is final.
+            Err(Errno::NXIO) if is_fifo() => patience.pause()?,
+            // Another process has a lease on the file, and has been told to give it up.
+            Err(Errno::AGAIN) => patience.pause()?,
+            Err(errno) => return Err(errno),
+        }
     }
 }
 
@@ -90,6 +124,10 @@ fn host_options(
             custom |= host;
         }
     }
+    // `OpenOptions` would create and truncate only what it opens for writing.
+    custom.set(OFlags::CREATE, open.contains(OpenFlags::CREAT));
+    custom.set(OFlags::EXCL, open.contains(OpenFlags::CREAT | OpenFlags::EXCL));
+    custom.set(OFlags::TRUNC, open.contains(OpenFlags::TRUNC));
     if open.contains(OpenFlags::DIRECTORY) {
         // The type is checked after opening, and a FIFO must not block until then.
         custom |= OFlags::NONBLOCK;
@@ -98,11 +136,7 @@ fn host_options(
     let mut options = OpenOptions::new();
     options
         .read(reads)
-        // `cap-std` creates and truncates only what it opens for writing.
-        .write(writes || open.intersects(OpenFlags::CREAT | OpenFlags::TRUNC))
-        .create(open.contains(OpenFlags::CREAT))
-        .create_new(open.contains(OpenFlags::CREAT | OpenFlags::EXCL))
-        .truncate(open.contains(OpenFlags::TRUNC))
+        .write(writes)
         .follow(if follows { FollowSymlinks::Yes } else { FollowSymlinks::No })
         .maybe_dir(true)
         .custom_flags(custom.bits() as i32);

@@ -5,6 +5,7 @@ use rustix::rand::{GetRandomFlags, getrandom};
 use super::Call;
 use crate::errno::{Errno, Result, retry};
 use crate::memory::{Encode, GuestMemory, Out};
+use crate::patience::PIECE;
 
 impl Call<'_> {
     pub fn args_sizes_get(&mut self, count: Out<u32>, size: Out<u32>) -> Result {
@@ -24,12 +25,17 @@ impl Call<'_> {
     }
 
     pub fn random_get(&mut self, buffer: u32, len: u32) -> Result {
-        let mut rest = self.memory.bytes_mut(buffer, len)?;
-        while !rest.is_empty() {
-            let filled = retry(|| getrandom(&mut *rest, GetRandomFlags::empty()))?;
-            rest = &mut rest[filled..];
-        }
-        Ok(())
+        let buffer = self.memory.bytes_mut(buffer, len)?;
+        let filled = self.patience.in_pieces(buffer.len(), PIECE, |range| {
+            let mut rest = &mut buffer[range.clone()];
+            while !rest.is_empty() {
+                let filled = retry(|| getrandom(&mut *rest, GetRandomFlags::empty()))?;
+                rest = &mut rest[filled..];
+            }
+            Ok(range.len())
+        })?;
+        // This call has no way to report a short count.
+        if filled == buffer.len() { Ok(()) } else { Err(Errno::IO) }
     }
 
     /// A guest must not signal its host.

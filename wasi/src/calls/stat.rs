@@ -3,9 +3,9 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use cap_fs_ext::{DirExt, SystemTimeSpec};
-use cap_std::fs::{Metadata, MetadataExt};
+use cap_std::fs::{Metadata, MetadataExt, OpenOptions, OpenOptionsExt};
 use cap_std::time::SystemTime;
-use rustix::fs::{self, Timespec, Timestamps, UTIME_NOW, UTIME_OMIT};
+use rustix::fs::{self, AtFlags, OFlags, Timespec, Timestamps, UTIME_NOW, UTIME_OMIT};
 
 use super::Call;
 use crate::abi::{FileStat, FileType, LookupFlags, Rights, TimeFlags, timestamp};
@@ -57,8 +57,7 @@ impl Call<'_> {
     ) -> Result {
         let times = NewTime::pair(accessed, modified, which)?;
         let node = self.wasi.descriptors.get(fd)?.node(Rights::FD_FILESTAT_SET_TIMES)?;
-        let [last_access, last_modification] = times.map(NewTime::for_descriptor);
-        Ok(fs::futimens(node, &Timestamps { last_access, last_modification })?)
+        Ok(fs::futimens(node, &timestamps(times))?)
     }
 
     pub fn path_filestat_set_times(
@@ -71,13 +70,17 @@ impl Call<'_> {
         modified: u64,
         which: TimeFlags,
     ) -> Result {
-        let [accessed, modified] = NewTime::pair(accessed, modified, which)?.map(NewTime::for_path);
+        let times = NewTime::pair(accessed, modified, which)?;
         let (dir, path) = self.at(fd, Rights::PATH_FILESTAT_SET_TIMES, path, len)?;
-        // Following means opening the file, which blocks on a FIFO, so only links are followed.
         if lookup.contains(LookupFlags::SYMLINK_FOLLOW) && dir.symlink_metadata(path)?.is_symlink()
         {
-            Ok(dir.set_times(path, accessed, modified)?)
+            // `Dir::set_times` opens the target, which blocks on a FIFO. `O_PATH` only finds it.
+            let mut options = OpenOptions::new();
+            options.read(true).custom_flags(OFlags::PATH.bits() as i32);
+            let target = dir.open_with(path, &options)?;
+            Ok(fs::utimensat(target, c"", &timestamps(times), AtFlags::EMPTY_PATH)?)
         } else {
+            let [accessed, modified] = times.map(NewTime::for_path);
             Ok(dir.set_symlink_times(path, accessed, modified)?)
         }
     }
@@ -98,6 +101,11 @@ fn file_stat(metadata: &Metadata) -> FileStat {
         modified: timestamp(metadata.mtime(), metadata.mtime_nsec()),
         changed: timestamp(metadata.ctime(), metadata.ctime_nsec()),
     }
+}
+
+fn timestamps(times: [NewTime; 2]) -> Timestamps {
+    let [last_access, last_modification] = times.map(NewTime::for_descriptor);
+    Timestamps { last_access, last_modification }
 }
 
 #[derive(Clone, Copy)]

@@ -1,6 +1,7 @@
 //! Numbers and signatures from the specification, kept apart from the implementation's own.
 
 pub const OK: u16 = 0;
+pub const AGAIN: u16 = 6;
 pub const BADF: u16 = 8;
 pub const EXIST: u16 = 20;
 pub const FAULT: u16 = 21;
@@ -8,6 +9,7 @@ pub const ILSEQ: u16 = 25;
 pub const INVAL: u16 = 28;
 pub const ISDIR: u16 = 31;
 pub const LOOP: u16 = 32;
+pub const MFILE: u16 = 33;
 pub const NAMETOOLONG: u16 = 37;
 pub const NOENT: u16 = 44;
 pub const NOSPC: u16 = 51;
@@ -15,6 +17,7 @@ pub const NOTDIR: u16 = 54;
 pub const NOTEMPTY: u16 = 55;
 pub const NOTSOCK: u16 = 57;
 pub const NOTSUP: u16 = 58;
+pub const NXIO: u16 = 60;
 pub const PERM: u16 = 63;
 pub const PIPE: u16 = 64;
 pub const SPIPE: u16 = 70;

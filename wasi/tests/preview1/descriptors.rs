@@ -119,3 +119,19 @@ fn a_directory_limits_what_is_opened_through_it() {
         assert_eq!(call!(g.fd_seek(fd, 1, 0, OUT)), NOTCAPABLE);
     }
 }
+
+#[test]
+fn open_descriptors_are_capped() {
+    let mut g = Guest::with(WasiCtx::builder().max_descriptors(6), Access::ReadWrite);
+    assert_eq!(
+        ["file", "dir", "file"].map(|path| g.open(path, 0, READ)),
+        [Ok(4), Ok(5), Err(MFILE)]
+    );
+    assert_eq!([g.open("new", CREAT, WRITE), g.open("file", TRUNC, WRITE)], [Err(MFILE); 2]);
+    assert!(!g.host("new").exists() && g.contents("file") == "0123456789");
+    assert_eq!(call!(g.fd_close(4)), OK);
+    assert_eq!([(); 2].map(|()| g.open("file", 0, READ)), [Ok(4), Err(MFILE)]);
+
+    let mut g = Guest::with(WasiCtx::builder().max_descriptors(0), Access::ReadWrite);
+    assert_eq!((g.open("file", 0, READ), g.write(1, &["x"])), (Err(MFILE), Ok(1)));
+}

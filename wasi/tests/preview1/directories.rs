@@ -55,9 +55,28 @@ fn any_cookie_resumes_after_its_entry() {
 }
 
 #[test]
+fn cookies_outlast_the_entries_that_are_kept() {
+    let mut g = Guest::new();
+    (0..1000).for_each(|n| fs::write(g.host(&format!("entry-{n}")), "").unwrap());
+    let (all, _) = readdir(&mut g, ROOT, 50_000, 0);
+    assert_eq!(all.len(), 1004);
+    for index in [990, 1, 500, 499, 0, 1003] {
+        assert_eq!(readdir(&mut g, ROOT, 50_000, all[index].next).0, all[index + 1..]);
+    }
+}
+
+#[test]
+fn a_removed_directory_has_only_its_dots() {
+    let mut g = Guest::new();
+    let dir = g.open("dir", DIRECTORY, READ).unwrap();
+    fs::remove_dir(g.host("dir")).unwrap();
+    assert_eq!(readdir(&mut g, dir, 1000, 0).0.len(), 2);
+}
+
+#[test]
 fn deleting_while_listing_misses_nothing() {
     let mut g = Guest::new();
-    let mut left: BTreeSet<_> = (0..300).map(|n| format!("entry-{n}")).collect();
+    let mut left: BTreeSet<_> = (0..2000).map(|n| format!("entry-{n}")).collect();
     left.iter().for_each(|name| fs::write(g.host("dir").join(name), "").unwrap());
     let dir = g.open("dir", DIRECTORY, READ).unwrap();
     let (mut cookie, mut more) = (0, true);

@@ -1,5 +1,5 @@
 use std::fs;
-use std::os::unix::fs::{MetadataExt, symlink};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
 
 use crate::abi::*;
 use crate::guest::*;
@@ -175,4 +175,32 @@ fn times_are_set_one_at_a_time_and_through_links() {
     assert_eq!((file.atime(), file.mtime()), (5, file.ctime()));
     assert_eq!(call!(g.fd_filestat_set_times(ROOT, 0, 9 * SECOND, MTIM)), OK);
     assert_eq!(fs::metadata(g.host(".")).unwrap().mtime(), 9);
+}
+
+#[test]
+fn creating_or_truncating_does_not_open_for_writing() {
+    let mut g = Guest::new();
+    for (path, open, contents) in
+        [("file", CREAT, "0123456789"), ("new", CREAT | EXCL, ""), ("file", TRUNC, "")]
+    {
+        let fd = g.open(path, open, READ).unwrap();
+        assert_eq!(call!(g.fd_filestat_set_size(fd, 1)), INVAL);
+        assert_eq!(call!(g.fd_allocate(fd, 0, 20)), BADF);
+        assert_eq!(g.contents(path), contents);
+    }
+    assert_eq!(g.open("new", CREAT | EXCL, READ), Err(EXIST));
+    assert_eq!(g.open("dir", CREAT, READ), Err(ISDIR));
+    fs::set_permissions(g.host("new"), fs::Permissions::from_mode(0o444)).unwrap();
+    assert!(g.open("new", CREAT, READ).is_ok());
+}
+
+#[test]
+fn empty_buffers_are_not_skipped_without_end() {
+    let mut g = Guest::new();
+    let fd = g.open("file", 0, READ).unwrap();
+    let mut buffers = vec![(BUFFER, 0); 1 << 16];
+    buffers.push((BUFFER, 4));
+    let iovecs = g.iovecs(&buffers);
+    assert_eq!(call!(g.fd_read(fd, iovecs, (1 << 16) + 1, OUT)), INVAL);
+    assert_eq!((call!(g.fd_read(fd, iovecs + 8, 1 << 16, OUT)), g.int(OUT, 4)), (OK, 4));
 }

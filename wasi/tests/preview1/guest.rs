@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use lowbeam::{Engine, Instance, Linker, Memory, Module, Store, Val};
+use lowbeam::{Config, Engine, Instance, Linker, Memory, Module, Store, Val};
 use lowbeam_wasi::{Access, WasiCtx, WasiCtxBuilder};
 use tempfile::TempDir;
 
@@ -21,7 +21,11 @@ pub const MEMORY_SIZE: u64 = 64 << 16;
 
 pub static ENGINE: LazyLock<Engine> = LazyLock::new(Engine::default);
 
-static WRAPPERS: LazyLock<Module> = LazyLock::new(|| {
+static WRAPPERS: LazyLock<Module> = LazyLock::new(|| wrappers(&ENGINE));
+static WRAPPERS_WITH_EPOCHS: LazyLock<Module> =
+    LazyLock::new(|| wrappers(&Engine::new(Config::new().epoch_interruption(true)).unwrap()));
+
+fn wrappers(engine: &Engine) -> Module {
     let (mut imports, mut wrappers) = (String::new(), String::new());
     for (name, params) in signatures() {
         let ty =
@@ -31,8 +35,8 @@ static WRAPPERS: LazyLock<Module> = LazyLock::new(|| {
         wrappers += &format!(r#"(func (export "{name}") {ty} (call ${name} {args}))"#);
     }
     let text = format!(r#"(module {imports} (memory (export "memory") 64) {wrappers})"#);
-    Module::new(&ENGINE, text).unwrap()
-});
+    Module::new(engine, text).unwrap()
+}
 
 /// A number, or a string to pass as an address and a length.
 pub trait Argument {
@@ -62,15 +66,16 @@ macro_rules! call {
 pub(crate) use call;
 
 pub fn instantiate(module: &Module, wasi: WasiCtx) -> (Store<WasiCtx>, Instance) {
-    let mut linker = Linker::new(&ENGINE);
+    let mut linker = Linker::new(module.engine());
     lowbeam_wasi::add_to_linker(&mut linker, |wasi| wasi).unwrap();
-    let mut store = Store::new(&ENGINE, wasi);
+    let mut store = Store::new(module.engine(), wasi);
+    store.set_epoch_deadline(1);
     let instance = linker.instantiate(&mut store, module).unwrap();
     (store, instance)
 }
 
 pub struct Guest {
-    store: Store<WasiCtx>,
+    pub store: Store<WasiCtx>,
     instance: Instance,
     memory: Memory,
     next: u64,
@@ -85,12 +90,21 @@ impl Guest {
     }
 
     pub fn with(builder: &mut WasiCtxBuilder, access: Access) -> Guest {
+        Guest::of(&WRAPPERS, builder, access)
+    }
+
+    /// A guest with an epoch deadline that has not passed. Nothing advances the epoch.
+    pub fn with_deadline(builder: &mut WasiCtxBuilder) -> Guest {
+        Guest::of(&WRAPPERS_WITH_EPOCHS, builder, Access::ReadWrite)
+    }
+
+    fn of(module: &Module, builder: &mut WasiCtxBuilder, access: Access) -> Guest {
         let temp = TempDir::new().unwrap();
         let root = temp.path().join("root");
         fs::create_dir_all(root.join("dir")).unwrap();
         fs::write(root.join("file"), "0123456789").unwrap();
         let wasi = builder.preopened_dir(root, "/sandbox", access).unwrap().build();
-        let (mut store, instance) = instantiate(&WRAPPERS, wasi);
+        let (mut store, instance) = instantiate(module, wasi);
         let memory = instance.get_memory(&mut store, "memory").unwrap();
         Guest { store, instance, memory, next: HEAP, temp }
     }
@@ -105,6 +119,10 @@ impl Guest {
     }
 
     pub fn call(&mut self, name: &str, args: &[u64]) -> u16 {
+        self.try_call(name, args).unwrap()
+    }
+
+    pub fn try_call(&mut self, name: &str, args: &[u64]) -> lowbeam::Result<u16> {
         let (_, params) = signatures().find(|&(other, _)| other == name).unwrap();
         assert_eq!(params.len(), args.len(), "arguments of {name}");
         let value =
@@ -112,8 +130,8 @@ impl Guest {
         let args: Vec<_> = params.chars().zip(args).map(value).collect();
         let func = self.instance.get_func(&mut self.store, name).unwrap();
         let mut errno = [Val::I32(-1)];
-        func.call(&mut self.store, &args, &mut errno).unwrap();
-        errno[0].unwrap_i32().try_into().unwrap()
+        func.call(&mut self.store, &args, &mut errno)?;
+        Ok(errno[0].unwrap_i32().try_into().unwrap())
     }
 
     /// Copies `bytes` to fresh memory and returns their address.

@@ -1,6 +1,7 @@
 //! Each test plays the guest: it lays out memory and calls WASI through a module of thin wrappers.
 
 mod abi;
+mod deadlines;
 mod descriptors;
 mod directories;
 mod files;
@@ -9,4 +10,5 @@ mod pointers;
 mod poll;
 mod process;
 mod sandbox;
+mod slashes;
 mod streams;

@@ -76,3 +76,18 @@ fn exit_is_a_typed_error() {
         assert_eq!((error.downcast_ref(), error.trap()), (Some(&I32Exit(status)), None));
     }
 }
+
+#[test]
+fn a_shared_memory_must_have_no_other_holder() {
+    let text = r#"(module
+        (import "wasi_snapshot_preview1" "sched_yield" (func $yield (result i32)))
+        (memory (export "memory") 1 1 shared)
+        (func (export "run") (result i32) (call $yield)))"#;
+    let module = lowbeam::Module::new(&ENGINE, text).unwrap();
+    let (mut store, instance) = instantiate(&module, WasiCtx::builder().build());
+    let run = instance.get_typed_func::<(), i32>(&mut store, "run").unwrap();
+    let handle = instance.get_shared_memory(&mut store, "memory").unwrap();
+    assert!(run.call(&mut store, ()).unwrap_err().to_string().contains("no other thread"));
+    drop(handle);
+    assert_eq!(run.call(&mut store, ()).unwrap(), 0);
+}
