@@ -17,6 +17,7 @@ pub struct Engine(Arc<Shared>);
 struct Shared {
     config: Config,
     epoch: AtomicU64,
+    spare_memories: vm::SpareMemories,
 }
 
 impl Engine {
@@ -35,7 +36,11 @@ impl Engine {
         let mut config = config.clone();
         config.settle_features();
 
-        Ok(Engine(Arc::new(Shared { config, epoch: AtomicU64::new(0) })))
+        Ok(Engine(Arc::new(Shared {
+            config,
+            epoch: AtomicU64::new(0),
+            spare_memories: Default::default(),
+        })))
     }
 
     /// Advances the epoch by one, which [interrupts](crate::Store::set_epoch_deadline) the stores whose
@@ -49,6 +54,7 @@ impl Engine {
         Arc::ptr_eq(&a.0, &b.0)
     }
 
+    #[inline]
     pub(crate) fn settings(&self) -> &Settings {
         &self.0.config.compiler
     }
@@ -58,6 +64,11 @@ impl Engine {
         &self.0.config
     }
 
+    pub(crate) fn spare_memories(&self) -> &vm::SpareMemories {
+        &self.0.spare_memories
+    }
+
+    #[inline]
     pub(crate) fn epoch(&self) -> &AtomicU64 {
         &self.0.epoch
     }

@@ -1,5 +1,7 @@
 //! The host's view of an instance.
 
+use wasm_frontend::module::Entity;
+
 use crate::vm::{self, Handle};
 use crate::{
     AsContext, AsContextMut, Engine, Error, ErrorKind, Export, Extern, Func, Global, Memory,
@@ -108,9 +110,16 @@ fn check_imports(core: &vm::StoreCore, module: &Module, imports: &[Extern]) -> R
     if found > expected {
         return refuse(format!("expected {expected} imports, found {found}"));
     }
-    for (import, item) in module.imports().zip(imports) {
+    for ((import, item), declared) in module.imports().zip(imports).zip(&module.info().imports) {
         if item.check_store(core).is_err() {
             return refuse(format!("import `{import}` belongs to another store or engine"));
+        }
+        // The usual case, without making either type.
+        if let (Extern::Func(func), Entity::Function(index)) = (item, declared.entity)
+            && func.0.record(core).ty
+                == module.types()[module.info().functions[index as usize] as usize].address()
+        {
+            continue;
         }
         let (expected, found) = (import.ty(), item.type_in(core));
         if !found.matches(&expected) {

@@ -47,8 +47,8 @@ impl<T> Store<T> {
         + Sync
         + 'static,
     ) {
-        // SAFETY: it is only ever given this store, borrowed exclusively.
         let erased = move |store: NonNull<StoreCore>| {
+            // SAFETY: it is only ever given this store, borrowed exclusively.
             callback(StoreContextMut(unsafe { store.cast().as_mut() }))
         };
         self.0.core.bounds.on_deadline = Some(Box::new(erased));

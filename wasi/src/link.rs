@@ -112,6 +112,7 @@ fn enter<T: 'static>(
     name: &str,
     body: &dyn Fn(&mut Call) -> errno::Result,
 ) -> Result<u32> {
+    caller.check_epoch()?;
     let mut patience = Patience::new(caller.epoch_deadline());
     loop {
         let Some((bytes, data)) = caller.memory_and_data_mut("memory") else {

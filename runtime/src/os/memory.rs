@@ -1,6 +1,6 @@
 //! Mappings.
 
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::fs::File;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::fs::FileExt;
@@ -10,6 +10,9 @@ use std::{io, slice};
 use super::check;
 
 pub(crate) const PAGE_SIZE: usize = 4096;
+
+const READ_WRITE: c_int = libc::PROT_READ | libc::PROT_WRITE;
+const ANONYMOUS: c_int = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
 
 /// Pages that never change, in a file that has no name.
 pub(crate) struct Image {
@@ -44,9 +47,11 @@ impl Image {
 }
 
 /// Address space of which a prefix is accessible, and the rest faults.
+#[derive(Debug)]
 pub(crate) struct Reservation {
     start: NonNull<u8>,
     accessible: usize,
+    has_image: bool,
     size: usize,
 }
 
@@ -57,22 +62,20 @@ unsafe impl Sync for Reservation {}
 
 impl Reservation {
     pub fn new(size: usize) -> io::Result<Self> {
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
         // SAFETY: a new mapping at an address of the kernel's choice disturbs nothing.
-        let start = unsafe { libc::mmap(ptr::null_mut(), size, libc::PROT_NONE, flags, -1, 0) };
-        Ok(Reservation { start: mapped(start)?, accessible: 0, size })
+        let start = unsafe { libc::mmap(ptr::null_mut(), size, libc::PROT_NONE, ANONYMOUS, -1, 0) };
+        Ok(Reservation { start: mapped(start)?, has_image: false, accessible: 0, size })
     }
 
-    /// Makes the first `length` bytes accessible, a multiple of the page size. New ones are zero.
-    pub fn extend_to(&mut self, length: usize) -> io::Result<()> {
-        assert!((self.accessible..=self.size).contains(&length));
-        let added = length - self.accessible;
-        if added > 0 {
-            // SAFETY: the range is within the mapping, and nothing refers to it yet.
-            check(unsafe {
-                let from = self.start.add(self.accessible).as_ptr();
-                libc::mprotect(from.cast(), added, libc::PROT_READ | libc::PROT_WRITE)
-            })?;
+    /// Makes just the first `length` bytes accessible, a multiple of the page size. Any that cease to be must
+    /// be zero, so that new ones always are.
+    pub fn open(&mut self, length: usize) -> io::Result<()> {
+        assert!(length <= self.size);
+        let (from, count) = (length.min(self.accessible), length.abs_diff(self.accessible));
+        let access = if length > self.accessible { READ_WRITE } else { libc::PROT_NONE };
+        if count > 0 {
+            // SAFETY: the range is within the mapping, and the borrow is exclusive.
+            check(unsafe { libc::mprotect(self.start.add(from).as_ptr().cast(), count, access) })?;
             self.accessible = length;
         }
         Ok(())
@@ -82,7 +85,7 @@ impl Reservation {
     /// The contents may move.
     pub fn remap(&mut self, length: usize) -> io::Result<()> {
         // `mremap` takes one mapping, so all of it must have the same protection.
-        self.extend_to(self.size)?;
+        self.open(self.size)?;
         if length > self.size {
             // SAFETY: the mapping is ours, and the borrow is exclusive.
             let start = unsafe {
@@ -97,13 +100,11 @@ impl Reservation {
     /// they are zeros, or if even that cannot be had the process aborts: another mapping could take their place.
     pub fn map(&mut self, offset: usize, image: &Image) -> io::Result<()> {
         let start = self.bytes_mut()[offset..offset + image.size].as_mut_ptr();
-        let (access, flags) = (
-            libc::PROT_READ | libc::PROT_WRITE,
-            libc::MAP_PRIVATE | libc::MAP_FIXED | libc::MAP_NORESERVE,
-        );
-        // SAFETY: the pages are ours and borrowed exclusively, and the seals keep the file as it is.
+        let flags = libc::MAP_PRIVATE | libc::MAP_FIXED | libc::MAP_NORESERVE;
+        self.has_image = true;
         let replace = |flags, file| {
-            mapped(unsafe { libc::mmap(start.cast(), image.size, access, flags, file, 0) })
+            // SAFETY: the pages are ours and borrowed exclusively, and the seals keep the file as it is.
+            mapped(unsafe { libc::mmap(start.cast(), image.size, READ_WRITE, flags, file, 0) })
         };
         replace(flags, image.file.as_raw_fd()).map(drop).inspect_err(|_| {
             // A failed `MAP_FIXED` may have unmapped the range, which `msync` tells by failing.
@@ -113,6 +114,32 @@ impl Reservation {
                 std::process::abort();
             }
         })
+    }
+
+    /// The same address space, with none of its pages left. What was accessible is now zero.
+    pub fn emptied(mut self) -> Option<Self> {
+        let (start, used) = (self.start, self.accessible);
+        if !std::mem::take(&mut self.has_image) {
+            // SAFETY: the pages are ours, and no borrow of them is left. They are private and anonymous.
+            let status = unsafe { libc::madvise(start.as_ptr().cast(), used, libc::MADV_DONTNEED) };
+            return (status == 0).then_some(self);
+        }
+        // SAFETY: as above.
+        let replaced = unsafe {
+            libc::mmap(start.as_ptr().cast(), used, READ_WRITE, ANONYMOUS | libc::MAP_FIXED, -1, 0)
+        };
+        if mapped(replaced).is_ok() {
+            return Some(self);
+        }
+        // A failed `MAP_FIXED` may have unmapped the range, so only the rest is surely still ours.
+        // SAFETY: that is within the mapping, or just past it.
+        (self.start, self.size) = (unsafe { start.add(used) }, self.size - used);
+        None
+    }
+
+    /// One that has no address space.
+    pub fn none() -> Self {
+        Reservation { start: NonNull::dangling(), has_image: false, accessible: 0, size: 0 }
     }
 
     pub fn address(&self) -> usize {
@@ -134,8 +161,10 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        // SAFETY: the mapping is ours, and no borrow of it is left.
-        unsafe { libc::munmap(self.start.as_ptr().cast(), self.size) };
+        if self.size > 0 {
+            // SAFETY: the mapping is ours, and no borrow of it is left.
+            unsafe { libc::munmap(self.start.as_ptr().cast(), self.size) };
+        }
     }
 }
 

@@ -10,16 +10,16 @@ use super::instance::InstanceState;
 use super::shared::atomic_place;
 use super::{MemoryState, StoreCore, span};
 use crate::Trap;
-use crate::arch::{self, Exit, Resume};
+use crate::arch::{Exit, Resume};
 
 /// # Safety
 ///
-/// Only for [`arch::builtin_entry`].
+/// Only for [`builtin_entry`](crate::arch::builtin_entry).
 pub(crate) unsafe extern "C" fn run_builtin(exit: *mut Exit) -> *const Resume {
     // SAFETY: the trampoline has filled these fields, and the context is an instance's. The activation has
     // borrowed the store exclusively.
     unsafe {
-        call_out(exit, arch::integer_registers(exit), |core| {
+        call_out(exit, true, |core| {
             let (builtin, args) =
                 (Builtin::ALL[(*exit).selector as usize], (*exit).registers.integers);
             let instance = InstanceState::of((*exit).context).unwrap_unchecked();
@@ -31,12 +31,12 @@ pub(crate) unsafe extern "C" fn run_builtin(exit: *mut Exit) -> *const Resume {
 
 /// # Safety
 ///
-/// Only for [`arch::service_entry`].
+/// Only for [`service_entry`](crate::arch::service_entry).
 pub(crate) unsafe extern "C" fn serve(exit: *mut Exit) -> *const Resume {
     // SAFETY: as for a builtin.
     unsafe {
         let request = Request::from_code((*exit).take_request());
-        call_out(exit, arch::integer_registers(exit), |mut core| match request {
+        call_out(exit, true, |mut core| match request {
             Request::Refill(class) => Ok(core.as_mut().refill(class.into())?),
             Request::Epoch => StoreCore::check_epoch(core).map_err(Failure::Interruption),
         })
@@ -94,8 +94,8 @@ impl InstanceState {
             }
             (Builtin::Throw, [0, ..]) => return Err(Trap::NullReference.into()),
             (Builtin::Throw, [exception, ..]) => return Err(Failure::Exception(exception)),
-            // SAFETY: the caller vouches for the store.
             (Builtin::Wait32 | Builtin::Wait64 | Builtin::Notify, _) => {
+                // SAFETY: the caller vouches for the store.
                 return unsafe { self.synchronise(store, builtin, args) }
                     .map_err(Failure::Interruption);
             }

@@ -35,18 +35,37 @@ impl<E: Into<Error>> From<E> for Failure {
     }
 }
 
+/// An exit, and in its lowest bit whether its argument registers may hold references. It is one word so that
+/// calling out takes one store.
+#[derive(Clone, Copy)]
+pub(super) struct Departure(*mut Exit);
+
+impl Departure {
+    pub fn get(self) -> *mut Exit {
+        self.0.map_addr(|address| address & !1)
+    }
+
+    /// The lowest address from which the stack may hold references.
+    pub fn first_root(self) -> usize {
+        if self.0.addr() & 1 == 1 {
+            arch::integer_registers(self.get())
+        } else {
+            arch::preserved_registers(self.0)
+        }
+    }
+}
+
 /// One call from the host that is in progress. It lies in the frame of [`run`].
 pub(super) struct Activation {
     /// The stack pointer at the call instruction in [`arch::enter`].
     pub landing: usize,
-    /// What the generated code left when it last called out. It means something only until that returns.
-    pub exit: *mut Exit,
-    /// The lowest address from which the stack may then hold references.
-    pub first_root: usize,
+    /// Where the generated code last called out. It means something only until that returns.
+    pub exit: Departure,
     /// Points to a whole `StoreData`, which the call has borrowed exclusively.
     pub store: NonNull<StoreCore>,
     /// The same store's call around this one, which is waiting in a host function.
     pub outer: Option<Shared<Activation>>,
+    counts_fuel: bool,
     position: StackPosition,
     failure: Option<Failure>,
     resume: MaybeUninit<Resume>,
@@ -130,10 +149,10 @@ unsafe fn run(
     };
     let mut activation = Activation {
         landing: 0,
-        exit: ptr::null_mut(),
-        first_root: 0,
+        exit: Departure(ptr::null_mut()),
         store,
         outer,
+        counts_fuel: core.counts_fuel(),
         position,
         failure: None,
         resume: MaybeUninit::uninit(),
@@ -157,7 +176,7 @@ unsafe fn run(
         core.set_stack_limit(outer_limit);
     }
     match activation.failure {
-        None if core.counts_fuel() => {
+        None if activation.counts_fuel => {
             core.bounds.fuel = fuel;
             Ok(core.spend_fuel(0)?)
         }
@@ -177,41 +196,38 @@ unsafe fn run(
 #[inline]
 pub(super) unsafe fn call_out(
     exit: *mut Exit,
-    first_root: usize,
+    has_roots_in_arguments: bool,
     body: impl FnOnce(NonNull<StoreCore>) -> Result<(), Failure>,
 ) -> *const Resume {
     // SAFETY: generated code runs only inside `run`, which lends the store to the activation.
-    let (activation, mut store) = unsafe {
+    let (activation, mut store, counts_fuel) = unsafe {
         let mut activation = RUNNING.take().unwrap_unchecked();
-        (activation.as_mut().exit, activation.as_mut().first_root) = (exit, first_root);
-        (activation, activation.as_ref().store)
+        let Activation { store, counts_fuel, .. } = *activation.as_ref();
+        activation.as_mut().exit = Departure(exit.wrapping_byte_add(has_roots_in_arguments.into()));
+        (activation, store, counts_fuel)
     };
-    // SAFETY: as above, and this borrow ends at once.
-    let counts_fuel = unsafe { store.as_ref() }.counts_fuel();
-    // The panic resumes in `run`, so whoever sees broken invariants has caught it themselves.
-    let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
-        if counts_fuel {
-            // SAFETY: as above. Every exit has this register.
-            unsafe {
-                store.as_mut().bounds.fuel = Exit::fuel(exit).read();
-                store.as_mut().spend_fuel(0)?;
+    if counts_fuel {
+        // SAFETY: as above. Every exit has this register.
+        unsafe {
+            let fuel = Exit::fuel(exit).read();
+            store.as_mut().bounds.fuel = fuel.max(-1);
+            if fuel < 0 {
+                return run_out_of_fuel(activation);
             }
         }
-        body(store)
-    }));
+    }
+    // The panic resumes in `run`, so whoever sees broken invariants has caught it themselves.
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| body(store)));
     if counts_fuel {
         // SAFETY: the body has given the store back.
         unsafe { Exit::fuel(exit).write(store.as_ref().bounds.fuel) };
     }
-    let resume = match outcome {
-        Ok(Ok(())) => ptr::null(),
+    if let Err(failure) = outcome.unwrap_or_else(|payload| Err(Failure::Panic(payload))) {
         // SAFETY: the activation is the innermost again, and its frames are still on the stack.
-        outcome => unsafe {
-            fail(activation, outcome.map_or_else(Failure::Panic, Result::unwrap_err))
-        },
-    };
+        return unsafe { fail(activation, failure) };
+    }
     RUNNING.set(Some(activation));
-    resume
+    ptr::null()
 }
 
 /// Runs a host function's `body`, as [`call_out`] does.
@@ -222,17 +238,18 @@ pub(super) unsafe fn call_out(
 #[inline]
 pub(super) unsafe fn call_host<T: 'static>(
     body: &impl Fn(Caller<'_, T>, &mut Frame) -> Result<()>,
+    arguments: Registers,
     exit: *mut Exit,
 ) -> *const Resume {
     // SAFETY: the caller vouches for the exit and for the type of the store, which the activation has
     // borrowed exclusively.
     unsafe {
-        call_out(exit, arch::preserved_registers(exit), |store| {
+        call_out(exit, false, |store| {
             let instance =
                 InstanceState::of((*exit).context).map(|instance| Instance(instance.handle));
             let caller =
                 Caller { store: StoreContextMut(store.cast::<StoreData<T>>().as_mut()), instance };
-            Ok(body(caller, &mut Frame::new(&raw mut (*exit).registers))?)
+            Ok(body(caller, &mut Frame::new(arguments, &raw mut (*exit).registers))?)
         })
     }
 }
@@ -241,7 +258,27 @@ pub(super) unsafe fn call_host<T: 'static>(
 ///
 /// `activation` must be its store's innermost, and be waiting at its exit.
 #[cold]
-unsafe fn fail(mut activation: NonNull<Activation>, failure: Failure) -> *const Resume {
+#[inline(never)]
+unsafe extern "C" fn run_out_of_fuel(activation: NonNull<Activation>) -> *const Resume {
+    // SAFETY: the caller vouches for the activation.
+    unsafe { fail(activation, Trap::OutOfFuel.into()) }
+}
+
+/// # Safety
+///
+/// As for [`run_out_of_fuel`].
+#[cold]
+unsafe fn fail(activation: NonNull<Activation>, failure: Failure) -> *const Resume {
+    // SAFETY: the caller vouches for the activation.
+    let resume = unsafe { catch_or_abandon(activation, failure) };
+    RUNNING.set(Some(activation));
+    resume
+}
+
+/// # Safety
+///
+/// As for [`run_out_of_fuel`].
+unsafe fn catch_or_abandon(mut activation: NonNull<Activation>, failure: Failure) -> *const Resume {
     // SAFETY: the caller vouches for the activation, and so for the stack above its exit.
     unsafe {
         let (activation, core) = (activation.as_mut(), activation.as_ref().store.as_ref());
@@ -264,7 +301,7 @@ unsafe fn fail(mut activation: NonNull<Activation>, failure: Failure) -> *const 
             panic => return activation.abandon(panic),
         };
         let error = error.or_backtrace(|| {
-            capture_backtrace(activation, None, arch::return_slot(activation.exit))
+            capture_backtrace(activation, None, arch::return_slot(activation.exit.get()))
         });
         activation.abandon(Failure::Error(error))
     }

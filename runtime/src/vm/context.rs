@@ -118,9 +118,9 @@ impl Cell {
 pub(super) struct Context(Block);
 
 impl Context {
-    /// A context of `size` bytes that has no memory and no instance yet.
-    pub fn new(size: usize, overflow: &Block, heap: &Heap, stack_limit: usize) -> Self {
-        let mut context = Context(Block::zeroed(size));
+    /// A context that has no memory and no instance yet. The block is zero up to the functions' records.
+    pub fn new(block: Block, overflow: &Block, heap: &Heap, stack_limit: usize) -> Self {
+        let mut context = Context(block);
         let header = context.header_mut();
         header.stack_limit = stack_limit;
         header.overflow = overflow.start.as_ptr().expose_provenance();
@@ -134,6 +134,14 @@ impl Context {
     #[inline]
     pub fn header(&self) -> NonNull<Header> {
         self.0.start.cast()
+    }
+
+    /// Gives up the block, with its first `used` bytes zero again. Nothing is left to use.
+    pub fn take_block(&mut self, used: u32) -> Block {
+        assert!(used as usize <= self.0.layout.size());
+        // SAFETY: the range is checked, and the borrow is exclusive.
+        unsafe { self.0.start.write_bytes(0, used as usize) };
+        std::mem::replace(&mut self.0, Block::zeroed(0))
     }
 
     pub fn header_mut(&mut self) -> &mut Header {

@@ -79,7 +79,7 @@ pub(super) unsafe fn capture_backtrace(
         let Some(outer) = activation.outer else { return WasmBacktrace { frames } };
         // SAFETY: an outer call outlives an inner one.
         activation = unsafe { outer.as_ref() };
-        slot = arch::return_slot(activation.exit);
+        slot = arch::return_slot(activation.exit.get());
     }
 }
 
@@ -91,9 +91,9 @@ pub(super) unsafe fn capture_backtrace(
 pub(super) unsafe fn find_handler(activation: &Activation) -> Option<Resume> {
     // SAFETY: the caller vouches for the exit and the frames above it, and each site describes its frame.
     unsafe {
-        let mut resume = Resume::after(activation.exit);
+        let mut resume = Resume::after(activation.exit.get());
         for (frame, address, sp) in
-            walk(activation.store.as_ref(), activation, arch::return_slot(activation.exit))
+            walk(activation.store.as_ref(), activation, arch::return_slot(activation.exit.get()))
         {
             match frame {
                 Waiting::Switch => resume.context = word_at(sp),
@@ -125,7 +125,7 @@ pub(super) unsafe fn for_each_word(
         // SAFETY: each is live and waiting, and this is its part of the stack.
         unsafe {
             let activation = activation.as_ref();
-            (activation.first_root..activation.landing)
+            (activation.exit.first_root()..activation.landing)
                 .step_by(WORD)
                 .for_each(|word| visit(word_at(word) as u64));
             innermost = activation.outer;

@@ -13,7 +13,7 @@ use wasm_frontend::vm::FuncRef;
 use super::call::call_host;
 use super::context::Shared;
 use super::{Frame, StoreCore, StoreId};
-use crate::arch::{self, Exit, Resume};
+use crate::arch::{self, Exit, Registers, Resume};
 use crate::types::Record;
 use crate::{Caller, FuncType, Result, StoreContextMut};
 
@@ -54,7 +54,7 @@ impl FuncHandle {
 
     /// Panics unless `core` is the function's store.
     #[inline]
-    pub(super) fn record(self, core: &StoreCore) -> &FuncRef {
+    pub fn record(self, core: &StoreCore) -> &FuncRef {
         self.store.assert(core.id);
         // SAFETY: the store keeps the record alive, and nothing changes a record.
         unsafe { self.record.as_ref() }
@@ -86,18 +86,15 @@ impl fmt::Debug for FuncHandle {
     }
 }
 
-/// What [`arch::host_entry`] calls. It returns as [`call_out`](super::call::call_out) does.
-type Dispatch = unsafe extern "C" fn(*mut Exit, *const FuncRef) -> *const Resume;
-
 #[repr(C)]
 pub(super) struct HostRecord<F: ?Sized> {
     record: FuncRef,
-    dispatch: Dispatch,
+    dispatch: usize,
     ty: FuncType,
     body: F,
 }
 
-/// Where a host function's [`Dispatch`] lies, from its `FuncRef`.
+/// Where a host function's [dispatcher](arch::dispatcher) lies, from its `FuncRef`.
 pub(crate) const HOST_DISPATCH_OFFSET: usize = offset_of!(HostRecord<()>, dispatch);
 
 pub(super) type AnyHostFunc = Arc<HostRecord<dyn Send + Sync>>;
@@ -126,7 +123,15 @@ impl<T: 'static> HostFunc<T> {
         );
         let entry = arch::host_entry as *const () as usize;
         let record = FuncRef { ty: ty.0.address(), code: entry, foreign_code: entry, context: 0 };
-        HostFunc(Arc::new(HostRecord { record, dispatch: dispatch::<T, F>, ty, body }), PhantomData)
+        HostFunc(
+            Arc::new(HostRecord {
+                record,
+                dispatch: arch::dispatcher::<Closure<T, F>>(),
+                ty,
+                body,
+            }),
+            PhantomData,
+        )
     }
 
     pub(crate) fn add_to(self, store: StoreContextMut<'_, T>) -> FuncHandle {
@@ -138,10 +143,12 @@ impl<T: 'static> HostFunc<T> {
     }
 }
 
-unsafe extern "C" fn dispatch<T: 'static, F>(exit: *mut Exit, func: *const FuncRef) -> *const Resume
-where
-    F: Fn(Caller<'_, T>, &mut Frame) -> Result<()>,
-{
-    // SAFETY: only a `HostRecord<F>` leads here, and `add_to` puts it only in stores of `T`.
-    unsafe { call_host(&(*func.cast::<HostRecord<F>>()).body, exit) }
+struct Closure<T, F>(PhantomData<(T, F)>);
+
+impl<T: 'static, F: Fn(Caller<'_, T>, &mut Frame) -> Result<()>> arch::Host for Closure<T, F> {
+    #[inline(always)]
+    unsafe fn call(func: *const FuncRef, arguments: Registers, exit: *mut Exit) -> *const Resume {
+        // SAFETY: only a `HostRecord<F>` leads here, and `add_to` puts it only in stores of `T`.
+        unsafe { call_host(&(*func.cast::<HostRecord<F>>()).body, arguments, exit) }
+    }
 }

@@ -1,9 +1,9 @@
 //! An instance's state: how its module's indices lead to its store's lists.
 
 use std::ptr;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering::Relaxed};
 
-use wasm_frontend::module::Entity;
+use wasm_frontend::module::{Entity, SegmentMode};
 use wasm_frontend::vm::Header;
 
 use super::context::{Cell, Context};
@@ -23,7 +23,10 @@ pub(crate) struct InstanceState {
     pub(super) memory_cells: Vec<Cell>,
     /// Its element segments are in a row among the store's.
     pub(super) first_segment: usize,
-    pub(super) dropped_data: Box<[AtomicBool]>,
+    /// A bit for each data segment.
+    pub(super) dropped_data: Box<[AtomicU8]>,
+    /// The active data segments before this one have been applied, and so dropped too.
+    pub(super) applied_data: AtomicUsize,
 }
 
 /// The references of an element segment. One that has been dropped has none.
@@ -99,8 +102,12 @@ impl InstanceState {
 
     /// Part of a data segment.
     pub(super) fn data(&self, segment: u64, start: u64, length: u64) -> Result<&[u8], Trap> {
-        let dropped = self.dropped_data[segment as usize].load(Relaxed);
-        let data = if dropped { &[] } else { self.module.data(segment as usize) };
+        let index = segment as usize;
+        let is_applied = index < self.applied_data.load(Relaxed)
+            && matches!(self.module.data_segments()[index].mode, SegmentMode::Active { .. });
+        let dropped =
+            is_applied || self.dropped_data[index / 8].load(Relaxed) >> (index % 8) & 1 == 1;
+        let data = if dropped { &[] } else { self.module.data(index) };
         Ok(&data[span(start, length, data.len()).ok_or(Trap::MemoryOutOfBounds)?])
     }
 
@@ -141,7 +148,7 @@ impl InstanceState {
     }
 
     pub(super) fn drop_data(&self, segment: u64) {
-        self.dropped_data[segment as usize].store(true, Relaxed);
+        self.dropped_data[segment as usize / 8].fetch_or(1 << (segment % 8), Relaxed);
     }
 
     pub(super) fn drop_elements(&self, core: &mut StoreCore, segment: u64) {

@@ -1,15 +1,15 @@
 //! Making an instance.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use lowir::IntOp;
 use wasm_frontend::module::{ConstExpr, ConstOp, SegmentMode};
 use wasm_frontend::vm::FuncRef;
 
-use super::context::Context;
+use super::context::{Block, Context};
 use super::instance::{InstanceState, Segment};
-use super::{GlobalState, Handle, MemoryState, SizeError, StoreCore};
+use super::{GlobalState, Handle, MemoryState, SizeError, StoreCore, lock};
 use crate::store::StoreData;
 use crate::{Extern, Func, Global, I31, Memory, Module, RefType, Result, Table, Tag, Trap};
 
@@ -48,17 +48,21 @@ fn add<T>(space: &mut Vec<T>, item: T) -> u32 {
 impl InstanceState {
     fn new(core: &StoreCore, module: &Module) -> Self {
         let (info, layout) = (module.info(), module.layout());
-        let mut context =
-            Context::new(layout.size() as usize, &core.overflow, &core.heap, core.stack_limit);
+        let spare = lock(&module.template().spare_context).take();
+        let has_records = spare.is_some();
+        let block = spare.unwrap_or_else(|| Block::zeroed(layout.size() as usize));
+        let mut context = Context::new(block, &core.overflow, &core.heap, core.stack_limit);
         (context.header_mut().epoch, context.header_mut().deadline) =
             (core.engine.epoch().as_ptr().expose_provenance(), core.bounds.deadline);
         context.write_all(layout.type_info(0), module.types().iter().map(|ty| ty.address()));
-        let address = context.header().as_ptr().expose_provenance();
-        let records = module.template().records(module).iter();
-        context.write_all(
-            layout.func_ref(0),
-            records.map(|&record| FuncRef { context: address, ..record }),
-        );
+        if !has_records {
+            let address = context.header().as_ptr().expose_provenance();
+            let records = module.template().records(module).iter();
+            context.write_all(
+                layout.func_ref(0),
+                records.map(|&record| FuncRef { context: address, ..record }),
+            );
+        }
         InstanceState {
             module: module.clone(),
             handle: Handle::new(core.id, core.instances.len()),
@@ -70,7 +74,8 @@ impl InstanceState {
             tags: Vec::new(),
             memory_cells: Vec::new(),
             first_segment: core.segments.len(),
-            dropped_data: module.data_segments().iter().map(|_| AtomicBool::new(false)).collect(),
+            dropped_data: module.data_segments().chunks(8).map(|_| 0.into()).collect(),
+            applied_data: 0.into(),
         }
     }
 
@@ -176,14 +181,14 @@ impl InstanceState {
                 store.core.tables[table].fill(0, bits, size)?;
             }
         }
-        let context = self.context.header().as_ptr().expose_provenance() as u64;
         let offsets = self.module.template().offsets(&self.module);
         for ((index, segment), offsets) in (self.first_segment..).zip(&info.elements).zip(offsets) {
             match offsets {
                 _ if segment.mode == SegmentMode::Declared => {}
+                // These go straight to their table.
+                Some(_) if matches!(segment.mode, SegmentMode::Active { .. }) => {}
                 Some(offsets) => {
-                    store.core.segments[index].items =
-                        offsets.iter().map(|&offset| context + u64::from(offset)).collect()
+                    store.core.segments[index].items = self.records_at(offsets).collect()
                 }
                 None => {
                     for item in &segment.items {
@@ -196,33 +201,62 @@ impl InstanceState {
         Ok(())
     }
 
+    /// The references to the functions whose records are at these offsets in the context.
+    fn records_at(&self, offsets: &[u32]) -> impl Iterator<Item = u64> {
+        let context = self.context.header().as_ptr().expose_provenance() as u64;
+        offsets.iter().map(move |&offset| context + u64::from(offset))
+    }
+
     fn apply_segments<T>(&self, store: &mut StoreData<T>) -> Result<()> {
-        for (index, segment) in (0..).zip(&self.module.info().elements) {
-            if let SegmentMode::Active { target, offset } = &segment.mode {
-                let to = self.evaluate(store, offset)? as u64;
-                self.table_init(
-                    &mut store.core,
-                    (*target).into(),
-                    index,
-                    to,
-                    0,
-                    segment.items.len() as u64,
-                )?;
-                self.drop_elements(&mut store.core, index);
+        let (elements, offsets) =
+            (&self.module.info().elements, self.module.template().offsets(&self.module));
+        for (index, segment) in elements.iter().enumerate() {
+            let SegmentMode::Active { target, offset } = &segment.mode else { continue };
+            let (to, count) = (self.evaluate(store, offset)? as u64, segment.items.len() as u64);
+            let core = &mut store.core;
+            let applied = match &offsets[index] {
+                Some(offsets) => {
+                    self.table(core, (*target).into()).slice_mut(to, count).map(|places| {
+                        places
+                            .iter_mut()
+                            .zip(self.records_at(offsets))
+                            .for_each(|(place, record)| *place = record)
+                    })
+                }
+                None => self.table_init(core, (*target).into(), index as u64, to, 0, count),
+            };
+            if let Err(trap) = applied {
+                // The rest are not dropped, and a function that is already in a table may read them.
+                for (index, offsets) in offsets.iter().enumerate().skip(index) {
+                    if let (Some(offsets), SegmentMode::Active { .. }) =
+                        (offsets, &elements[index].mode)
+                    {
+                        core.segments[self.segment(index as u64)].items =
+                            self.records_at(offsets).collect();
+                    }
+                }
+                return Err(trap.into());
             }
+            self.drop_elements(core, index as u64);
         }
-        let image = self.module.template().data_image(&self.module);
-        if let Some((offset, image)) = image {
+        let segments = self.module.data_segments();
+        if let Some((offset, image)) = self.module.template().data_image(&self.module) {
             let mapped = store.core.memories[self.memories[0]].own_mut().map(*offset, image);
             mapped.map_err(|cause| SizeError::Allocation { what: "memory", cause })?;
+            self.applied_data.store(segments.len(), Relaxed);
+            return Ok(());
         }
-        for (index, segment) in (0..).zip(self.module.data_segments()) {
+        for (index, segment) in segments.iter().enumerate() {
             if let SegmentMode::Active { target, offset } = &segment.mode {
-                if image.is_none() {
-                    let to = self.evaluate(store, offset)? as u64;
-                    self.memory_init((*target).into(), index, to, 0, segment.bytes.len() as u64)?;
-                }
-                self.drop_data(index);
+                let to = self.evaluate(store, offset)? as u64;
+                self.memory_init(
+                    (*target).into(),
+                    index as u64,
+                    to,
+                    0,
+                    segment.bytes.len() as u64,
+                )?;
+                self.applied_data.store(index + 1, Relaxed);
             }
         }
         Ok(())
@@ -295,5 +329,12 @@ impl InstanceState {
         };
         core.heap.operands.truncate(rest);
         Ok(result)
+    }
+}
+
+impl Drop for InstanceState {
+    fn drop(&mut self) {
+        let block = self.context.take_block(self.module.layout().func_ref(0));
+        *lock(&self.module.template().spare_context) = Some(block);
     }
 }

@@ -1,11 +1,11 @@
 //! A linear memory's storage.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use wasm_frontend::vm::{Extent, MEMORY_RESERVATION, MemoryStyle};
 
 use super::context::Cell;
-use super::{SharedState, SizeError};
+use super::{SharedState, SizeError, lock};
 use crate::os::{Image, Reservation};
 use crate::{Engine, MemoryType};
 
@@ -18,8 +18,14 @@ const MAX_SHARED_BYTES: u64 = 1 << 36;
 /// What is mapped is a multiple of this, and so of the system's page size.
 const GRANULE: u64 = 1 << 16;
 
+/// The empty reservations of guarded memories that have been dropped. Using one again saves making and
+/// freeing its page tables.
+pub(crate) type SpareMemories = Mutex<Vec<Reservation>>;
+const MAX_SPARE: usize = 8;
+
 /// The bytes of a memory. It keeps its cell up to date.
 pub(crate) struct Linear {
+    engine: Engine,
     reservation: Reservation,
     /// Its minimum is the current size.
     ty: MemoryType,
@@ -58,12 +64,21 @@ impl Linear {
             }
             MemoryStyle::Movable => GRANULE,
         };
-        let reservation = Reservation::new(reserved as usize).map_err(refused)?;
+        let spare =
+            (style == MemoryStyle::Guarded).then(|| lock(engine.spare_memories()).pop()).flatten();
+        let reservation =
+            spare.map_or_else(|| Reservation::new(reserved as usize), Ok).map_err(refused)?;
         let pages = std::mem::take(&mut ty.limits.minimum);
         let fitting =
             if style == MemoryStyle::Movable { u64::MAX } else { reserved / ty.page_size() };
-        let mut memory =
-            Linear { reservation, max_pages: max_pages(&ty).min(fitting), ty, style, cell };
+        let mut memory = Linear {
+            engine: engine.clone(),
+            reservation,
+            max_pages: max_pages(&ty).min(fitting),
+            ty,
+            style,
+            cell,
+        };
         memory.grow(pages)?;
         Ok(memory)
     }
@@ -105,12 +120,27 @@ impl Linear {
         if self.style == MemoryStyle::Movable {
             self.reservation.remap(mapped)
         } else {
-            self.reservation.extend_to(mapped)
+            self.reservation.open(mapped)
         }
         .map_err(refused)?;
         self.ty.limits.minimum = size;
         self.cell.set_extent(Extent { base: self.reservation.address(), length });
         Ok(before)
+    }
+}
+
+impl Drop for Linear {
+    fn drop(&mut self) {
+        let has_room = |spare: &Vec<_>| spare.len() < MAX_SPARE;
+        if self.style == MemoryStyle::Guarded
+            && has_room(&lock(self.engine.spare_memories()))
+            && let Some(empty) =
+                std::mem::replace(&mut self.reservation, Reservation::none()).emptied()
+            && let mut spare = lock(self.engine.spare_memories())
+            && has_room(&spare)
+        {
+            spare.push(empty);
+        }
     }
 }
 

@@ -31,7 +31,7 @@ pub(crate) use func::{FuncHandle, HOST_DISPATCH_OFFSET, HostFunc};
 pub(crate) use gc::Root;
 pub(crate) use global::GlobalState;
 pub(crate) use instantiate::instantiate;
-pub(crate) use memory::{Linear, MemoryState};
+pub(crate) use memory::{Linear, MemoryState, SpareMemories};
 pub(crate) use shared::SharedState;
 pub(crate) use slots::{Frame, Slots};
 pub(crate) use store::{Handle, StoreCore, StoreId};

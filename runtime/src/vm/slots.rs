@@ -12,28 +12,32 @@ use crate::{Error, Result, Val, ValType};
 /// The most parameters or results that a function may have.
 pub(super) const MAX_VALUES: usize = OVERFLOW_SIZE / CELL_SIZE as usize;
 
-/// The registers of a call to a host function. The collector reads them, so no reference to them lasts.
-pub(crate) struct Frame(*mut Registers);
+/// The registers of a call to a host function.
+pub(crate) struct Frame {
+    arguments: Registers,
+    /// The collector may read the stack that they are on, so no reference to them lasts.
+    results: *mut Registers,
+}
 
 impl Frame {
     /// # Safety
     ///
-    /// The registers must outlive the frame, and it must be used only with the store whose call they are.
+    /// The results must outlive the frame, and it must be used only with the store whose call they are.
     #[inline]
-    pub(super) unsafe fn new(registers: *mut Registers) -> Self {
-        Frame(registers)
+    pub(super) unsafe fn new(arguments: Registers, results: *mut Registers) -> Self {
+        Frame { arguments, results }
     }
 
     #[inline]
     pub fn arguments<'a>(&'a mut self, core: &'a mut StoreCore) -> Slots<'a> {
         // SAFETY: both are borrowed exclusively.
-        unsafe { Slots::arguments(core, &mut *self.0) }
+        unsafe { Slots::arguments(core, &mut self.arguments) }
     }
 
     #[inline]
     pub fn results<'a>(&'a mut self, core: &'a mut StoreCore) -> Slots<'a> {
         // SAFETY: both are borrowed exclusively.
-        unsafe { Slots::results(core, &mut *self.0) }
+        unsafe { Slots::results(core, &mut *self.results) }
     }
 }
 

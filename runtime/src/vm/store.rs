@@ -108,7 +108,12 @@ impl StoreCore {
             host_funcs: Vec::new(),
             modules: BTreeMap::new(),
             cells: Vec::new(),
-            host_context: Context::new(size_of::<Header>(), &overflow, &heap, usize::MAX),
+            host_context: Context::new(
+                Block::zeroed(size_of::<Header>()),
+                &overflow,
+                &heap,
+                usize::MAX,
+            ),
             heap,
             overflow,
             stack_limit: usize::MAX,

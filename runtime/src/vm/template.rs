@@ -1,21 +1,27 @@
 //! What all instances of a module start from. Each part is worked out when it is first needed.
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
 
 use wasm_frontend::module::{ConstExpr, ElementSegment, SegmentMode};
 use wasm_frontend::vm::{FuncRef, MemoryStyle};
 
+use super::context::Block;
 use crate::os::{Image, PAGE_SIZE};
 use crate::{Module, arch};
 
 /// Less data than this is copied faster than it is mapped.
 const MIN_IMAGE_SIZE: usize = 32 << 10;
 
+type Offsets = Option<Box<[u32]>>;
+
 #[derive(Default)]
 pub(crate) struct Template {
     records: OnceLock<Box<[FuncRef]>>,
-    offsets: OnceLock<Box<[Option<Box<[u32]>>]>>,
+    /// The context of an instance that has been dropped. Its functions' records depend only on the module and
+    /// on its address, so the next instance need not write them.
+    pub(super) spare_context: Mutex<Option<Block>>,
+    offsets: OnceLock<Box<[Offsets]>>,
     has_been_instantiated: AtomicBool,
     data_image: OnceLock<Option<(usize, Image)>>,
 }
@@ -33,7 +39,7 @@ impl Template {
     }
 
     /// For each element segment that has only the module's own functions, where those are in a context.
-    pub(super) fn offsets(&self, module: &Module) -> &[Option<Box<[u32]>>] {
+    pub(super) fn offsets(&self, module: &Module) -> &[Offsets] {
         let offset = |item: &ConstExpr| match *item {
             ConstExpr::Function(index) => {
                 Some(module.layout().func_ref(module.info().place_in_referenced(index)?))

@@ -32,7 +32,7 @@ pub(crate) struct Registers {
 }
 
 /// What a trampoline leaves on the stack when generated code calls out, just under the return address.
-/// A builtin's has no floats.
+/// A builtin's has no floats, and a host function's registers are only for its results.
 #[repr(C)]
 pub(crate) struct Exit {
     pub registers: Registers,

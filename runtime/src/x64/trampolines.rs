@@ -5,7 +5,8 @@
 //! to `r13` to survive a call. An entry for foreign callers gets its `FuncRef` in `rax`.
 
 use std::arch::naked_asm;
-use std::mem::offset_of;
+use std::arch::x86_64::__m128;
+use std::mem::{offset_of, transmute};
 
 use wasm_frontend::vm::{FuncRef, Header};
 
@@ -37,12 +38,11 @@ macro_rules! each {
     };
 }
 
-/// A trampoline that begins by building an [`Exit`], but for its floats.
+/// A trampoline that builds an [`Exit`]. The registers that a call preserves are saved after `$before`.
 macro_rules! exit_asm {
     ([$($before:expr),*], [$($after:expr),* $(,)?], $($operands:tt)*) => {
         naked_asm!(
             $($before,)*
-            each!(8, "{integers}", "rdi, rsi, rdx, rcx, r8, r9, rax", "mov [rsp + .Lat], \\reg"),
             each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13, r14", "mov [rsp + .Lat], \\reg"),
             $($after,)*
             size = const size_of::<Exit>(),
@@ -50,6 +50,22 @@ macro_rules! exit_asm {
             preserved = const offset_of!(Exit, preserved),
             resume = sym resume,
             $($operands)*
+        )
+    };
+}
+
+macro_rules! save_integers {
+    () => {
+        each!(8, "{integers}", "rdi, rsi, rdx, rcx, r8, r9, rax", "mov [rsp + .Lat], \\reg")
+    };
+}
+
+/// Restores the registers that generated code preserves and Rust does not, and the fuel.
+macro_rules! restore_preserved {
+    () => {
+        concat!(
+            each!(8, "{preserved} + 16", "r10, r11", "mov \\reg, [rsp + .Lat]"),
+            "\nmov r13, [rsp + {preserved} + 40]"
         )
     };
 }
@@ -83,7 +99,7 @@ pub(crate) unsafe extern "C" fn enter(
         "mov [rcx], rsp",
         "mov rax, rsi",
         "mov r14, rdx",
-    "mov r13, r8",
+        "mov r13, r8",
         "mov r15, [r14 + {memory_base}]",
         each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rdi + .Lat]"),
         each!(8, "{integers} + 8", "rsi, rdx, rcx, r8, r9", "mov \\reg, [rdi + .Lat]"),
@@ -94,7 +110,7 @@ pub(crate) unsafe extern "C" fn enter(
         "mov [rdi + {integers} + 8], rdx",
         "vmovups [rdi], xmm0",
         "vmovups [rdi + 16], xmm1",
-    "mov rax, r13",
+        "mov rax, r13",
         ".irp saved, r15, r14, r13, r12, rbx, rbp",
         "pop \\saved",
         ".endr",
@@ -133,8 +149,8 @@ unsafe extern "C" fn resume() {
 pub(super) unsafe extern "C" fn trap_entry() {
     naked_asm!(
         "mov rsi, rsp",
-    "mov rdx, r13",
-    "and rsp, -16",
+        "mov rdx, r13",
+        "and rsp, -16",
         "call {record_trap}",
         "jmp {resume}",
         record_trap = sym record_trap,
@@ -182,22 +198,53 @@ pub(crate) fn thunk_frame_size(return_address: usize) -> Option<usize> {
     (offset < SWITCH_CODE_SIZE).then_some(size_of::<usize>())
 }
 
+/// What [`host_entry`] calls.
+pub(crate) trait Host {
+    /// Gives what `call_out` does, and leaves the results in the exit.
+    ///
+    /// # Safety
+    ///
+    /// `func` must be a record of this kind of function, and `arguments` must have its types.
+    unsafe fn call(func: *const FuncRef, arguments: Registers, exit: *mut Exit) -> *const Resume;
+}
+
+/// The address for a host function's record.
+pub(crate) fn dispatcher<H: Host>() -> usize {
+    /// The arguments are still in their registers, so those that `H` ignores cost nothing.
+    #[allow(improper_ctypes_definitions, reason = "System V passes a vector in a register")]
+    #[rustfmt::skip]
+    unsafe extern "C" fn dispatch<H: Host>(
+        i0: u64, i1: u64, i2: u64, i3: u64, i4: u64, i5: u64,
+        f0: __m128, f1: __m128, f2: __m128, f3: __m128, f4: __m128, f5: __m128, f6: __m128, f7: __m128,
+        func: *const FuncRef, exit: *mut Exit,
+    ) -> *const Resume {
+        // SAFETY: any bits are words, and generated code has passed the function's types.
+        unsafe {
+            let floats = transmute::<[__m128; 8], [[u64; 2]; 8]>([f0, f1, f2, f3, f4, f5, f6, f7]);
+            H::call(func, Registers { floats, integers: [i0, i1, i2, i3, i4, i5] }, exit)
+        }
+    }
+    dispatch::<H> as *const () as usize
+}
+
 /// The entry of every host function.
 #[unsafe(naked)]
 pub(crate) unsafe extern "C" fn host_entry() {
     exit_asm!(
         ["sub rsp, {size}"],
         [
-            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups [rsp + .Lat], xmm\\reg"),
-            "mov rdi, rsp",
-            "mov rsi, rax",
+            "mov r10, rsp",
+            "sub rsp, 16",
+            "mov [rsp], rax",
+            "mov [rsp + 8], r10",
             "call [rax + {dispatch}]",
+            "add rsp, 16",
             "test rax, rax",
             "jnz {resume}",
             "vmovups xmm0, [rsp]",
             "vmovups xmm1, [rsp + 16]",
             each!(8, "{integers}", "rax, rdx", "mov \\reg, [rsp + .Lat]"),
-            each!(8, "{preserved} + 16", "r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
+            restore_preserved!(),
             "add rsp, {size}",
             "ret",
         ],
@@ -209,14 +256,14 @@ pub(crate) unsafe extern "C" fn host_entry() {
 #[unsafe(naked)]
 pub(crate) unsafe extern "C" fn builtin_entry() {
     exit_asm!(
-        ["sub rsp, {size}"],
+        ["sub rsp, {size}", save_integers!()],
         [
             "mov rdi, rsp",
             "call {run_builtin}",
             "test rax, rax",
             "jnz {resume}",
             "mov rax, [rsp + {integers}]",
-            each!(8, "{preserved} + 16", "r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
+            restore_preserved!(),
             "add rsp, {size}",
             "ret",
         ],
@@ -231,7 +278,7 @@ const _: () = assert!(offset_of!(Exit, request) + 8 == size_of::<Exit>());
 #[unsafe(naked)]
 pub(crate) unsafe extern "C" fn service_entry() {
     exit_asm!(
-        ["sub rsp, {size} - 8"],
+        ["sub rsp, {size} - 8", save_integers!()],
         [
             "mov rax, [rsp + {size} - 8]",
             "mov rcx, [rsp + {size}]",

@@ -88,3 +88,36 @@ fn instances_that_share_their_data_never_see_each_other() {
         kept.extend((round % 2 == 0).then_some(store));
     }
 }
+
+#[test]
+fn a_new_instance_has_nothing_of_a_dropped_one() {
+    let engine = Engine::default();
+    let guest = |pages: u32, data: usize| {
+        let text = format!(
+            r#"(module (memory (export "memory") {pages}) (data (i32.const 0) "{}") (data "x")
+              (global $g (mut i32) (i32.const 0)) (table 1 funcref) (elem (i32.const 0) $count)
+              (func $count (result i32) (global.set $g (i32.add (global.get $g) (i32.const 1))) (global.get $g))
+              (func (export "once") (result i32)
+                (memory.init 1 (i32.const 0) (i32.const 0) (i32.const 1)) (data.drop 1)
+                (call_indirect (result i32) (i32.const 0)))
+              (func (export "load") (param i32) (drop (i32.load8_u (local.get 0)))))"#,
+            "d".repeat(data)
+        );
+        (Module::new(&engine, text).unwrap(), data)
+    };
+    let guests = [guest(3, 100_000), guest(1, 5), guest(2, 0)];
+    for (module, data) in guests.iter().cycle().take(9) {
+        let mut store = Store::new(&engine, ());
+        let instance = Instance::new(&mut store, module, &[]).unwrap();
+        let memory = instance.get_memory(&store, "memory").unwrap();
+        let (start, rest) = memory.data(&store).split_at(*data);
+        assert!(start.iter().all(|&byte| byte == b'd') && rest.iter().all(|&byte| byte == 0));
+        let size = memory.data(&store).len() as i32;
+        let past_the_end = call::<_, ()>(&mut store, instance, "load", size).unwrap_err();
+        assert_eq!(past_the_end.trap(), Some(Trap::MemoryOutOfBounds));
+        assert_eq!(call::<(), i32>(&mut store, instance, "once", ()).unwrap(), 1);
+        memory.grow(&mut store, 1).unwrap();
+        assert!(memory.data(&store)[size as usize..].iter().all(|&byte| byte == 0));
+        memory.data_mut(&mut store).fill(0xff);
+    }
+}

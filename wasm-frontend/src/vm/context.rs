@@ -99,7 +99,8 @@ macro_rules! layout {
     };
 }
 
-// Globals come first so that the shadow stack pointer has a one-byte offset.
+// Globals come first so that the shadow stack pointer has a one-byte offset. The records come last so
+// that the runtime can keep them and clear the rest.
 layout! { module;
     /// A global's cell.
     global: [CELL_SIZE; module.globals.len()],

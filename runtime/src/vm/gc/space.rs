@@ -128,7 +128,7 @@ impl Space {
         }
         let end = Some(first + count).filter(|&end| end <= self.max_blocks)?;
         if end > self.blocks.len() {
-            self.memory.extend_to((end * BLOCK).next_multiple_of(STEP)).ok()?;
+            self.memory.open((end * BLOCK).next_multiple_of(STEP)).ok()?;
             self.blocks.resize(end, Use::Free);
             self.allocated.0.resize(end * BLOCK / SPAN, 0);
             self.marked.0.resize(end * BLOCK / SPAN, 0);
