@@ -6,8 +6,7 @@ use lowir::{Builder, Callee, Checker, Signature, Value, Widen};
 use crate::program::{Data, Program};
 use crate::{Abi, Error, Image, Lirc, Object, Optimizations, target};
 
-/// What a function's Low IR is written to: a [`Builder`], and through that a [`Context`](lowir::Context)
-/// that checks all that it is given.
+/// What a function's Low IR is written to: a [`Builder`] and [`Context`](lowir::Context) that checks all that it is given.
 pub type Function<'a> = Builder<Checker<Widen<&'a mut Lirc>>>;
 
 #[derive(Debug)]

@@ -1,12 +1,11 @@
 //! Whole functions, in terms of blocks and C calls rather than labels and conventions.
 
-use std::ops::{Deref, DerefMut};
-
 use crate::Action::{AddressOf, Br, BrIf, BrLink, BrTail, Cmp, Convert, Ret, Trap};
 use crate::compose::peek;
+use crate::context::forward;
 use crate::{
-    Cond, Context, Conversion, Native, Param, RegSet, Signature, StackDepth, Target, TrapCode,
-    Type, Value,
+    CallConv, Cond, Context, Conversion, Native, Param, RegSet, Signature, StackDepth, Target,
+    TrapCode, Type, Value, Var,
 };
 
 /// A place that control can be sent to, with arguments.
@@ -36,7 +35,7 @@ struct BlockState {
     has_edge: bool,
 }
 
-/// Writes one function that follows the C convention. It dereferences to its context, for all that does not
+/// Writes one function that follows the C convention. It is also a context, for all that does not
 /// move control.
 ///
 /// A value does not outlive the [start](Self::start) of a block. Pass it as an argument, or keep it in a
@@ -236,16 +235,6 @@ impl<C: Context> Builder<C> {
     }
 }
 
-impl<C> Deref for Builder<C> {
-    type Target = C;
-
-    fn deref(&self) -> &C {
-        &self.ctx
-    }
-}
-
-impl<C> DerefMut for Builder<C> {
-    fn deref_mut(&mut self) -> &mut C {
-        &mut self.ctx
-    }
+impl<C: Context> Context for Builder<C> {
+    forward!(@all [.ctx]);
 }

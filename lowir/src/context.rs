@@ -122,6 +122,13 @@ macro_rules! forward {
             C::$name(&mut (*self)$($inner)*, $($arg),*)
         }
     };
+    (@all [$($inner:tt)*]) => {
+        forward!(@basics [$($inner)*]);
+        forward!(@fn [$($inner)*] action<N>(action: $crate::Action<C::Native>, args: [Value; N]) -> Value);
+        forward!(@fn [$($inner)*] action_discard<N>(action: $crate::Action<C::Native>, args: [Value; N]));
+        forward!(@fn [$($inner)*] new_cc(depth: StackDepth, preserved: RegSet, params: impl IntoIterator<Item = Param>) -> CallConv);
+        forward!(@fn [$($inner)*] new_var(ty: Type, initial: $crate::Initial) -> Var);
+    };
     (@basics [$($inner:tt)*]) => {
         type Native = C::Native;
 
@@ -159,9 +166,5 @@ macro_rules! forward {
 pub(crate) use forward;
 
 impl<C: Context> Context for &mut C {
-    forward!(@basics []);
-    forward!(@fn [] action<N>(action: Action<C::Native>, args: [Value; N]) -> Value);
-    forward!(@fn [] action_discard<N>(action: Action<C::Native>, args: [Value; N]));
-    forward!(@fn [] new_cc(depth: StackDepth, preserved: RegSet, params: impl IntoIterator<Item = Param>) -> CallConv);
-    forward!(@fn [] new_var(ty: Type, initial: Initial) -> Var);
+    forward!(@all []);
 }

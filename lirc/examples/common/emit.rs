@@ -80,11 +80,11 @@ impl Emit for Function<'_> {
     }
 
     fn with_imm(&mut self, action: Action, a: Value, bits: u64) -> Value {
-        compose::with_imm(&mut **self, action, a, bits)
+        compose::with_imm(self, action, a, bits)
     }
 
     fn peek(&mut self, action: Action, a: &Value, bits: u64) -> Value {
-        compose::peek(&mut **self, action, a, bits)
+        compose::peek(self, action, a, bits)
     }
 
     fn negate(&mut self, ty: Type, a: Value) -> Value {

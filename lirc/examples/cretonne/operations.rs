@@ -165,11 +165,11 @@ pub fn scalar(f: &mut Function, op: Op, from: Ty, to: Ty, args: Vec<Value>) -> V
         Op::FloatCompare(cond) => f.action(FloatCmp(cond, ty), [a, next()]),
         Op::Float(op) => f.action(Float(op, ty), [a, next()]),
         Op::FloatUnary(op) => f.action(FloatUnary(op, ty), [a]),
-        Op::FloatNeg => compose::neg(&mut **f, ty, a),
-        Op::Abs => compose::abs(&mut **f, ty, a),
-        Op::CopySign => compose::copysign(&mut **f, ty, [a, next()]),
-        Op::Min => compose::min(&mut **f, ty, [a, next()]),
-        Op::Max => compose::max(&mut **f, ty, [a, next()]),
+        Op::FloatNeg => compose::neg(f, ty, a),
+        Op::Abs => compose::abs(f, ty, a),
+        Op::CopySign => compose::copysign(f, ty, [a, next()]),
+        Op::Min => compose::min(f, ty, [a, next()]),
+        Op::Max => compose::max(f, ty, [a, next()]),
         Op::MinNumber | Op::MaxNumber => {
             let ([a, other_a], [b, other_b]) = (f.clone(a), f.clone(next()));
             let numbers = [unless_nan(f, ty, a, other_b), unless_nan(f, ty, b, other_a)];
@@ -181,7 +181,7 @@ pub fn scalar(f: &mut Function, op: Op, from: Ty, to: Ty, args: Vec<Value>) -> V
         Op::Extend(sign) => resize(f, a, ty, to, sign),
         Op::FloatTruncate | Op::FloatExtend => f.action(Convert(Resize, ty, to), [a]),
         Op::ToInt(sign) => to_int(f, a, ty, to, sign),
-        Op::ToFloat(Unsigned) => compose::unsigned_to_float(&mut **f, ty, to, a),
+        Op::ToFloat(Unsigned) => compose::unsigned_to_float(f, ty, to, a),
         Op::ToFloat(Signed) => {
             let wide = resize(f, a, ty, I64, Signed);
             f.action(Convert(IntToFloat, I64, to), [wide])
@@ -204,7 +204,7 @@ fn to_int(f: &mut Function, a: Value, from: Type, to: Type, sign: Sign) -> Value
     let overflows = f.action(Int(IntOp::Or, I32), outside);
     f.trap_if(overflows, Fault::Overflow);
     if sign == Unsigned {
-        return compose::float_to_unsigned(&mut **f, from, to, whole);
+        return compose::float_to_unsigned(f, from, to, whole);
     }
     let wide = f.action(Convert(FloatToInt, from, I64), [whole]);
     resize(f, wide, I64, to, sign)

@@ -91,7 +91,7 @@ pub fn apply(f: &mut Function, op: Op, to: Ty, mut args: Vec<Typed>) -> Value {
     }
     if let Some(vector_op) = counterpart {
         let args = args.into_iter().map(|(value, _)| value).collect();
-        let result = compose::perform(&mut **f, Vector(vector_op, from.lanes()), args);
+        let result = compose::perform(f, Vector(vector_op, from.lanes()), args);
         return result.ok().flatten().expect("a vector action gives a value");
     }
     let result = build(f, to, |f, index| {

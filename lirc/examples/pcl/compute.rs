@@ -145,8 +145,8 @@ impl Machine<'_, '_> {
     fn unary(&mut self, op: Compute, ty: Ty, z: Value) -> Result<Value> {
         let f = &mut *self.f;
         Ok(match (op, ty) {
-            (Compute::Neg, Ty::Real(low)) => compose::neg(&mut **f, low, z),
-            (Compute::Abs, Ty::Real(low)) => compose::abs(&mut **f, low, z),
+            (Compute::Neg, Ty::Real(low)) => compose::neg(f, low, z),
+            (Compute::Abs, Ty::Real(low)) => compose::abs(f, low, z),
             (Compute::Sqrt, Ty::Real(low)) => f.action(FloatUnary(FloatUnaryOp::Sqrt, low), [z]),
             (Compute::Neg, Ty::Signed(_) | Ty::Unsigned(_)) => f.negate(I64, z),
             (Compute::BitNot, Ty::Signed(_) | Ty::Unsigned(_)) => {
@@ -197,11 +197,11 @@ impl Machine<'_, '_> {
             }
             (Compute::Pun, a, b) if fits => f.action(Convert(Bitcast, a, b), [z]),
             (Compute::ToReal, I64, real @ (F32 | F64)) => match from {
-                POINTER => compose::unsigned_to_float(&mut **f, I64, real, z),
+                POINTER => compose::unsigned_to_float(f, I64, real, z),
                 _ => f.action(Convert(IntToFloat, I64, real), [z]),
             },
             (Compute::ToInt, real @ (F32 | F64), I64) => match to {
-                POINTER => compose::float_to_unsigned(&mut **f, real, I64, z),
+                POINTER => compose::float_to_unsigned(f, real, I64, z),
                 _ => f.action(Convert(FloatToInt, real, I64), [z]),
             },
             (Compute::ResizeReal, a @ (F32 | F64), b @ (F32 | F64)) => self.resize_real(z, a, b),

@@ -187,7 +187,7 @@ impl Lowering<'_, '_> {
             }
             Op::NegateFloat => {
                 let a = self.number(F64, operands[0])?;
-                Operand::Float(compose::neg(&mut **self.f, F64, a))
+                Operand::Float(compose::neg(self.f, F64, a))
             }
             Op::Not => {
                 let a = self.read(operands[0])?;

@@ -284,7 +284,7 @@ impl<'s, 'a, C: Context> Body<'s, 'a, C> {
     fn action(&mut self, line: &mut Tokens<'a>) -> Result<Vec<Value>, ParseError> {
         let (name, action) = (line.peek(), line.action(&self.source.actions)?);
         let args = self.operands(line, "")?;
-        let given = crate::compose::perform(&mut *self.builder, action, args);
+        let given = crate::compose::perform(&mut self.builder, action, args);
         given.map(Vec::from_iter).map_err(|_| name.error("no action has more than three arguments"))
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
-use std::mem::offset_of;
+
 use std::num::NonZero;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -89,13 +89,10 @@ impl fmt::Debug for FuncHandle {
 #[repr(C)]
 pub(super) struct HostRecord<F: ?Sized> {
     record: FuncRef,
-    dispatch: usize,
+
     ty: FuncType,
     body: F,
 }
-
-/// Where a host function's [dispatcher](arch::dispatcher) lies, from its `FuncRef`.
-pub(crate) const HOST_DISPATCH_OFFSET: usize = offset_of!(HostRecord<()>, dispatch);
 
 pub(super) type AnyHostFunc = Arc<HostRecord<dyn Send + Sync>>;
 
@@ -121,17 +118,9 @@ impl<T: 'static> HostFunc<T> {
             longest <= super::slots::MAX_VALUES,
             "a function has too many parameters or results"
         );
-        let entry = arch::host_entry as *const () as usize;
+        let entry = arch::host_entry::<Closure<T, F>> as *const () as usize;
         let record = FuncRef { ty: ty.0.address(), code: entry, foreign_code: entry, context: 0 };
-        HostFunc(
-            Arc::new(HostRecord {
-                record,
-                dispatch: arch::dispatcher::<Closure<T, F>>(),
-                ty,
-                body,
-            }),
-            PhantomData,
-        )
+        HostFunc(Arc::new(HostRecord { record, ty, body }), PhantomData)
     }
 
     pub(crate) fn add_to(self, store: StoreContextMut<'_, T>) -> FuncHandle {

@@ -27,7 +27,7 @@ use std::ops::Range;
 
 pub(crate) use builtins::{run_builtin, serve};
 pub(crate) use call::call;
-pub(crate) use func::{FuncHandle, HOST_DISPATCH_OFFSET, HostFunc};
+pub(crate) use func::{FuncHandle, HostFunc};
 pub(crate) use gc::Root;
 pub(crate) use global::GlobalState;
 pub(crate) use instantiate::instantiate;

@@ -7,8 +7,7 @@ use std::ffi::c_void;
 
 pub(crate) use exit::*;
 pub(crate) use trampolines::{
-    Host, builtin_entry, dispatcher, enter, host_entry, service_entry, switch_instance,
-    thunk_frame_size,
+    Host, builtin_entry, enter, host_entry, service_entry, switch_instance, thunk_frame_size,
 };
 
 pub(crate) use wasm_frontend::x64::X86_64 as Target;

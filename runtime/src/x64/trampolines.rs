@@ -11,7 +11,7 @@ use std::mem::{offset_of, transmute};
 use wasm_frontend::vm::{FuncRef, Header};
 
 use super::{ARGUMENT_REGISTERS, Exit, RESULT_REGISTERS, RETURN_ADDRESS_SIZE, Registers, Resume};
-use crate::vm::{HOST_DISPATCH_OFFSET, record_trap, run_builtin, serve};
+use crate::vm::{record_trap, run_builtin, serve};
 
 // The assembly below names each register.
 const _: () = assert!(ARGUMENT_REGISTERS.integers == 6 && ARGUMENT_REGISTERS.floats == 8);
@@ -208,36 +208,30 @@ pub(crate) trait Host {
     unsafe fn call(func: *const FuncRef, arguments: Registers, exit: *mut Exit) -> *const Resume;
 }
 
-/// The address for a host function's record.
-pub(crate) fn dispatcher<H: Host>() -> usize {
-    /// The arguments are still in their registers, so those that `H` ignores cost nothing.
-    #[allow(improper_ctypes_definitions, reason = "System V passes a vector in a register")]
-    #[rustfmt::skip]
-    unsafe extern "C" fn dispatch<H: Host>(
-        i0: u64, i1: u64, i2: u64, i3: u64, i4: u64, i5: u64,
-        f0: __m128, f1: __m128, f2: __m128, f3: __m128, f4: __m128, f5: __m128, f6: __m128, f7: __m128,
-        func: *const FuncRef, exit: *mut Exit,
-    ) -> *const Resume {
-        // SAFETY: any bits are words, and generated code has passed the function's types.
-        unsafe {
-            let floats = transmute::<[__m128; 8], [[u64; 2]; 8]>([f0, f1, f2, f3, f4, f5, f6, f7]);
-            H::call(func, Registers { floats, integers: [i0, i1, i2, i3, i4, i5] }, exit)
-        }
+/// The arguments are still in their registers, so those that `H` ignores cost nothing.
+#[allow(improper_ctypes_definitions, reason = "System V passes a vector in a register")]
+#[rustfmt::skip]
+unsafe extern "C" fn dispatch<H: Host>(
+    i0: u64, i1: u64, i2: u64, i3: u64, i4: u64, i5: u64,
+    f0: __m128, f1: __m128, f2: __m128, f3: __m128, f4: __m128, f5: __m128, f6: __m128, f7: __m128,
+    func: *const FuncRef, exit: *mut Exit,
+) -> *const Resume {
+    // SAFETY: any bits are words, and generated code has passed the function's types.
+    unsafe {
+        let floats = transmute::<[__m128; 8], [[u64; 2]; 8]>([f0, f1, f2, f3, f4, f5, f6, f7]);
+        H::call(func, Registers { floats, integers: [i0, i1, i2, i3, i4, i5] }, exit)
     }
-    dispatch::<H> as *const () as usize
 }
 
-/// The entry of every host function.
+/// The entry of a host function. Each kind has a copy, which saves an indirect call.
 #[unsafe(naked)]
-pub(crate) unsafe extern "C" fn host_entry() {
+pub(crate) unsafe extern "C" fn host_entry<H: Host>() {
     exit_asm!(
         ["sub rsp, {size}"],
         [
-            "mov r10, rsp",
-            "sub rsp, 16",
-            "mov [rsp], rax",
-            "mov [rsp + 8], r10",
-            "call [rax + {dispatch}]",
+            "push rsp",
+            "push rax",
+            "call {dispatch}",
             "add rsp, 16",
             "test rax, rax",
             "jnz {resume}",
@@ -248,7 +242,7 @@ pub(crate) unsafe extern "C" fn host_entry() {
             "add rsp, {size}",
             "ret",
         ],
-        dispatch = const HOST_DISPATCH_OFFSET,
+        dispatch = sym dispatch::<H>,
     )
 }
 
