@@ -118,7 +118,9 @@ fn a_refused_mapping_is_an_error(linker: &Linker<()>) {
     let bytes = mapped_pages() * 4096 + (1 << 30);
     // SAFETY: the pointer is to a valid limit.
     unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: bytes, rlim_max: bytes }) };
-    let error = linker.instantiate(Store::new(linker.engine(), ()), &module).unwrap_err();
+    // The engine has a few reservations to spare.
+    let mut store = Store::new(linker.engine(), ());
+    let error = (0..20).find_map(|_| linker.instantiate(&mut store, &module).err()).unwrap();
     assert_eq!(error.kind(), ErrorKind::Limit);
     assert!(error.to_string().starts_with("cannot allocate a memory"), "{error}");
 }

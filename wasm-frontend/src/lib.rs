@@ -3,6 +3,8 @@
 //! [`module::parse`] reads a module's sections. A [`Translator`] then decodes and validates each
 //! function body, turning it into Microwasm, and lowers that through an [`Architecture`] onto any
 //! [`lowir::Context`].
+//!
+//! This crate is a part of `lowbeam`, which is the one to depend on.
 
 #![forbid(unsafe_code)]
 

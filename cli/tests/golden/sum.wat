@@ -17,8 +17,9 @@
 ;;                    | set $1, %2                           |
 ;;                    | set $2, 0                            |
 ;;   loop $next       | @1 = new_cc ()                       |   xor r9d, r9d
+;;                    | loop @1                              |   nop [rax+rax]
 ;;                    | pass_cc @1 ()                        |   nop [rax+rax]
-;;                    | br .3                                |   nop [rax+rax]
+;;                    | br .3                                |
 ;;                    | .3:                                  |
 ;;                    | set_cc @1 ()                         |
 ;;   local.get $total | %4 = get $2 last                     |

@@ -35,10 +35,12 @@ fn extend(g: &mut Guest, mut times: u64) {
 
 #[track_caller]
 fn assert_interrupted(g: &mut Guest, name: &str, args: &[u64]) {
-    // The one extension is for the check on entering the wrapper, as the first call confirms.
+    // The two extensions are for the checks on entering the wrapper and WASI, as the first calls confirm.
     extend(g, 1);
+    assert!(g.try_call("sched_yield", &[]).is_err());
+    extend(g, 2);
     assert_eq!(g.call("sched_yield", &[]), OK);
-    extend(g, 1);
+    extend(g, 2);
     let error = g.try_call(name, args).expect_err(name);
     assert_eq!(error.downcast_ref(), Some(&Trap::Interrupt), "{name}");
     g.store.set_epoch_deadline(1);
