@@ -19,9 +19,9 @@ pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>> {
 }
 
 fn decode_utf8(bytes: &[u8], start: usize) -> Result<Cow<'_, str>> {
-    str::from_utf8(&bytes[start..])
-        .map(Cow::Borrowed)
-        .map_err(|error| bad_encoding("UTF-8", start + error.valid_up_to()))
+    str::from_utf8(&bytes[start..]).map(Cow::Borrowed).map_err(|error| {
+        bad_encoding("UTF-8", &bytes[..start + error.valid_up_to()], start + error.valid_up_to())
+    })
 }
 
 fn decode_utf16(bytes: &[u8], start: usize, unit: fn([u8; 2]) -> u16) -> Result<Cow<'_, str>> {
@@ -32,11 +32,16 @@ fn decode_utf16(bytes: &[u8], start: usize, unit: fn([u8; 2]) -> u16) -> Result<
         text.push(character);
         offset += 2 * character.len_utf16();
     }
-    if offset == bytes.len() { Ok(text.into()) } else { Err(bad_encoding("UTF-16", offset)) }
+    if offset == bytes.len() {
+        Ok(text.into())
+    } else {
+        Err(bad_encoding("UTF-16", text.as_bytes(), offset))
+    }
 }
 
-fn bad_encoding(encoding: &str, offset: usize) -> Error {
-    let message = format!("malformed {encoding} encoding (at offset {offset:#x})");
+fn bad_encoding(encoding: &str, text_before: &[u8], offset: usize) -> Error {
+    let line = text_before.split(|&byte| byte == b'\n').count();
+    let message = format!("malformed {encoding} encoding (at offset {offset:#x}) on line {line}");
     Error::of_kind(ErrorKind::Invalid, message)
 }
 

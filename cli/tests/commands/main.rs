@@ -4,6 +4,7 @@ mod bad_input;
 mod bounds;
 mod compile;
 mod inspect;
+mod lowir;
 mod run;
 mod saved;
 mod shell;

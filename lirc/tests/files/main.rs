@@ -7,6 +7,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod damage;
 
 use std::path::Path;
 
@@ -98,6 +99,7 @@ fn each_file_does_what_its_comments_say() {
             text.split("\n\n").for_each(check_error);
         } else {
             assert!(check_runs(&text) + check_assembly(&text) > 0, "it expects nothing");
+            damage::compile_variants(&text);
         }
     }
 }

@@ -38,7 +38,9 @@ pub(super) struct Tokens<'a> {
 impl<'a> Tokens<'a> {
     /// The lines that are not blank or comments.
     pub fn lines(text: &'a str) -> impl Iterator<Item = Self> {
-        let lines = (1..).zip(text.strip_prefix('\u{feff}').unwrap_or(text).lines());
+        let lines = (1..).zip(
+            text.strip_prefix('\u{feff}').unwrap_or(text).lines().flat_map(|line| line.split('\r')),
+        );
         lines
             .map(|(line, rest)| Tokens { rest, line, column: 1 })
             .filter(|tokens| !tokens.is_empty())
