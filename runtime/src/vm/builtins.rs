@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use wasm_frontend::vm::{Builtin, Request};
 
-use super::call::{Failure, call_out};
+use super::call::{Failure, call_out, running};
 use super::instance::InstanceState;
 use super::shared::atomic_place;
 use super::{MemoryState, StoreCore, span};
@@ -16,6 +16,54 @@ use crate::arch::{Exit, Resume};
 ///
 /// Only for [`builtin_entry`](crate::arch::builtin_entry).
 pub(crate) unsafe extern "C" fn run_builtin(exit: *mut Exit) -> *const Resume {
+    // SAFETY: the caller vouches for the exit.
+    unsafe { run_briefly(exit).map_or_else(|| run_fully(exit), |()| ptr::null()) }
+}
+
+/// The most bytes that are copied or filled without a look at the epoch.
+const BRIEF: u64 = 1024;
+
+/// Does a short copy or fill that cannot fail. Programs make many, and they need nothing of the store.
+///
+/// # Safety
+///
+/// As for [`run_builtin`].
+#[inline(always)]
+unsafe fn run_briefly(exit: *mut Exit) -> Option<()> {
+    // SAFETY: the trampoline has filled these fields, and the context is that of the running call.
+    unsafe {
+        let (instance, args) = (InstanceState::of((*exit).context)?, &(*exit).registers.integers);
+        let pay = |length: u64| {
+            let left = Exit::fuel(exit).read().wrapping_sub_unsigned(length / 8);
+            let counts_fuel = running()?.as_ref().counts_fuel;
+            (length <= BRIEF && (!counts_fuel || left >= 0)).then(|| {
+                if counts_fuel {
+                    Exit::fuel(exit).write(left)
+                }
+            })
+        };
+        if (*exit).selector == Builtin::MemoryCopy as u64 {
+            let &[target, source, to, from, length, _] = args;
+            let (to, from) = (
+                instance.bytes(target, to, length).ok()?,
+                instance.bytes(source, from, length).ok()?,
+            );
+            pay(length).map(|()| ptr::copy(from, to, length as usize))
+        } else if (*exit).selector == Builtin::MemoryFill as u64 {
+            let &[memory, to, value, length, ..] = args;
+            let to = instance.bytes(memory, to, length).ok()?;
+            pay(length).map(|()| to.write_bytes(value as u8, length as usize))
+        } else {
+            None
+        }
+    }
+}
+
+/// # Safety
+///
+/// As for [`run_builtin`].
+#[inline(never)]
+unsafe extern "C" fn run_fully(exit: *mut Exit) -> *const Resume {
     // SAFETY: the trampoline has filled these fields, and the context is an instance's. The activation has
     // borrowed the store exclusively.
     unsafe {

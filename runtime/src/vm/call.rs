@@ -65,7 +65,7 @@ pub(super) struct Activation {
     pub store: NonNull<StoreCore>,
     /// The same store's call around this one, which is waiting in a host function.
     pub outer: Option<Shared<Activation>>,
-    counts_fuel: bool,
+    pub counts_fuel: bool,
     position: StackPosition,
     failure: Option<Failure>,
     resume: MaybeUninit<Resume>,
