@@ -47,7 +47,7 @@ impl Generator {
             host_imports: random.percent(75),
             shallow: self == Self::Deep,
             vetting_fuel: None,
-            settings: Settings::random(random),
+            settings: settings(random, &wasm),
         })
     }
 }
@@ -71,8 +71,17 @@ pub fn case_for_module(wasm: &[u8], fuel: u64, random: &mut Random) -> Result<Ca
         host_imports: true,
         shallow: false,
         vetting_fuel: Some(fuel),
-        settings: Settings::random(random),
+        settings: settings(random, wasm),
     })
+}
+
+/// In deterministic mode Wasmtime does not saturate a relaxed dot product, as the specification does. So a
+/// module that may have one keeps to the processor's results.
+fn settings(random: &mut Random, wasm: &[u8]) -> Settings {
+    let mut settings = Settings::random(random);
+    settings.deterministic_relaxed_simd &=
+        !wasm.windows(3).any(|opcode| matches!(opcode, [0xfd, 0x92 | 0x93, 0x02]));
+    settings
 }
 
 fn call(random: &mut Random, export: &str, signature: &Signature) -> Call {

@@ -320,3 +320,17 @@ fn shared_memories_reserve_no_more_than_the_store_allows() {
     // At their maximum they would need more address space than there is.
     (0..30).for_each(|_| _ = instantiate(&mut store, &text, &[]));
 }
+
+#[test]
+fn deterministic_dot_products_saturate() {
+    let least = format!("(v128.const i8x16{})", " -128".repeat(16));
+    let text = format!(
+        r#"(module (func (export "dots") (param v128) (result i32 i32)
+        (i16x8.extract_lane_s 0 (i16x8.relaxed_dot_i8x16_i7x16_s {least} {least}))
+        (i32x4.extract_lane 0 (i32x4.relaxed_dot_i8x16_i7x16_add_s {least} {least} (local.get 0)))))"#
+    );
+    let mut store = store_with(|config| config.relaxed_simd_deterministic(true));
+    let instance = instantiate(&mut store, &text, &[]);
+    let dots: (i32, i32) = call(&mut store, instance, "dots", V128::from(1u128)).unwrap();
+    assert_eq!(dots, (32767, 2 * 32767 + 1));
+}

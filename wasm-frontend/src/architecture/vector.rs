@@ -27,7 +27,7 @@ pub(crate) fn relaxed<C: Context, const N: usize>(
     ctx.action(Vector(op, lanes), args)
 }
 
-/// The sum of each two neighbouring products of signed bytes.
+/// The saturated sum of each two neighbouring products of signed bytes.
 fn dot<C: Context>(ctx: &mut C, operands: impl Iterator<Item = Value>) -> Value {
     let halves = operands.map(|operand| {
         let [even, odd] = ctx.clone(operand);
@@ -37,7 +37,7 @@ fn dot<C: Context>(ctx: &mut C, operands: impl Iterator<Item = Value>) -> Value 
     let [[a0, a1], [b0, b1]] =
         halves.collect::<Vec<_>>().try_into().expect("a dot product has two operands");
     let products = [[a0, b0], [a1, b1]].map(|factors| ctx.action(Vector(Mul, I16), factors));
-    ctx.action(Vector(Add, I16), products)
+    ctx.action(Vector(AddSaturating(Signed), I16), products)
 }
 
 /// Adds the pairs of a dot product to `sum`.
