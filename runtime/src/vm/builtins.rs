@@ -186,8 +186,16 @@ impl InstanceState {
     ) -> crate::Result<u64> {
         let ([memory, offset, index, operand, timeout, _], size) =
             (args, if builtin == Builtin::Wait64 { 8 } else { 4 });
-        // A sum that overflows is out of bounds, but keeps its alignment.
-        let address = index.checked_add(offset).unwrap_or(index.wrapping_add(offset) | 1 << 63);
+        // A sum that overflows the type of an index is out of bounds, whatever its alignment.
+        let largest = if self.module.info().memories[memory as usize].memory64 {
+            u64::MAX
+        } else {
+            u32::MAX.into()
+        };
+        let address = index
+            .checked_add(offset)
+            .filter(|&sum| sum <= largest)
+            .ok_or(Trap::MemoryOutOfBounds)?;
         atomic_place(address, size, self.memory_cells[memory as usize].extent().length as usize)?;
         // SAFETY: the borrow is ours, and this part of it ends before the wait.
         let core = unsafe { store.as_ref() };
