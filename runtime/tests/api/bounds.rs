@@ -238,7 +238,7 @@ fn long_code() -> String {
 fn an_epoch_ends_much_work_that_has_no_loop() {
     let long = long_code();
     let guests = [
-        "(func (export \"run\") (call $tick) (memory.fill (i32.const 0) (i32.const 0) (i32.const 9)))".into(),
+        "(func (export \"run\") (call $tick) (memory.fill (i32.const 0) (i32.const 0) (i32.const 9000)))".into(),
         format!("(func $leaf {long}) (func (export \"run\") (call $tick) (call $leaf))"),
         format!("(func $returns (call $tick) {long}) (func (export \"run\") (call $returns))"),
     ];
