@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use std::{fs, io};
 
 use anyhow::{Context, Result};
-use lowbeam::{Engine, Module};
+use lowbeam::{Engine, ErrorKind, Module};
 
 /// The name of standard input.
 const STDIN: &str = "-";
@@ -23,26 +23,34 @@ pub enum SavedCode {
 
 /// Compiles a binary or text module, and says how long that took once all its bytes were in memory.
 pub fn compile(engine: &Engine, path: &Path, saved: SavedCode) -> Result<(Module, Duration)> {
+    if path == STDIN {
+        return compile_stdin(engine, saved).context("standard input");
+    }
+    let module = match saved {
+        SavedCode::Ignored => Module::from_file(engine, path),
+        // SAFETY: by the flag, the user has vouched for the file.
+        SavedCode::Trusted => unsafe { Module::deserialize_file(engine, path) },
+    };
+    match module {
+        Ok(module) => Ok((module.clone(), module.compile_time())),
+        // It names the file already.
+        Err(error) if error.kind() == ErrorKind::Io => Err(error.into()),
+        Err(error) => Err(error).context(path.display().to_string()),
+    }
+}
+
+fn compile_stdin(engine: &Engine, saved: SavedCode) -> Result<(Module, Duration)> {
     let mut stdin = Timed { last_bytes: Instant::now() };
-    let bytes = match saved {
-        _ if path != STDIN => read(path)?,
-        SavedCode::Ignored => {
-            let module = Module::from_reader(engine, &mut stdin).context("standard input")?;
-            return Ok((module, stdin.last_bytes.elapsed()));
-        }
+    let module = match saved {
+        SavedCode::Ignored => Module::from_reader(engine, &mut stdin)?,
         SavedCode::Trusted => {
             let mut bytes = Vec::new();
-            io::Read::read_to_end(&mut stdin, &mut bytes).context("cannot read standard input")?;
-            bytes
+            io::Read::read_to_end(&mut stdin, &mut bytes).context("cannot read the module")?;
+            // SAFETY: by the flag, the user has vouched for the bytes.
+            unsafe { Module::deserialize(engine, bytes) }?
         }
     };
-    let start = Instant::now();
-    let module = match saved {
-        SavedCode::Ignored => Module::from_vec(engine, bytes),
-        // SAFETY: by the flag, the user has vouched for the file.
-        SavedCode::Trusted => unsafe { Module::deserialize(engine, bytes) },
-    };
-    Ok((module.with_context(|| path.display().to_string())?, start.elapsed()))
+    Ok((module, stdin.last_bytes.elapsed()))
 }
 
 /// Standard input, with the time at which it last gave something.

@@ -100,6 +100,7 @@ fn parse_preload(text: &str) -> Result<(String, PathBuf)> {
 impl Run {
     pub fn execute(mut self) -> Result<ExitCode> {
         self.settings.settle()?;
+        self.settings.prefer_lazy();
         let given = std::mem::take(&mut self.wasi);
         options::apply(&mut self, 'S', &given, WASI_OPTIONS)?;
         anyhow::ensure!(
@@ -141,9 +142,14 @@ impl Run {
         let main = compile(self.file())?;
 
         pipe::exit_when_closed();
-        let start = Instant::now();
+        let waited = || preloads.iter().chain([&main]).map(Module::compile_time).sum::<Duration>();
+        let (start, waited_before) = (Instant::now(), waited());
         let result = self.run(&mut linker, store, &preloads, &main);
-        let run_seconds = start.elapsed().as_secs_f64();
+        // Threads may have waited at the same time.
+        let elapsed = start.elapsed();
+        let first_calls = (waited() - waited_before).min(elapsed);
+        compile_seconds += first_calls.as_secs_f64();
+        let run_seconds = (elapsed - first_calls).as_secs_f64();
 
         let status = report::ending(result, self.settings.timeout);
         if self.stats {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Context;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
-use lowbeam::{Config, Engine, Optimization, Store, StoreLimits};
+use lowbeam::{CompilationMode, Config, Engine, Optimization, Store, StoreLimits};
 
 use crate::options::{self, Setter, set};
 use crate::units::{parse_duration, parse_size};
@@ -15,6 +15,13 @@ use crate::units::{parse_duration, parse_size};
 enum Switch {
     On,
     Off,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Mode {
+    Eager,
+    LazyTranslation,
+    Lazy,
 }
 
 macro_rules! features {
@@ -78,6 +85,10 @@ const OPTIONS: &[(&str, Setter<Settings>)] = &[
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Engine")]
 pub struct Settings {
+    /// When to compile functions: all at once, or each at its first call, where `lazy` also validates it [default: lazy-translation for `run`, else eager]
+    #[arg(long, value_name = "eager|lazy-translation|lazy", hide_possible_values = true)]
+    compile: Option<Mode>,
+
     /// Scan each function before compiling it: faster code and smaller frames, but a large function takes more memory to compile
     #[arg(long, value_name = "on|off", default_value = "on", hide_possible_values = true)]
     lookahead: Switch,
@@ -143,8 +154,18 @@ impl Settings {
         self.without.extend(features.iter().filter(|_| !on));
     }
 
+    /// Makes compiling on first call the default.
+    pub fn prefer_lazy(&mut self) {
+        self.compile.get_or_insert(Mode::LazyTranslation);
+    }
+
     pub fn config(&self) -> Config {
         let mut config = Config::new();
+        config.compilation_mode(match self.compile {
+            None | Some(Mode::Eager) => CompilationMode::Eager,
+            Some(Mode::LazyTranslation) => CompilationMode::LazyTranslation,
+            Some(Mode::Lazy) => CompilationMode::Lazy,
+        });
         config.lookahead(self.lookahead == Switch::On);
         for &optimization in &self.disable {
             config.optimization(optimization, false);

@@ -58,6 +58,12 @@ impl Lirc {
         self.selector.alloc.asm.optimizations = optimizations;
     }
 
+    /// Makes the functions that follow fit for [`Object::link_at`], as well as for an [`Image`](crate::Image). Their calls
+    /// are a little longer.
+    pub fn link_late(&mut self) {
+        self.selector.alloc.asm.links_late = true;
+    }
+
     /// Makes the functions that follow fill [`Object::spans`].
     pub fn record_spans(&mut self) {
         self.selector.alloc.asm.record_spans();

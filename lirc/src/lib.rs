@@ -22,7 +22,8 @@
 //! ```
 //!
 //! Under it, [`Lirc`] compiles one function at a time into an [`Object`], with an [`Abi`] of the user's
-//! choice. An [`Image`] gathers objects, and links them into an [`Executable`].
+//! choice. An [`Image`] gathers objects, and links them into an [`Executable`]. Or else each is
+//! [linked by itself](Object::link_at), to compile functions when they are first called.
 
 #![deny(unsafe_code)]
 
@@ -64,7 +65,7 @@ mod table;
 pub mod x64;
 
 pub use abi::{Abi, Service, StackLimit};
-pub use code::{Executable, Image, Object, Site, Span};
+pub use code::{Executable, Image, Object, Placed, Route, Site, Span};
 pub use error::Error;
 pub use function::Lirc;
 pub use jit::{Function, Jit};

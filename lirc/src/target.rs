@@ -57,6 +57,9 @@ pub(crate) trait Machine {
     fn patch(field: &mut [u8; 4], value: i32);
     /// Completes a field that stands for a symbol, which is this far from the field's start.
     fn link(field: &mut [u8; 4], distance: i32);
+    /// The same for the field at `at`, of a call or a jump that has left room to go through a slot. With `has_slot`,
+    /// the distance is to that. `None` if it is another instruction, or does not reach.
+    fn link_late(code: &mut [u8], at: u32, distance: isize, has_slot: bool) -> Option<()>;
 }
 
 /// The instructions that LIRC needs for itself, as methods of the assembler.

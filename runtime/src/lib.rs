@@ -53,7 +53,7 @@ pub use api::{
 pub use compile::{FrameSymbol, Recompiled};
 pub use error::{Error, ErrorKind, Result};
 pub use lirc::Optimization;
-pub use settings::{Config, ProfilingStrategy, StoreLimits, UpdateDeadline};
+pub use settings::{CompilationMode, Config, ProfilingStrategy, StoreLimits, UpdateDeadline};
 pub use types::{
     ArrayType, ExternType, FieldType, FuncType, GlobalType, HeapType, MemoryType, Mutability,
     RefType, StorageType, StructType, TableType, TagType, ValType,

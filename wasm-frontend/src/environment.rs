@@ -1,5 +1,7 @@
 //! What the lowering of a function needs to know about its module.
 
+use std::sync::Arc;
+
 use lowir::{Param, Reg, Type};
 
 use crate::microwasm::Carried;
@@ -39,12 +41,18 @@ pub struct Environment<'m> {
     pub(crate) module: &'m ModuleInfo,
     pub(crate) layout: Layout,
     pub(crate) options: Options,
-    /// By type. That of a struct or an array is empty.
-    signatures: Vec<Signature>,
-    /// By type. That of a function is empty unless it is a tag's.
-    objects: Vec<ObjectLayout>,
-    /// How many supertypes each type has.
-    pub(crate) depths: Vec<u32>,
+    pub(crate) types: LoweredTypes,
+}
+
+/// What an [`Environment`] has worked out about each type. It borrows nothing, and clones are cheap.
+#[derive(Debug, Clone)]
+pub struct LoweredTypes {
+    /// That of a struct or an array is empty.
+    signatures: Arc<[Signature]>,
+    /// That of a function is empty unless it is a tag's.
+    objects: Arc<[ObjectLayout]>,
+    /// How many supertypes each has.
+    pub(crate) depths: Arc<[u32]>,
 }
 
 /// A function type in Low IR's terms.
@@ -97,15 +105,7 @@ impl<'m> Environment<'m> {
         for_params: Registers,
         for_results: Registers,
     ) -> Self {
-        let (signatures, objects, depths) = Default::default();
-        let mut env = Environment {
-            module,
-            layout: Layout::new(module),
-            options,
-            signatures,
-            objects,
-            depths,
-        };
+        let (mut signatures, mut objects, mut depths) = (Vec::new(), Vec::new(), Vec::new());
         for ty in &module.types {
             let (params, results, object) = match &ty.composite_type.inner {
                 CompositeInnerType::Func(ty) => {
@@ -113,25 +113,36 @@ impl<'m> Environment<'m> {
                 }
                 _ => (&[][..], &[][..], ObjectLayout::of(ty)),
             };
-            env.signatures.push(Signature {
+            signatures.push(Signature {
                 params: ValueList::new(params, for_params),
                 results: ValueList::new(results, for_results),
                 numbers: Numbers::of(params).zip(Numbers::of(results)),
             });
-            env.objects.push(object);
+            objects.push(object);
             let supertype = ty.supertype_idxs.first().and_then(|index| index.as_module_index());
-            env.depths.push(supertype.map_or(0, |index| env.depths[index as usize] + 1));
+            depths.push(supertype.map_or(0, |index| depths[index as usize] + 1));
         }
         for &index in &module.tags {
-            if env.object(index).size == 0 {
-                env.objects[index as usize] = ObjectLayout::of(&module.types[index as usize]);
+            if objects[index as usize].size == 0 {
+                objects[index as usize] = ObjectLayout::of(&module.types[index as usize]);
             }
         }
-        env
+        let (signatures, objects, depths) = (signatures.into(), objects.into(), depths.into());
+        Self::with_types(module, options, LoweredTypes { signatures, objects, depths })
+    }
+
+    /// The part that takes time to make.
+    pub fn into_types(self) -> LoweredTypes {
+        self.types
+    }
+
+    /// The environment of `module` again, in constant time, from [its types](Self::into_types).
+    pub fn with_types(module: &'m ModuleInfo, options: Options, types: LoweredTypes) -> Self {
+        Environment { module, layout: Layout::new(module), options, types }
     }
 
     pub(crate) fn object(&self, type_index: u32) -> &ObjectLayout {
-        &self.objects[type_index as usize]
+        &self.types.objects[type_index as usize]
     }
 
     pub(crate) fn memory_style(&self, memory: u32) -> MemoryStyle {
@@ -148,7 +159,7 @@ impl<'m> Environment<'m> {
 
     #[inline]
     pub(crate) fn signature(&self, type_index: u32) -> &Signature {
-        &self.signatures[type_index as usize]
+        &self.types.signatures[type_index as usize]
     }
 
     #[inline(always)]

@@ -4,6 +4,8 @@
 //! their operands are here, they are checked here, which takes three instructions. Before any other
 //! operator, or one that does not check, the validator is given what is here. So it still judges all
 //! else, and it reports every error.
+//!
+//! The [quick pass](crate::quick) keeps its operands so too, and has a few kinds of reference among them.
 
 use lowir::Type;
 
@@ -11,12 +13,16 @@ use crate::module::ValType;
 use crate::types::number_type;
 
 /// Four bits for each type, the top of the stack lowest. No type is zero.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Numbers(u64);
 
 const fn code(ty: Type) -> u8 {
     ty as u8 + 1
 }
+
+/// Their codes follow those of the numbers. None is a subtype of another.
+const REFERENCES: [ValType; 3] = [ValType::EXNREF, ValType::FUNCREF, ValType::EXTERNREF];
+const FIRST_REFERENCE: u8 = Type::ALL.len() as u8 + 1;
 
 /// What an operator takes and gives, as codes, with their widths in bits.
 #[derive(Debug, Clone, Copy)]
@@ -28,6 +34,31 @@ pub(crate) struct Signature {
 }
 
 impl Signature {
+    /// The code of no type.
+    pub const UNKNOWN: u8 = 0;
+
+    /// It takes nothing, so there must be [room](Numbers::has_room).
+    pub const fn giving(ty: Type) -> Signature {
+        Signature { takes: 0, takes_width: 0, gives: code(ty), gives_width: 4 }
+    }
+
+    /// It takes or gives a value whose type is [filled in](Self::for_local) later.
+    pub const fn of_local(takes: bool, gives: bool) -> Signature {
+        let (takes, gives) = (takes as u8, gives as u8);
+        Signature {
+            takes: 15 * takes,
+            takes_width: 4 * takes,
+            gives: 15 * gives,
+            gives_width: 4 * gives,
+        }
+    }
+
+    /// Fills in the code of a local's type. A code of all ones changes nothing.
+    #[inline(always)]
+    pub fn for_local(self, code: u8) -> Signature {
+        Signature { takes: self.takes & code, gives: self.gives & code, ..self }
+    }
+
     /// At most two operands, and at most as many results as operands.
     #[inline(always)]
     pub const fn new(operands: &[Type], result: Option<Type>) -> Signature {
@@ -42,12 +73,32 @@ impl Signature {
 }
 
 impl Numbers {
+    /// An `exnref`.
+    pub const EXCEPTION: Numbers = Numbers::of_code(FIRST_REFERENCE);
+
+    pub const fn one(ty: Type) -> Numbers {
+        Numbers::of_code(code(ty))
+    }
+
+    #[inline(always)]
+    pub const fn of_code(code: u8) -> Numbers {
+        Numbers(code as u64)
+    }
+
     /// `None` if there are too many, or one is not a number.
     pub fn of(types: &[ValType]) -> Option<Numbers> {
-        let mut numbers = Numbers::default();
-        let fit = types.len() < 16
-            && types.iter().all(|&ty| number_type(ty).is_some_and(|ty| numbers.push(ty)));
-        fit.then_some(numbers)
+        Self::with_references(types).filter(|_| !types.iter().any(ValType::is_reference_type))
+    }
+
+    /// The same, but it may have the references that have codes.
+    pub fn with_references(types: &[ValType]) -> Option<Numbers> {
+        let reference =
+            |ty| Some(FIRST_REFERENCE + REFERENCES.iter().position(|&known| known == ty)? as u8);
+        let push = |Numbers(below), &ty| {
+            let code = number_type(ty).map(code).or_else(|| reference(ty))?;
+            Some(Numbers(below << 4 | u64::from(code)))
+        };
+        (types.len() < 16).then(|| types.iter().try_fold(Numbers::default(), push))?
     }
 
     #[inline(always)]
@@ -59,17 +110,36 @@ impl Numbers {
     #[inline(always)]
     pub fn replace(&mut self, takes: Numbers, gives: Numbers) -> bool {
         let below = self.0 >> takes.width();
+        let raised = below << gives.width();
         let matches =
-            self.0 == below << takes.width() | takes.0 && below.leading_zeros() >= gives.width();
+            self.0 == below << takes.width() | takes.0 && raised >> gives.width() == below;
         if matches {
-            self.0 = below << gives.width() | gives.0;
+            self.0 = raised | gives.0;
         }
         matches
     }
 
+    /// Whether these are the topmost of `list`.
+    #[inline(always)]
+    pub fn is_top_of(self, list: Numbers) -> bool {
+        (self.0 ^ list.0).trailing_zeros() >= self.width()
+    }
+
+    /// Zero if there is none.
+    #[inline(always)]
+    pub fn top_code(self) -> u8 {
+        self.0 as u8 & 15
+    }
+
+    /// `None` also if it is a reference.
     #[inline(always)]
     pub fn top(self) -> Option<Type> {
-        Type::ALL.get((self.0 as usize & 15).wrapping_sub(1)).copied()
+        Type::ALL.get(usize::from(self.top_code()).wrapping_sub(1)).copied()
+    }
+
+    #[inline(always)]
+    pub fn has_room(self) -> bool {
+        self.0 >> 60 == 0
     }
 
     #[inline(always)]
@@ -80,7 +150,7 @@ impl Numbers {
     /// Gives false, and changes nothing, if there is no room.
     #[inline(always)]
     pub fn push(&mut self, ty: Type) -> bool {
-        let fits = self.0 >> 60 == 0;
+        let fits = self.has_room();
         if fits {
             self.0 = self.0 << 4 | u64::from(code(ty));
         }
@@ -103,9 +173,15 @@ impl Numbers {
         self.0 == 0
     }
 
+    /// The codes, deepest first.
+    #[inline]
+    pub fn codes(self) -> impl Iterator<Item = u8> {
+        (0..self.width() / 4).rev().map(move |place| Numbers(self.0 >> (4 * place)).top_code())
+    }
+
     /// The types, deepest first.
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = Type> {
-        (0..self.width() / 4).rev().filter_map(move |place| Numbers(self.0 >> (4 * place)).top())
+        self.codes().filter_map(|code| Numbers::of_code(code).top())
     }
 }

@@ -7,9 +7,9 @@ use std::collections::HashSet;
 
 use wasmparser::{BinaryReader, BlockType, FrameKind, FuncValidator, ValidatorResources};
 
-type Validator<'a> = FuncValidator<&'a ValidatorResources>;
+use crate::opcodes::BR_TABLE;
 
-pub(crate) const OPCODE: u8 = 0x0e;
+type Validator<'a> = FuncValidator<&'a ValidatorResources>;
 
 /// Fewer cases than this are not worth the trouble.
 const MANY: u32 = 16;
@@ -23,13 +23,13 @@ pub(crate) fn validate(
     let depths = distinct_depths(validator, &mut rest)?;
     *reader = rest;
     let numbers = std::iter::once(depths.len() as u32 - 1).chain(depths);
-    let bytes: Vec<_> = std::iter::once(OPCODE).chain(numbers.flat_map(leb128)).collect();
+    let bytes: Vec<_> = std::iter::once(BR_TABLE).chain(numbers.flat_map(leb128)).collect();
     Some(BinaryReader::new(&bytes, offset).visit_operator(&mut validator.visitor(offset)).flatten())
 }
 
 /// The cases that matter, and then the default. `None` also if the table is malformed.
 fn distinct_depths(validator: &Validator, reader: &mut BinaryReader) -> Option<Vec<u32>> {
-    reader.read_u8().ok().filter(|&opcode| opcode == OPCODE)?;
+    reader.read_u8().ok().filter(|&opcode| opcode == BR_TABLE)?;
     let count = reader.read_var_u32().ok().filter(|&count| count >= MANY)?;
     let (mut seen, mut depths) = (HashSet::new(), Vec::new());
     for _ in 0..count {

@@ -58,6 +58,8 @@ pub(crate) struct Assembler {
     pads_next_label: bool,
     pub optimizations: Optimizations,
     pub trap_handler: Option<u64>,
+    /// Whether a call to a symbol leaves room to go through a slot.
+    pub links_late: bool,
     /// The current source position.
     pub position: u32,
     /// The source position of the load or store whose operand was bound last.

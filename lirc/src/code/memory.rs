@@ -1,8 +1,10 @@
 //! Memory for code, which is never writable and executable at once.
 
+use std::fs::File;
 use std::io;
+use std::ops::Range;
 
-use memmap2::{Advice, Mmap, MmapMut, RemapOptions};
+use memmap2::{Advice, Mmap, MmapMut, MmapOptions, RemapOptions};
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -47,4 +49,16 @@ impl Writable {
     pub fn into_executable(self) -> io::Result<Mmap> {
         self.0.make_exec()
     }
+}
+
+/// Part of a file, to read and perhaps to execute.
+///
+/// # Safety
+///
+/// The file must have these bytes, and they must not change while the result lives.
+pub(super) unsafe fn map(file: &File, range: Range<usize>, is_code: bool) -> io::Result<Mmap> {
+    let mut options = MmapOptions::new();
+    options.offset(range.start as u64).len(range.len());
+    // SAFETY: the caller vouches for the file.
+    unsafe { if is_code { options.map_exec(file) } else { options.map(file) } }
 }

@@ -4,8 +4,10 @@ mod assembler;
 mod buffer;
 mod constants;
 mod data;
+mod executable;
 mod flags;
 mod image;
+mod late;
 mod layout;
 #[allow(unsafe_code)]
 mod memory;
@@ -14,10 +16,14 @@ mod notes;
 mod object;
 mod saved;
 mod sites;
+mod tables;
 
 pub(crate) use assembler::Assembler;
 pub(crate) use buffer::Room;
-pub use image::{Executable, Image, Site};
+pub use executable::Executable;
+pub use image::Image;
+pub use late::{Placed, Route};
 pub(crate) use layout::Pieces;
 pub(crate) use moves::{Destination, Move};
 pub use object::{Object, Span};
+pub use tables::Site;

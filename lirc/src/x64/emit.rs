@@ -6,6 +6,7 @@ use lowir::x64::{RAX, RSP};
 use lowir::{Access, Reg, RegSet, TrapCode};
 
 use super::encode::{ADD, CMP, OR, Rm, SUB, fits_imm32};
+use super::machine::{LATE_CALL, LATE_JUMP};
 use super::moves::SCRATCH;
 use super::opcode::op;
 use crate::abi::{SMALL_FRAME, Service, StackLimit};
@@ -17,6 +18,16 @@ const PAGE: u32 = 4096;
 const PUSH: u8 = 0x50;
 const POP: u8 = 0x58;
 const PUSH_IMM: u64 = 0x68;
+
+impl Assembler {
+    /// A direct call or jump, with its padding only if that may be needed.
+    #[inline]
+    fn go_to_symbol(&mut self, padded: [u8; 2], symbol: u32) {
+        let left_out = usize::from(!self.links_late);
+        self.buffer.put(u64::from(u16::from_le_bytes(padded)) >> (8 * left_out), 6 - left_out);
+        self.patch_symbol(symbol);
+    }
+}
 
 impl Emit for Assembler {
     #[inline]
@@ -138,8 +149,7 @@ impl Emit for Assembler {
 
     fn leave_for_symbol(&mut self, symbol: u32) {
         self.insert_epilogue();
-        self.buffer.put(0xe9, 5);
-        self.patch_symbol(symbol);
+        self.go_to_symbol(LATE_JUMP[0], symbol);
     }
 
     /// If the epilogue restores `reg`, the address waits it out in a vector register, and goes on through
@@ -174,8 +184,7 @@ impl Emit for Assembler {
     }
 
     fn call_symbol(&mut self, symbol: u32) {
-        self.buffer.put(0xe8, 5);
-        self.patch_symbol(symbol);
+        self.go_to_symbol(LATE_CALL[0], symbol);
         self.note_call();
     }
 

@@ -10,6 +10,11 @@ use crate::target::{Flavour, Machine, Target};
 
 const LOOP_ALIGNMENT: u32 = 16;
 
+/// What comes before the displacement, in the direct form and in that through a slot. To be as long as the other, a
+/// direct call has a prefix that means nothing to it, and a direct jump follows a `nop`.
+pub(super) const LATE_CALL: [[u8; 2]; 2] = [[0x67, 0xe8], [0xff, 0x15]];
+pub(super) const LATE_JUMP: [[u8; 2]; 2] = [[0x90, 0xe9], [0xff, 0x25]];
+
 /// The recommended no-ops of one to eight bytes.
 const NOPS: [&[u8]; 8] = [
     &[0x90],
@@ -87,5 +92,14 @@ impl Machine for Target {
     #[inline]
     fn link(field: &mut [u8; 4], distance: i32) {
         Self::patch(field, distance - field.len() as i32);
+    }
+
+    fn link_late(code: &mut [u8], at: u32, distance: isize, has_slot: bool) -> Option<()> {
+        let (before, after) = code.split_at_mut_checked(at as usize)?;
+        let (opcode, field) = (before.last_chunk_mut()?, after.first_chunk_mut()?);
+        let forms = [LATE_CALL, LATE_JUMP].into_iter().find(|forms| forms.contains(opcode))?;
+        *opcode = forms[usize::from(has_slot)];
+        Self::patch(field, i32::try_from(distance.checked_sub_unsigned(field.len())?).ok()?);
+        Some(())
     }
 }

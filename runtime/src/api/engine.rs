@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::arch::{Cpu, Processor};
 use crate::error::{Error, ErrorKind, Result};
-use crate::settings::Config;
+use crate::settings::{CompilationMode, Config, ProfilingStrategy};
 use crate::vm::{self, EngineState};
 
 /// Compiles modules under one [`Config`]. Clones are cheap and count as the same engine.
@@ -34,6 +34,9 @@ impl Engine {
         })?;
         let mut config = config.clone();
         config.settle_features();
+        if config.profiler != ProfilingStrategy::None {
+            config.compilation_mode(CompilationMode::Eager);
+        }
         Ok(Engine(Arc::new(EngineState::new(config))))
     }
 

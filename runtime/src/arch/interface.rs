@@ -72,6 +72,10 @@ pub(crate) trait Processor {
     const LEVEL: &str;
     /// How far a waiting frame's stack pointer is above the address that its call returns to.
     const RETURN_ADDRESS_SIZE: usize;
+    /// The most bytes that [`write_stub`](Self::write_stub) adds.
+    const STUB_SIZE: usize;
+    /// Fills the space between pieces of code.
+    const TRAPPING_BYTE: u8;
 
     /// Calls the `FuncRef` at `func` in `context`, after storing the stack pointer in `landing`. It returns too
     /// when the call is abandoned. Otherwise it gives the fuel that is left, if that is counted, and
@@ -89,12 +93,25 @@ pub(crate) trait Processor {
         fuel: i64,
     ) -> i64;
 
+    /// Calls `function` with the stack pointer at `top`.
+    ///
+    /// # Safety
+    ///
+    /// `top` must be the aligned end of a stack that nothing else uses, and that has a guard.
+    unsafe fn on_stack<T>(top: usize, function: extern "C" fn(&mut T), argument: &mut T);
+
     /// The entry of a kind of host function.
     fn host_entry<H: Host>() -> usize;
     /// The entry of every builtin.
     fn builtin_entry<R: Runtime>() -> usize;
     /// The [service routine](lirc::Service).
     fn service_entry<R: Runtime>() -> usize;
+    /// The entry of a Wasm function that may have no code yet. It finds the function by its selector, which is the
+    /// address of its record or what a stub has set, and goes on to the code with all else as it was.
+    fn first_call_entry<R: Runtime>() -> usize;
+    /// Adds code that, at `address`, sets the selector and goes on to where the word at `slot` leads. That is less than
+    /// 2 GiB away.
+    fn write_stub(code: &mut Vec<u8>, address: usize, selector: u32, slot: usize);
     /// The foreign entry of every Wasm function, which switches to its instance and back.
     fn switch_entry() -> usize;
     /// The size of the frame that an address returns to, if that is the switch's. Its lowest word is its
@@ -103,7 +120,7 @@ pub(crate) trait Processor {
 
     /// A builtin's arguments, which have no floats, or the place for its or a host function's results.
     fn registers(exit: *mut Exit) -> *mut Registers;
-    /// The number of the builtin.
+    /// The number of the builtin, or the selector of a first call.
     fn selector(exit: *mut Exit) -> *mut u64;
     /// The caller's context.
     fn context(exit: *mut Exit) -> *mut *const Header;
@@ -145,6 +162,13 @@ pub(crate) trait Runtime {
     ///
     /// Only for [`Processor::service_entry`].
     unsafe extern "C" fn serve(exit: *mut Exit) -> *const Resume;
+
+    /// With null, it has put the address of the function's code in the selector.
+    ///
+    /// # Safety
+    ///
+    /// Only for [`Processor::first_call_entry`].
+    unsafe extern "C" fn find_code(exit: *mut Exit) -> *const Resume;
 
     /// # Safety
     ///

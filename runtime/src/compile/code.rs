@@ -4,19 +4,39 @@ use std::ops::Range;
 
 use lirc::Executable;
 use wasm_frontend::Trap;
-use wasm_frontend::module::ModuleInfo;
+use wasm_frontend::module::Bodies;
 
-pub(crate) struct Code {
-    executable: Executable,
-    imported_functions: u32,
-    /// The offset of each body in the module.
-    body_offsets: Box<[usize]>,
+use super::lazy::Lazy;
+
+pub(crate) enum Code {
+    Whole(Executable, BodyStarts),
+    Lazy(Box<Lazy>),
+}
+
+/// The offset of each body from the code section's contents, as a little-endian word.
+pub(crate) enum BodyStarts {
+    Listed(Box<[[u8; 4]]>),
+    /// They are here in the binary, with the saved code.
+    Saved(Range<usize>),
+}
+
+impl BodyStarts {
+    pub(super) fn of(bodies: &Bodies, code_start: usize) -> Self {
+        let start = |place| ((bodies.range(place).start - code_start) as u32).to_le_bytes();
+        BodyStarts::Listed((0..bodies.len()).map(start).collect())
+    }
+
+    pub(super) fn words<'a>(&'a self, binary: &'a [u8]) -> &'a [[u8; 4]] {
+        match self {
+            BodyStarts::Listed(words) => words,
+            BodyStarts::Saved(range) => binary[range.clone()].as_chunks().0,
+        }
+    }
 }
 
 /// An instruction that may trap, or a call.
 pub(crate) struct Site {
     pub function: u32,
-    pub module_offset: usize,
     pub function_offset: usize,
     pub trap: Option<Trap>,
     /// How far above the stack pointer the function's return address is.
@@ -25,67 +45,78 @@ pub(crate) struct Site {
     pub saved: lowir::RegSet,
 }
 
-impl Code {
-    pub fn new(
-        executable: Executable,
-        info: &ModuleInfo,
-        body_offsets: impl IntoIterator<Item = u64>,
-    ) -> Self {
-        let body_offsets = body_offsets.into_iter().map(|offset| offset as usize).collect();
-        Code { executable, imported_functions: info.imported.functions, body_offsets }
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        self.executable.code()
-    }
-
-    pub fn save(&self, out: &mut Vec<u8>) {
-        self.executable.save(out);
-    }
-
-    /// The addresses that it takes.
-    pub fn range(&self) -> Range<usize> {
-        let Range { start, end } = self.bytes().as_ptr_range();
-        start as usize..end as usize
-    }
-
-    /// The index and the addresses of each function that the module defines.
-    pub(super) fn functions(&self) -> impl Iterator<Item = (u32, Range<usize>)> {
-        let base = self.range().start;
-        self.executable
-            .functions()
-            .map(move |(index, code)| (index, base + code.start..base + code.end))
-    }
-
-    /// The address of a function that the module defines.
-    pub fn entry(&self, function: u32) -> usize {
-        self.executable.address(function).expect("every body has been compiled") as usize
-    }
-
-    /// The trap that a fault at `pc` stands for. A signal handler may call this.
-    pub fn trap_at(&self, pc: usize) -> Option<Site> {
-        self.executable.trap_at(pc).map(|site| self.site(site))
-    }
-
-    /// The call that returns to this address. A signal handler may call this.
-    pub fn call_at(&self, return_address: usize) -> Option<Site> {
-        self.executable.call_at(return_address).map(|site| self.site(site))
-    }
-
-    /// The handler of the call that returns to this address.
-    pub fn handler_at(&self, return_address: usize) -> Option<usize> {
-        self.executable.handler_at(return_address)
-    }
-
-    fn site(&self, site: lirc::Site) -> Site {
-        let body = self.body_offsets[(site.symbol - self.imported_functions) as usize];
+impl From<lirc::Site> for Site {
+    fn from(site: lirc::Site) -> Self {
         Site {
             function: site.symbol,
-            module_offset: body + site.position as usize,
             function_offset: site.position as usize,
             trap: site.trap.and_then(Trap::from_code),
             frame_size: site.frame_size as usize,
             saved: site.saved,
+        }
+    }
+}
+
+/// A signal handler may call any of these.
+impl Code {
+    /// The bytes that it has so far.
+    pub fn size(&self) -> usize {
+        match self {
+            Code::Whole(executable, _) => executable.code().len(),
+            Code::Lazy(lazy) => lazy.size(),
+        }
+    }
+
+    /// Its first address, if it is in one piece that never grows.
+    pub fn start(&self) -> Option<usize> {
+        match self {
+            Code::Whole(executable, _) => Some(executable.code().as_ptr().addr()),
+            Code::Lazy(_) => None,
+        }
+    }
+
+    #[inline]
+    pub fn contains(&self, address: usize) -> bool {
+        match self {
+            Code::Whole(executable, _) => {
+                address.wrapping_sub(executable.code().as_ptr().addr()) < executable.code().len()
+            }
+            Code::Lazy(lazy) => lazy.contains(address),
+        }
+    }
+
+    /// The address of a function that the module defines, if that has been compiled.
+    #[inline]
+    pub fn entry(&self, function: u32) -> Option<usize> {
+        match self {
+            Code::Whole(executable, _) => executable.address(function).map(|entry| entry.addr()),
+            Code::Lazy(lazy) => lazy.entry(function),
+        }
+    }
+
+    /// The trap that a fault at `pc` stands for.
+    pub fn trap_at(&self, pc: usize) -> Option<Site> {
+        match self {
+            Code::Whole(executable, _) => executable.trap_at(pc),
+            Code::Lazy(lazy) => lazy.function_at(pc)?.trap_at(pc),
+        }
+        .map(Site::from)
+    }
+
+    /// The call that returns to this address.
+    pub fn call_at(&self, address: usize) -> Option<Site> {
+        match self {
+            Code::Whole(executable, _) => executable.call_at(address),
+            Code::Lazy(lazy) => lazy.function_at(address.wrapping_sub(1))?.call_at(address),
+        }
+        .map(Site::from)
+    }
+
+    /// The handler of the call that returns to this address.
+    pub fn handler_at(&self, address: usize) -> Option<usize> {
+        match self {
+            Code::Whole(executable, _) => executable.handler_at(address),
+            Code::Lazy(lazy) => lazy.function_at(address.wrapping_sub(1))?.handler_at(address),
         }
     }
 }

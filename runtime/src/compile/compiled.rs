@@ -1,20 +1,35 @@
 //! A module with its machine code.
 
 use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use wasm_frontend::module::{self as wasm, Contents, Entity, ModuleInfo, Names};
 use wasm_frontend::vm::Layout;
 
-use super::code::Code;
+use super::checksum::checksum;
+use super::code::{BodyStarts, Code};
+use super::lazy::{FirstCall, Lazy};
 use super::origin::Origin;
 use super::{parallel, perfmap, symbols};
 use crate::error::{Error, ErrorKind, Result};
-use crate::settings::{Config, ProfilingStrategy};
+use crate::os::Binary;
+use crate::settings::{CompilationMode, Config, ProfilingStrategy, Settings};
 use crate::types::{DefinedType, ExternType, FuncType, GlobalType, MemoryType, TableType, TagType};
 
+/// The parts of a saved module that are checked only when a backtrace needs them.
+#[derive(Default)]
+pub(super) struct Unread {
+    pub ranges: Vec<Range<usize>>,
+    pub checksum: u32,
+    pub is_intact: OnceLock<bool>,
+}
+
 pub(crate) struct Compiled {
-    pub(super) binary: Vec<u8>,
+    pub(super) binary: Arc<Binary>,
+    pub(super) unread: Option<Unread>,
     info: Arc<ModuleInfo>,
     pub(super) contents: Contents,
     names: OnceLock<Names>,
@@ -23,35 +38,58 @@ pub(crate) struct Compiled {
     layout: Layout,
     code: Code,
     pub origin: Origin,
+    /// The nanoseconds that callers have waited for it to be validated and compiled.
+    waited: AtomicU64,
     types: Box<[DefinedType]>,
     /// Indices into `info.exports`, in order of name.
     exports_by_name: Box<[usize]>,
 }
 
+/// Checks a binary module without compiling it.
+pub(crate) fn validate(settings: &Settings, binary: &[u8]) -> Result<()> {
+    let (info, bodies, rest) = wasm::outline(binary, settings.features)?;
+    parallel::validate(&info, &bodies, binary, settings, || rest.finish(binary))??;
+    Ok(())
+}
+
 impl Compiled {
     pub fn new(config: &Config, binary: Cow<'_, [u8]>) -> Result<Self> {
-        let (info, bodies, rest) = wasm::parse(&binary, config.compiler.features)?;
-        let (code, contents) =
-            parallel::compile(&info, bodies, &config.compiler, || rest.finish(&binary))?;
-        Self::assemble(config, binary.into_owned(), Arc::new(info), contents?, code)
+        let settings = &config.compiler;
+        let (info, bodies, rest) = wasm::outline(&binary, settings.features)?;
+        let read_rest = || rest.finish(&binary);
+        let (executable, contents) = match settings.mode {
+            CompilationMode::Eager => {
+                parallel::compile(&info, &bodies, &binary, settings, read_rest)
+                    .map(|(executable, contents)| (Some(executable), contents))?
+            }
+            CompilationMode::LazyTranslation => {
+                (None, parallel::validate(&info, &bodies, &binary, settings, read_rest)?)
+            }
+            CompilationMode::Lazy => (None, read_rest()),
+        };
+        let (info, contents) = (Arc::new(info), contents?);
+        let binary = Arc::new(Binary::Owned(binary.into_owned()));
+        let code = match executable {
+            Some(executable) => {
+                Code::Whole(executable, BodyStarts::of(&bodies, contents.code_start))
+            }
+            None => Code::Lazy(Box::new(Lazy::new(info.clone(), binary.clone(), bodies, settings))),
+        };
+        Self::assemble(binary, info, contents, code).announced(config)
     }
 
     pub(super) fn assemble(
-        config: &Config,
-        binary: Vec<u8>,
+        binary: Arc<Binary>,
         info: Arc<ModuleInfo>,
         contents: Contents,
         code: Code,
-    ) -> Result<Self> {
-        if config.profiler == ProfilingStrategy::PerfMap {
-            perfmap::record(&code, &info, &contents.names(&binary)).map_err(|error| {
-                Error::of_kind(ErrorKind::Io, format!("cannot write the map for perf: {error}"))
-            })?;
-        }
+    ) -> Self {
         let mut exports_by_name: Box<[usize]> = (0..info.exports.len()).collect();
         exports_by_name.sort_unstable_by_key(|&index| &info.exports[index].name);
-        Ok(Compiled {
+        Compiled {
             binary,
+            unread: None,
+            waited: AtomicU64::new(0),
             contents,
             names: OnceLock::new(),
             #[cfg(feature = "addr2line")]
@@ -62,7 +100,62 @@ impl Compiled {
             types: DefinedType::of_module(&info),
             exports_by_name,
             info,
-        })
+        }
+    }
+
+    /// The same, once the profiler knows of its code.
+    pub(super) fn announced(self, config: &Config) -> Result<Self> {
+        if let (ProfilingStrategy::PerfMap, Code::Whole(code, _)) = (config.profiler, &self.code) {
+            perfmap::record(code, &self.info, self.names()).map_err(|error| {
+                Error::of_kind(ErrorKind::Io, format!("cannot write the map for perf: {error}"))
+            })?;
+        }
+        Ok(self)
+    }
+
+    /// The address of a function that the module defines. It is compiled now if it has not been.
+    #[inline]
+    pub fn code_for(&self, function: u32, call: FirstCall) -> Result<usize> {
+        self.code.entry(function).map_or_else(|| self.compile(function, call), Ok)
+    }
+
+    #[cold]
+    fn compile(&self, function: u32, call: FirstCall) -> Result<usize> {
+        let Code::Lazy(lazy) = &self.code else { unreachable!("every body has been compiled") };
+        let start = Instant::now();
+        let address = lazy.compile(function, call);
+        self.add_wait(start.elapsed());
+        Ok(address?)
+    }
+
+    pub fn add_wait(&self, time: Duration) {
+        self.waited.fetch_add(time.as_nanos() as u64, Relaxed);
+    }
+
+    pub fn waited(&self) -> Duration {
+        Duration::from_nanos(self.waited.load(Relaxed))
+    }
+
+    /// The offset in the binary of the body of a function that the module defines.
+    pub fn body_start(&self, function: u32) -> usize {
+        let place = (function - self.info.imported.functions) as usize;
+        match &self.code {
+            Code::Whole(_, starts) => {
+                let offset = u32::from_le_bytes(starts.words(&self.binary)[place]);
+                self.contents.code_start + offset as usize
+            }
+            Code::Lazy(lazy) => lazy.bodies().range(place).start,
+        }
+    }
+
+    /// The binary, unless its large custom sections prove damaged.
+    fn checked_binary(&self) -> Option<&[u8]> {
+        let is_intact = |unread: &Unread| {
+            let alone = Settings { uses_threads: false, ..Settings::default() };
+            let check = || checksum(&self.binary, unread.ranges.clone(), &alone) == unread.checksum;
+            *unread.is_intact.get_or_init(check)
+        };
+        self.unread.as_ref().is_none_or(is_intact).then_some(&self.binary)
     }
 
     #[inline]
@@ -71,13 +164,14 @@ impl Compiled {
     }
 
     pub fn names(&self) -> &Names {
-        self.names.get_or_init(|| self.contents.names(&self.binary))
+        let read = || self.checked_binary().map(|binary| self.contents.names(binary));
+        self.names.get_or_init(|| read().unwrap_or_default())
     }
 
     /// What the module's DWARF says of an offset in it.
     #[cfg(feature = "addr2line")]
     pub fn symbols(&self, offset: usize) -> Option<Vec<symbols::FrameSymbol>> {
-        let read = || symbols::Dwarf::read(&self.binary, &self.contents).map(Box::new);
+        let read = || symbols::Dwarf::read(self.checked_binary()?, &self.contents).map(Box::new);
         self.dwarf.get_or_init(read).as_ref()?.symbols(offset)
     }
 

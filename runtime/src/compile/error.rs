@@ -24,6 +24,16 @@ impl CompileError {
             _ => CompileError::Internal(format!("{place}: {error}")),
         }
     }
+
+    /// The same error, unless another attempt might succeed.
+    pub fn lasting_copy(&self) -> Option<Self> {
+        match self {
+            CompileError::Module(error) => Some(CompileError::Module(error.clone())),
+            CompileError::Limit(message) => Some(CompileError::Limit(message.clone())),
+            CompileError::Internal(message) => Some(CompileError::Internal(message.clone())),
+            CompileError::Memory(_) => None,
+        }
+    }
 }
 
 impl From<CompileError> for Error {

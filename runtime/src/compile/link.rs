@@ -3,6 +3,7 @@
 //!
 //! Batches are taken in order, so the one that is due is always being worked on, and its worker never waits.
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, PoisonError};
 
@@ -131,7 +132,12 @@ impl Drop for Alarm<'_> {
     }
 }
 
-fn too_much_code() -> CompileError {
+/// The most code that a module may have, once it has so many bytes of bodies.
+pub(super) fn allowance_for(wasm_size: usize) -> usize {
+    CODE_ALLOWANCE.0 + CODE_ALLOWANCE.1 * wasm_size
+}
+
+pub(super) fn too_much_code() -> CompileError {
     let (base, factor) = CODE_ALLOWANCE;
     CompileError::Limit(format!(
         "the code section: the machine code exceeds the limit of {} MiB plus {factor} times the size of the bodies",
@@ -141,10 +147,6 @@ fn too_much_code() -> CompileError {
 
 fn in_module(error: lirc::Error) -> CompileError {
     CompileError::from_lirc(error, "the code section")
-}
-
-pub(super) fn new_thread() -> std::thread::Builder {
-    std::thread::Builder::new().name("lowbeam-compile".into())
 }
 
 /// One thread's share of the work.
@@ -160,12 +162,12 @@ impl Worker {
 
     /// Compiles and delivers the batch with this number. After giving false it must not be used again, and
     /// no later batch matters.
-    pub fn work(
+    pub fn work<'a>(
         &mut self,
         env: &Environment,
         linker: &Linker,
         number: usize,
-        batch: &[Body],
+        batch: impl Iterator<Item = impl Borrow<Body<'a>>> + Clone,
     ) -> bool {
         let alarm = Alarm(linker);
         let goes_on = self.compile_and_deliver(env, linker, number, batch);
@@ -173,14 +175,14 @@ impl Worker {
         goes_on
     }
 
-    fn compile_and_deliver(
+    fn compile_and_deliver<'a>(
         &mut self,
         env: &Environment,
         linker: &Linker,
         number: usize,
-        batch: &[Body],
+        batch: impl Iterator<Item = impl Borrow<Body<'a>>> + Clone,
     ) -> bool {
-        let mut size = batch.iter().map(|body| body.range().count()).sum();
+        let mut size = batch.clone().map(|body| body.borrow().range().count()).sum();
         self.object.clear();
         for body in batch {
             if self.object.code().len() > MAX_WAITING {
@@ -189,7 +191,7 @@ impl Worker {
                 }
                 self.object.clear();
             }
-            if let Err(error) = self.compiler.compile(env, body, &mut self.object) {
+            if let Err(error) = self.compiler.compile(env, body.borrow(), &mut self.object) {
                 linker.deliver(number, (size, Err(error)), true);
                 return false;
             }

@@ -1,10 +1,12 @@
 //! Compiles a module's functions, by joining the frontend to LIRC.
 
+mod checksum;
 mod code;
 mod compiled;
 mod error;
 mod function;
 mod inspect;
+mod lazy;
 mod link;
 mod origin;
 mod parallel;
@@ -13,11 +15,13 @@ mod pipeline;
 mod saved;
 mod stream;
 mod symbols;
+mod tasks;
 
 pub(crate) use code::Site;
-pub(crate) use compiled::Compiled;
+pub(crate) use compiled::{Compiled, validate};
 pub use inspect::Listing;
 pub(crate) use inspect::list_functions;
+pub(crate) use lazy::{Compilers, FirstCall, selected};
 pub(crate) use origin::Origin;
 pub use origin::Recompiled;
 pub(crate) use stream::Stream;

@@ -1,62 +1,75 @@
 //! Shares the functions of a complete module out among threads.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
+use std::ops::Range;
+use std::sync::Mutex;
 
-use wasm_frontend::Environment;
-use wasm_frontend::module::{Body, ModuleInfo};
+use lirc::Executable;
+use wasm_frontend::module::{Bodies, ModuleInfo};
+use wasm_frontend::{Environment, QuickValidator, Typing};
 
-use super::code::Code;
 use super::error::CompileError;
-use super::link::{BATCH_SIZE, Linker, Worker, new_thread};
+use super::link::{BATCH_SIZE, Linker, Worker};
+use super::tasks::Tasks;
 use crate::arch::Lowering;
 use crate::settings::Settings;
+use crate::sync::lock;
 
-fn batches<'a, 'b>(mut bodies: &'a [Body<'b>]) -> Vec<&'a [Body<'b>]> {
-    let mut batches = Vec::new();
-    while let Some(first) = bodies.first() {
-        let end = first.range().start + BATCH_SIZE;
-        let batch;
-        (batch, bodies) = bodies.split_at(bodies.partition_point(|body| body.range().start < end));
-        batches.push(batch);
-    }
-    batches
-}
+/// The bytes that a thread validates at a time. It takes about as long to start one.
+const VALIDATION_BATCH_SIZE: usize = 64 << 10;
+
+type Batches<'a> = Tasks<'a, Range<usize>>;
 
 /// The calling thread first does `meanwhile`, which gives the second result.
-pub(crate) fn compile<T>(
+pub(super) fn compile<T>(
     info: &ModuleInfo,
-    bodies: Vec<Body<'_>>,
+    bodies: &Bodies,
+    binary: &[u8],
     settings: &Settings,
     meanwhile: impl FnOnce() -> T,
-) -> Result<(Code, T), CompileError> {
-    let (env, batches) = (Environment::new::<Lowering>(info, settings.options), batches(&bodies));
-    let size = bodies.first().zip(bodies.last());
-    let size = size.map_or(0, |(first, last)| (first.range().start..last.range().end).count());
-    let (linker, taken) = (Linker::new(size), AtomicUsize::new(0));
-    let work = || {
+) -> Result<(Executable, T), CompileError> {
+    let env = Environment::new::<Lowering>(info, settings.options);
+    let linker = Linker::new(info.code_size.min(binary.len()));
+    let work = |batches: &Batches| {
         let mut worker = Worker::new(settings);
-        loop {
-            let number = taken.fetch_add(1, Ordering::Relaxed);
-            let Some(batch) = batches.get(number) else { return };
+        while let Some((number, places)) = batches.take() {
+            let batch = places.clone().map(|place| bodies.get(binary, place));
             if !worker.work(&env, &linker, number, batch) {
-                // Every earlier batch has been taken, so the first error will still be found.
-                return taken.store(batches.len(), Ordering::Relaxed);
+                return batches.stop();
             }
         }
     };
-    let threads = if batches.len() > 1 { settings.threads().min(batches.len()) } else { 1 };
-    let other = thread::scope(|scope| {
-        for _ in 1..threads {
-            // If a thread cannot start, the others do its share.
-            drop(new_thread().spawn_scoped(scope, work));
+    let other =
+        Tasks::share(&Vec::from_iter(bodies.runs(BATCH_SIZE as usize)), settings, work, meanwhile);
+    Ok((linker.finish()?, other))
+}
+
+/// The same, but it only validates.
+pub(super) fn validate<T>(
+    info: &ModuleInfo,
+    bodies: &Bodies,
+    binary: &[u8],
+    settings: &Settings,
+    meanwhile: impl FnOnce() -> T,
+) -> Result<T, wasm_frontend::Error> {
+    let (typing, errors) = (Typing::new(info, settings.features), Mutex::new(Vec::new()));
+    let work = |batches: &Batches| {
+        let mut validator = QuickValidator::default();
+        while let Some((number, places)) = batches.take() {
+            let validate = |place| validator.validate(&typing, &bodies.get(binary, place));
+            if let Err(error) = places.clone().try_for_each(validate) {
+                lock(&errors).push((number, error));
+                return batches.stop();
+            }
         }
-        let other = meanwhile();
-        work();
-        other
-    });
-    let executable = linker.finish()?;
-    Ok((Code::new(executable, info, bodies.iter().map(|body| body.range().start)), other))
+    };
+    let other = Tasks::share(
+        &Vec::from_iter(bodies.runs(VALIDATION_BATCH_SIZE)),
+        settings,
+        work,
+        meanwhile,
+    );
+    let first = lock(&errors).drain(..).min_by_key(|&(number, _)| number);
+    first.map_or(Ok(other), |(_, error)| Err(error))
 }
 
 #[cfg(all(test, feature = "wat"))]
@@ -88,12 +101,15 @@ mod tests {
 
     fn compile_on(threads: usize, binary: &[u8]) -> Result<Vec<u8>, String> {
         let (info, bodies, _) =
-            wasm_frontend::module::parse(binary, Settings::default().features).unwrap();
-        assert!(batches(&bodies).len() > 4);
+            wasm_frontend::module::outline(binary, Settings::default().features).unwrap();
+        assert!(bodies.runs(BATCH_SIZE as usize).count() > 4);
         let settings = Settings { threads: Some(threads), ..Settings::default() };
-        compile(&info, bodies, &settings, || ())
-            .map(|(code, ())| code.bytes().to_vec())
-            .map_err(|error| error.to_string())
+        let compiled = compile(&info, &bodies, binary, &settings, || ())
+            .map(|(executable, ())| executable.code().to_vec())
+            .map_err(|error| error.to_string());
+        let validated = validate(&info, &bodies, binary, &settings, || ());
+        assert_eq!(validated.err().map(|error| error.to_string()), compiled.clone().err());
+        compiled
     }
 
     #[test]

@@ -5,12 +5,13 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
+use lirc::Executable;
 use wasm_frontend::Environment;
 use wasm_frontend::module::{Body, ModuleInfo};
 
-use super::code::Code;
 use super::error::CompileError;
-use super::link::{BATCH_SIZE, Linker, Worker, new_thread};
+use super::link::{BATCH_SIZE, Linker, Worker};
+use super::tasks::new_thread;
 use crate::arch::Lowering;
 use crate::settings::Settings;
 use crate::sync::lock;
@@ -38,7 +39,7 @@ impl Shared {
             (!self.is_cancelled.load(Relaxed)).then(|| batches.recv().ok())?
         };
         while let Some((number, batch)) = next() {
-            if !worker.work(&env, &self.linker, number, &batch) {
+            if !worker.work(&env, &self.linker, number, batch.iter()) {
                 return self.is_cancelled.store(true, Relaxed);
             }
         }
@@ -53,7 +54,6 @@ pub(crate) struct Pipeline {
     spare_threads: usize,
     batch: Batch,
     batches_sent: usize,
-    body_offsets: Vec<u64>,
 }
 
 impl Pipeline {
@@ -74,20 +74,11 @@ impl Pipeline {
             linker,
             is_cancelled,
         });
-        let (threads, batch, body_offsets) = Default::default();
-        Pipeline {
-            shared,
-            sender: Some(sender),
-            threads,
-            spare_threads,
-            batch,
-            batches_sent: 0,
-            body_offsets,
-        }
+        let (threads, batch) = Default::default();
+        Pipeline { shared, sender: Some(sender), threads, spare_threads, batch, batches_sent: 0 }
     }
 
     pub fn add(&mut self, body: Body) {
-        self.body_offsets.push(body.range().start);
         let is_full = self
             .batch
             .first()
@@ -118,7 +109,7 @@ impl Pipeline {
         self.shared.is_cancelled.load(Relaxed)
     }
 
-    pub fn finish(mut self) -> Result<Code, CompileError> {
+    pub fn finish(mut self) -> Result<Executable, CompileError> {
         self.send();
         self.sender = None;
         if self.threads.is_empty() {
@@ -127,8 +118,7 @@ impl Pipeline {
         for thread in self.threads.drain(..) {
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         }
-        let executable = self.shared.linker.finish()?;
-        Ok(Code::new(executable, &self.shared.info, std::mem::take(&mut self.body_offsets)))
+        self.shared.linker.finish()
     }
 }
 

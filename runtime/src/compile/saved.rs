@@ -1,23 +1,27 @@
 //! A module with its machine code in a custom section. `docs/embedding.md` has the format.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use lirc::Executable;
-use wasm_frontend::module::{self as wasm, Contents};
+use wasm_frontend::module::{self as wasm, Contents, ModuleInfo};
 
-use super::code::Code;
-use super::compiled::Compiled;
+use super::checksum::checksum;
+use super::code::{BodyStarts, Code};
+use super::compiled::{Compiled, Unread};
 use super::origin::{Origin, Recompiled};
+use super::parallel;
 use crate::arch::{Cpu, Processor};
 use crate::error::{Error, ErrorKind, Result};
-use crate::os::with_room;
+use crate::os::{Binary, with_room};
 use crate::settings::{Config, Settings};
 
 /// The section's name, after its length.
 const NAME: &[u8] = b"\x0clowbeam.code";
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 /// The section's id, and its size as five bytes of LEB128.
 const HEADER_SIZE: usize = 6;
+const WORD: usize = size_of::<u32>();
 
 /// All that decides the machine code, what it expects of the runtime, and how it is saved.
 const BUILD: [&str; 4] =
@@ -35,6 +39,17 @@ fn fingerprint(settings: &Settings) -> Vec<u8> {
     [&(text.len() as u32).to_le_bytes(), text.as_bytes()].concat()
 }
 
+/// Why a fingerprint that starts `saved` is not `own`.
+fn difference(own: &[u8], saved: &[u8]) -> Recompiled {
+    let parts = |text| <[u8]>::split(text, |&byte| byte == b',');
+    let [own, saved] = [own, saved].map(|text| parts(text.get(WORD..).unwrap_or_default()));
+    match own.zip(saved).take_while(|(own, saved)| own == saved).count() {
+        0 | 1 => Recompiled::OtherBuild,
+        2 => Recompiled::OtherProcessor,
+        _ => Recompiled::OtherSettings,
+    }
+}
+
 /// The module before the section, and what follows the section's name. The section counts only at the end.
 fn split<'a>(binary: &'a [u8], contents: &Contents) -> Option<(&'a [u8], &'a [u8])> {
     let section =
@@ -43,71 +58,110 @@ fn split<'a>(binary: &'a [u8], contents: &Contents) -> Option<(&'a [u8], &'a [u8
     Some((module, section.get(HEADER_SIZE..)?.strip_prefix(NAME)?))
 }
 
-/// The saved code, if it is intact and suits the settings.
-fn saved_code<'a>(
-    settings: &Settings,
-    binary: &'a [u8],
-    contents: &Contents,
-) -> Result<&'a [u8], Recompiled> {
-    let (_, payload) = split(binary, contents).ok_or(Recompiled::NoCode)?;
-    let payload = payload.strip_prefix(&FORMAT.to_le_bytes()).ok_or(Recompiled::OtherBuild)?;
-    let (payload, checksum) = payload.split_last_chunk().ok_or(Recompiled::Damaged)?;
-    if crc32fast::hash(&binary[..binary.len() - checksum.len()]) != u32::from_le_bytes(*checksum) {
-        return Err(Recompiled::Damaged);
-    }
-    let own = fingerprint(settings);
-    payload.strip_prefix(&own[..]).ok_or_else(|| {
-        let parts = |text| <[u8]>::split(text, |&byte| byte == b',');
-        let [own, saved] =
-            [&own[..], payload].map(|text| parts(text.get(size_of::<u32>()..).unwrap_or_default()));
-        match own.zip(saved).take_while(|(own, saved)| own == saved).count() {
-            0 | 1 => Recompiled::OtherBuild,
-            2 => Recompiled::OtherProcessor,
-            _ => Recompiled::OtherSettings,
+/// The contents of the large custom sections in the first `length` bytes. Only a backtrace reads those.
+fn asides(contents: &Contents, length: usize) -> Vec<Range<usize>> {
+    contents.large_custom_sections.iter().filter(|range| range.end <= length).cloned().collect()
+}
+
+/// The checksum of all of `bytes` but the asides.
+fn main_checksum(bytes: &[u8], asides: &[Range<usize>], settings: &Settings) -> u32 {
+    let starts = [0].into_iter().chain(asides.iter().map(|aside| aside.end));
+    let ends = asides.iter().map(|aside| aside.start).chain([bytes.len()]);
+    checksum(bytes, starts.zip(ends).map(|(start, end)| start..end), settings)
+}
+
+/// Where the parts of a section are in its binary.
+struct Section {
+    body_starts: Range<usize>,
+    executable: Range<usize>,
+    unread: Unread,
+}
+
+impl Section {
+    /// The section, if it is intact and suits the settings.
+    fn find(
+        settings: &Settings,
+        binary: &[u8],
+        (info, contents): (&ModuleInfo, &Contents),
+    ) -> Result<Self, Recompiled> {
+        let (module, payload) = split(binary, contents).ok_or(Recompiled::NoCode)?;
+        let payload = payload.strip_prefix(&FORMAT.to_le_bytes()).ok_or(Recompiled::OtherBuild)?;
+        let (payload, main) = payload.split_last_chunk().ok_or(Recompiled::Damaged)?;
+        let (payload, aside) = payload.split_last_chunk().ok_or(Recompiled::Damaged)?;
+        let ranges = asides(contents, module.len());
+        if main_checksum(&binary[..binary.len() - WORD], &ranges, settings)
+            != u32::from_le_bytes(*main)
+        {
+            return Err(Recompiled::Damaged);
         }
-    })
+        let own = fingerprint(settings);
+        let rest = payload.strip_prefix(&own[..]).ok_or_else(|| difference(&own, payload))?;
+        let end = binary.len() - 2 * WORD;
+        let body_starts = end - rest.len()..end - rest.len() + WORD * info.defined_functions();
+        if body_starts.end > end {
+            return Err(Recompiled::Unloadable);
+        }
+        let unread = Unread { ranges, checksum: u32::from_le_bytes(*aside), ..Unread::default() };
+        Ok(Section { executable: body_starts.end..end, body_starts, unread })
+    }
 }
 
 impl Compiled {
     pub fn serialize(&self, settings: &Settings) -> Result<Vec<u8>> {
-        let binary = &self.binary;
-        let mut bytes =
-            split(binary, &self.contents).map_or(&binary[..], |(module, _)| module).to_vec();
-        let start = bytes.len();
+        let (binary, contents) = (&self.binary[..], &self.contents);
+        let complete;
+        let (executable, starts) = match self.code() {
+            Code::Whole(executable, starts) => (executable, starts),
+            Code::Lazy(lazy) => {
+                let (executable, ()) =
+                    parallel::compile(self.info(), lazy.bodies(), binary, settings, || ())?;
+                complete = (executable, BodyStarts::of(lazy.bodies(), contents.code_start));
+                (&complete.0, &complete.1)
+            }
+        };
+        let mut bytes = split(binary, contents).map_or(binary, |(module, _)| module).to_vec();
+        let (start, asides) = (bytes.len(), asides(contents, bytes.len()));
         bytes.extend(
             [&[0; HEADER_SIZE], NAME, &FORMAT.to_le_bytes(), &fingerprint(settings)].concat(),
         );
-        self.code().save(&mut bytes);
-        let size = u32::try_from(bytes.len() - start - HEADER_SIZE + size_of::<u32>());
-        let size = size.map_err(|_| {
+        bytes.extend_from_slice(starts.words(binary).as_flattened());
+        executable.save(&mut bytes);
+        // Damage that nothing has looked for yet must not get a good checksum.
+        let aside = self.unread.as_ref().map(|unread| unread.checksum);
+        bytes.extend(
+            aside.unwrap_or_else(|| checksum(binary, asides.clone(), settings)).to_le_bytes(),
+        );
+        let size = u32::try_from(bytes.len() - start - HEADER_SIZE + WORD).map_err(|_| {
             Error::of_kind(ErrorKind::Limit, "the machine code is too large for a section")
         })?;
         for (place, byte) in bytes[start + 1..start + HEADER_SIZE].iter_mut().enumerate() {
             *byte = (size >> (7 * place)) as u8 & 0x7f | if place < 4 { 0x80 } else { 0 };
         }
-        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes.extend(main_checksum(&bytes, &asides, settings).to_le_bytes());
         Ok(bytes)
     }
 
-    /// Uses the saved code if it can, and otherwise gives the binary back.
-    pub fn load(config: &Config, binary: Vec<u8>) -> Result<Result<Self, (Vec<u8>, Recompiled)>> {
+    /// Uses the saved code if it can, and otherwise gives the binary back. `load` is given the code's place in it.
+    pub fn load(
+        config: &Config,
+        binary: Binary,
+        load: impl Fn(&Binary, Range<usize>) -> Result<Executable, lirc::Error>,
+    ) -> Result<Result<Self, (Binary, Recompiled)>> {
         let read = || {
-            let parsed = wasm::parse(&binary, config.compiler.features);
-            let (info, bodies, reader) = parsed.map_err(|_| Recompiled::NoCode)?;
-            let contents = reader.finish(&binary).map_err(|_| Recompiled::NoCode)?;
-            let saved = saved_code(&config.compiler, &binary, &contents)?;
-            let executable =
-                with_room(|| Executable::load(saved)).map_err(|_| Recompiled::Unloadable)?;
-            let code =
-                Code::new(executable, &info, bodies.into_iter().map(|body| body.range().start));
-            Ok((info, contents, code))
+            let (info, contents) = wasm::declarations(&binary, config.compiler.features)
+                .map_err(|_| Recompiled::NoCode)?;
+            let section = Section::find(&config.compiler, &binary, (&info, &contents))?;
+            let executable = with_room(|| load(&binary, section.executable.clone()))
+                .map_err(|_| Recompiled::Unloadable)?;
+            let code = Code::Whole(executable, BodyStarts::Saved(section.body_starts));
+            Ok((info, contents, code, section.unread))
         };
-        let (info, contents, code) = match read() {
+        let (info, contents, code, unread) = match read() {
             Ok(parts) => parts,
             Err(reason) => return Ok(Err((binary, reason))),
         };
-        let mut compiled = Self::assemble(config, binary, Arc::new(info), contents, code)?;
-        compiled.origin = Origin::Loaded;
-        Ok(Ok(compiled))
+        let mut compiled = Self::assemble(Arc::new(binary), Arc::new(info), contents, code);
+        (compiled.origin, compiled.unread) = (Origin::Loaded, Some(unread));
+        compiled.announced(config).map(Ok)
     }
 }

@@ -2,24 +2,55 @@
 
 use std::sync::Arc;
 
-use wasm_frontend::module::{BodyValidator, Contents, Found, ModuleInfo, Reader};
+use wasm_frontend::module::{Bodies, Body, Contents, Found, ModuleInfo, Reader};
+use wasm_frontend::{QuickValidator, Typing};
 
+use super::code::{BodyStarts, Code};
 use super::compiled::Compiled;
+use super::lazy::Lazy;
 use super::pipeline::Pipeline;
 use crate::error::Result;
-use crate::settings::{Config, Settings};
+use crate::os::Binary;
+use crate::settings::{CompilationMode, Config, Settings};
+
+/// What is done with the bodies, by the mode of compilation.
+struct Functions {
+    info: Arc<ModuleInfo>,
+    bodies: Bodies,
+    validation: Option<(Typing, QuickValidator)>,
+    pipeline: Option<Pipeline>,
+}
+
+impl Functions {
+    fn new(info: Arc<ModuleInfo>, received: usize, settings: &Settings) -> Self {
+        let validation = (settings.mode != CompilationMode::Lazy)
+            .then(|| (Typing::new(&info, settings.features), QuickValidator::default()));
+        let pipeline = (settings.mode == CompilationMode::Eager)
+            .then(|| Pipeline::new(info.clone(), received, settings));
+        Functions { info, bodies: Bodies::default(), validation, pipeline }
+    }
+
+    fn add(&mut self, body: Body) -> Result<()> {
+        if let Some((typing, validator)) = &mut self.validation {
+            validator.validate(typing, &body)?;
+        }
+        self.bodies.push(&body);
+        if let Some(pipeline) = &mut self.pipeline {
+            pipeline.add(body);
+        }
+        Ok(())
+    }
+}
 
 /// After an error it must not be used again.
 pub(crate) struct Stream {
     reader: Reader,
-    validator: BodyValidator,
-    code: Option<(Arc<ModuleInfo>, Pipeline)>,
+    functions: Option<Functions>,
 }
 
 impl Stream {
     pub fn new(settings: &Settings) -> Self {
-        let reader = Reader::new(settings.features);
-        Stream { reader, validator: BodyValidator::default(), code: None }
+        Stream { reader: Reader::new(settings.features), functions: None }
     }
 
     /// Goes on in `bytes`, which are all that have arrived. Gives the contents if they are `complete`.
@@ -34,27 +65,40 @@ impl Stream {
                 Found::Nothing => break None,
                 Found::End(contents) => break Some(contents),
                 Found::Declarations(info) => {
-                    let info = Arc::<ModuleInfo>::from(info);
-                    self.code = Some((info.clone(), Pipeline::new(info, bytes.len(), settings)));
+                    self.functions = Some(Functions::new(info.into(), bytes.len(), settings));
                 }
                 Found::Body(body) => {
-                    self.validator.validate(&body)?;
-                    self.code.as_mut().expect("the declarations come first").1.add(body);
+                    self.functions.as_mut().expect("the declarations come first").add(body)?
                 }
             }
         };
-        if let Some((_, pipeline)) = self.code.take_if(|(_, pipeline)| pipeline.has_failed()) {
-            return Err(pipeline.finish().err().expect("the pipeline has failed").into());
+        if let Some(Functions { pipeline, .. }) = &mut self.functions {
+            if let Some(failed) = pipeline.take_if(|pipeline| pipeline.has_failed()) {
+                return Err(failed.finish().expect_err("the pipeline has failed").into());
+            }
+            pipeline.iter_mut().for_each(Pipeline::send);
         }
-        self.code.iter_mut().for_each(|(_, pipeline)| pipeline.send());
         Ok(contents)
     }
 
     pub fn finish(mut self, config: &Config, mut bytes: Vec<u8>) -> Result<Compiled> {
         let contents = self.advance(&config.compiler, &bytes, true)?;
         let contents = contents.expect("a complete module has an end");
-        let (info, pipeline) = self.code.expect("the declarations come before the end");
+        let Functions { info, bodies, pipeline, .. } =
+            self.functions.expect("the declarations come before the end");
         bytes.shrink_to_fit();
-        Compiled::assemble(config, bytes, info, contents, pipeline.finish()?)
+        let binary = Arc::new(Binary::Owned(bytes));
+        let code = match pipeline {
+            Some(pipeline) => {
+                Code::Whole(pipeline.finish()?, BodyStarts::of(&bodies, contents.code_start))
+            }
+            None => Code::Lazy(Box::new(Lazy::new(
+                info.clone(),
+                binary.clone(),
+                bodies,
+                &config.compiler,
+            ))),
+        };
+        Compiled::assemble(binary, info, contents, code).announced(config)
     }
 }

@@ -1,8 +1,9 @@
 //! The files that the runtime writes.
 
+use std::ffi::{CStr, c_uint};
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
-use std::os::fd::FromRawFd;
+use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -11,11 +12,20 @@ use super::status::{Resource, check, limit_on};
 use crate::sync::lock;
 
 /// The kernel would not just refuse a larger file, but also send `SIGXFSZ`, which ends the process.
-fn check_file_size(size: usize) -> io::Result<()> {
+pub(super) fn check_file_size(size: usize) -> io::Result<()> {
     match size <= limit_on(Resource::FileSize)? {
         true => Ok(()),
         false => Err(io::Error::from_raw_os_error(libc::EFBIG)),
     }
+}
+
+/// An empty file in memory. `label` is what `/proc` shows for it.
+pub(super) fn unnamed_file(label: &CStr, flags: c_uint) -> io::Result<File> {
+    // SAFETY: the name is a C string.
+    let descriptor = unsafe { libc::memfd_create(label.as_ptr(), libc::MFD_CLOEXEC | flags) };
+    check(descriptor.min(0))?;
+    // SAFETY: the descriptor is open, and ours alone.
+    Ok(unsafe { File::from_raw_fd(descriptor) })
 }
 
 /// Pages that never change, in a file that has no name.
@@ -33,18 +43,13 @@ impl Image {
         mut pieces: impl Iterator<Item = (usize, &'a [u8])>,
     ) -> io::Result<Self> {
         check_file_size(size)?;
-        let flags = libc::MFD_CLOEXEC | libc::MFD_ALLOW_SEALING;
-        // SAFETY: the name is a C string.
-        let descriptor = unsafe { libc::memfd_create(c"lowbeam-data".as_ptr(), flags) };
-        check(descriptor.min(0))?;
-        // SAFETY: the descriptor is open, and ours alone.
-        let file = unsafe { File::from_raw_fd(descriptor) };
+        let file = unnamed_file(c"lowbeam-data", libc::MFD_ALLOW_SEALING)?;
         file.set_len(size as u64)?;
         pieces.try_for_each(|(offset, bytes)| file.write_all_at(bytes, offset as u64))?;
         let seals =
             libc::F_SEAL_SEAL | libc::F_SEAL_SHRINK | libc::F_SEAL_GROW | libc::F_SEAL_WRITE;
         // SAFETY: this command takes an integer.
-        check(unsafe { libc::fcntl(descriptor, libc::F_ADD_SEALS, seals) })?;
+        check(unsafe { libc::fcntl(file.as_raw_fd(), libc::F_ADD_SEALS, seals) })?;
         Ok(Image { file, size, has_failed: AtomicBool::new(false) })
     }
 

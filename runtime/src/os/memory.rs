@@ -1,6 +1,7 @@
 //! Mappings.
 
 use std::ffi::{c_int, c_void};
+use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
@@ -13,6 +14,7 @@ use super::files::Image;
 use super::status::{PAGE_SIZE, check};
 
 const READ_WRITE: c_int = libc::PROT_READ | libc::PROT_WRITE;
+const READ_EXECUTE: c_int = libc::PROT_READ | libc::PROT_EXEC;
 const PRIVATE: c_int = libc::MAP_PRIVATE | libc::MAP_NORESERVE;
 
 /// What is known of a reservation's pages, from the most to the least.
@@ -135,12 +137,22 @@ impl Reservation {
     }
 
     /// Puts a new mapping, of a file or else of zeros, in the place of some accessible pages.
-    fn replaced(mut self, range: Range<usize>, file: Option<c_int>) -> io::Result<Self> {
+    fn replaced(self, range: Range<usize>, file: Option<c_int>) -> io::Result<Self> {
         assert!(range.end <= self.accessible);
-        let flags = PRIVATE | libc::MAP_FIXED | file.map_or(libc::MAP_ANONYMOUS, |_| 0);
-        let (start, file) = (self.at(range.start), file.unwrap_or(-1));
+        let flags = PRIVATE | file.map_or(libc::MAP_ANONYMOUS, |_| 0);
+        self.remapped(range, READ_WRITE, flags, file.unwrap_or(-1))
+    }
+
+    fn remapped(
+        mut self,
+        range: Range<usize>,
+        access: c_int,
+        flags: c_int,
+        file: c_int,
+    ) -> io::Result<Self> {
+        let (start, flags) = (self.at(range.start), flags | libc::MAP_FIXED);
         // SAFETY: the pages are ours, and no borrow of them is left.
-        match mapped(unsafe { libc::mmap(start, range.len(), READ_WRITE, flags, file, 0) }) {
+        match mapped(unsafe { libc::mmap(start, range.len(), access, flags, file, 0) }) {
             Ok(_) => Ok(self),
             Err(error) => {
                 self.lost = range;
@@ -155,6 +167,29 @@ impl Reservation {
         self.degrade(Condition::HasImage);
         self.replaced(offset..offset + image.size, Some(image.file.as_raw_fd()))
             .inspect_err(|_| image.has_failed.store(true, Relaxed))
+    }
+
+    /// The same with a file in the place of all that follows the prefix. What is written to the file can be executed
+    /// there. The prefix must not change after this.
+    pub(super) fn with_code_file(self, file: &File) -> io::Result<Self> {
+        let rest = self.accessible..self.size;
+        self.remapped(rest, READ_EXECUTE, libc::MAP_SHARED, file.as_raw_fd())
+    }
+
+    /// Makes code executable at `offset`, in pages after the prefix that have not been used. The prefix must not change
+    /// after this.
+    pub(super) fn put_code(&mut self, offset: usize, code: &[u8]) -> io::Result<()> {
+        assert!(offset >= self.accessible);
+        let pages = offset..offset + code.len().next_multiple_of(PAGE_SIZE);
+        self.protect(pages.clone(), READ_WRITE)?;
+        // SAFETY: the pages are within the mapping and writable, and nothing refers to them.
+        unsafe { ptr::copy_nonoverlapping(code.as_ptr(), self.at(offset).cast(), code.len()) };
+        self.protect(pages, READ_EXECUTE)
+    }
+
+    /// The same with its last `length` bytes accessible too, as a stack's are. Only their address leads to them.
+    pub(super) fn with_suffix(mut self, length: usize) -> io::Result<Self> {
+        self.protect(self.size - length..self.size, READ_WRITE).map(|()| self)
     }
 
     /// The same address space with nothing but zeros in it, if that is certain.
@@ -214,4 +249,16 @@ fn mapped(start: *mut c_void) -> io::Result<NonNull<u8>> {
     NonNull::new(start.cast())
         .filter(|_| start != libc::MAP_FAILED)
         .ok_or_else(io::Error::last_os_error)
+}
+
+/// Asks for huge pages, where they fit within a buffer that is about to be filled. It is only a wish.
+pub(super) fn prefer_huge_pages<T>(buffer: &mut [T]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let Range { start, end } = buffer.as_mut_ptr_range();
+    let start = start.map_addr(|address| address.next_multiple_of(HUGE_PAGE));
+    let length = end.addr().saturating_sub(start.addr()) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the pages are within the buffer, and the advice does not change what they hold.
+        unsafe { libc::madvise(start.cast(), length, libc::MADV_HUGEPAGE) };
+    }
 }

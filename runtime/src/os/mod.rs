@@ -5,14 +5,22 @@
 #[cfg(not(target_os = "linux"))]
 compile_error!("Lowbeam runs only on Linux");
 
+mod aside;
+mod code;
 mod files;
+mod fork;
+mod input;
 mod memory;
 mod signals;
 mod spare;
 mod stack;
 mod status;
 
+pub(crate) use aside::SideStack;
+pub(crate) use code::CodePages;
 pub(crate) use files::{Image, append_to_perf_map};
+pub(crate) use fork::{Process, between_forks};
+pub(crate) use input::{Binary, read};
 pub(crate) use memory::Reservation;
 pub(crate) use signals::catch_faults;
 pub(crate) use spare::{Spares, with_room};

@@ -3,7 +3,7 @@
 use lirc::Optimization;
 use wasm_frontend::module::WasmFeatures;
 
-use super::compiler::Settings;
+use super::compiler::{CompilationMode, Settings};
 
 /// The settings of an [`Engine`](crate::Engine).
 #[derive(Debug, Clone)]
@@ -45,6 +45,15 @@ impl Config {
         Self::default()
     }
 
+    /// When functions are validated and compiled. By default, [all at once](CompilationMode::Eager).
+    ///
+    /// In the other modes, a call to a function that proves invalid or too large gives the error that making the module
+    /// would have. No guest can catch that, and the store stays usable.
+    pub fn compilation_mode(&mut self, mode: CompilationMode) -> &mut Self {
+        self.compiler.mode = mode;
+        self
+    }
+
     /// Whether the decoder reads each function ahead of the compiler, which makes the code faster.
     /// On by default.
     pub fn lookahead(&mut self, enable: bool) -> &mut Self {
@@ -52,7 +61,7 @@ impl Config {
         self
     }
 
-    /// The number of threads that compile a module, at least 1. By default, one for each core.
+    /// The number of threads that validate or compile a module, at least 1. By default, one for each core.
     /// It has no effect on the code.
     pub fn compile_threads(&mut self, threads: usize) -> &mut Self {
         self.compiler.threads = Some(threads);
@@ -142,7 +151,8 @@ impl Config {
         self
     }
 
-    /// How modules make their code known to a profiler. By default they do not.
+    /// How modules make their code known to a profiler. By default they do not. With a profiler,
+    /// compilation is eager in every [mode](Self::compilation_mode).
     pub fn profiler(&mut self, strategy: ProfilingStrategy) -> &mut Self {
         self.profiler = strategy;
         self

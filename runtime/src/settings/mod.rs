@@ -4,6 +4,7 @@ mod compiler;
 mod config;
 mod limits;
 
+pub use compiler::CompilationMode;
 pub(crate) use compiler::Settings;
 pub use config::{Config, ProfilingStrategy};
 pub use limits::{StoreLimits, UpdateDeadline};

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use crate::compile::Compilers;
 use crate::os::Spares;
 use crate::settings::{Config, Settings};
 
@@ -11,11 +12,13 @@ pub(crate) struct EngineState {
     epoch: AtomicU64,
     /// The reservations of guarded memories that have been dropped.
     pub(super) spare_memories: Spares,
+    pub(super) compilers: Compilers,
 }
 
 impl EngineState {
     pub fn new(config: Config) -> Self {
-        EngineState { config, epoch: AtomicU64::new(0), spare_memories: Spares::new() }
+        let (spare_memories, compilers) = (Spares::new(), Compilers::default());
+        EngineState { config, epoch: AtomicU64::new(0), spare_memories, compilers }
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::{builtins, trap};
+use super::{builtins, first_call, trap};
 use crate::arch::{Cpu, Exit, Processor, Resume, Runtime};
 use crate::os;
 
@@ -17,6 +17,11 @@ impl Runtime for Entries {
     unsafe extern "C" fn serve(exit: *mut Exit) -> *const Resume {
         // SAFETY: as above.
         unsafe { builtins::serve(exit) }
+    }
+
+    unsafe extern "C" fn find_code(exit: *mut Exit) -> *const Resume {
+        // SAFETY: as above.
+        unsafe { first_call::find_code(exit, Cpu::first_call_entry::<Self>()) }
     }
 
     unsafe extern "C" fn record_trap(pc: usize, sp: usize, fuel: i64) -> *const Resume {

@@ -31,7 +31,8 @@ pub(crate) struct WasmFrame {
 
 impl WasmFrame {
     pub(super) fn new(module: &Arc<ModuleState>, site: &Site) -> Self {
-        let Site { function, module_offset, function_offset, .. } = *site;
+        let Site { function, function_offset, .. } = *site;
+        let module_offset = module.body_start(function) + function_offset;
         WasmFrame { module: module.clone(), function, module_offset, function_offset }
     }
 }
@@ -63,7 +64,7 @@ unsafe fn walk<'a>(
         let (size, frame) = match Cpu::switch_frame_size(address) {
             Some(size) => (size, Waiting::Switch),
             None => {
-                let module = core.module_at(address.wrapping_sub(1))?;
+                let module = core.modules.at(address.wrapping_sub(1))?;
                 let site = module.code().call_at(address)?;
                 (site.frame_size, Waiting::Wasm(module, site))
             }

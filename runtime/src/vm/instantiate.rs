@@ -40,7 +40,7 @@ pub(crate) fn instantiate<T>(
     let mut instance = Arc::new(instance);
     let address = Arc::as_ptr(&instance).expose_provenance();
     Arc::get_mut(&mut instance).expect("not shared yet").context.header_mut().instance = address;
-    core.add_module(module);
+    core.modules.add(module);
     core.instances.push(instance.clone());
     instance.initialise(store)?;
     instance.apply_segments(store)?;
@@ -69,7 +69,8 @@ impl InstanceState {
         context.write_all(layout.type_info(0), module.types().iter().map(|ty| ty.address()));
         if !has_records {
             let address = context.address();
-            let records = module.template.records(module).iter();
+            let records =
+                module.template.records(module, Cpu::first_call_entry::<Entries>()).iter();
             context.write_all(
                 layout.func_ref(0),
                 records.map(|&record| FuncRef { context: address, ..record }),

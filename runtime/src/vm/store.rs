@@ -1,6 +1,5 @@
 //! A store.
 
-use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -19,7 +18,7 @@ use super::global::GlobalState;
 use super::id::StoreId;
 use super::instance::{InstanceState, Segment};
 use super::memory::MemoryState;
-use super::module::ModuleState;
+use super::modules::Modules;
 use super::table::TableState;
 use super::tally::Tally;
 use crate::error::Result;
@@ -65,8 +64,7 @@ pub struct StoreCore {
     pub(super) memory_size: Tally,
     pub(super) table_elements: Tally,
     pub(super) host_funcs: Vec<Arc<dyn Send + Sync>>,
-    /// The instances' modules, by the address of their code.
-    modules: BTreeMap<usize, Arc<ModuleState>>,
+    pub(super) modules: Modules,
     /// The cells of what the host has made.
     cells: Vec<Block>,
     pub(super) overflow: Block,
@@ -96,7 +94,7 @@ impl StoreCore {
             memory_size: Tally::default(),
             table_elements: Tally::default(),
             host_funcs: Vec::new(),
-            modules: BTreeMap::new(),
+            modules: Modules::default(),
             cells: Vec::new(),
             host_context: Context::new(Block::zeroed(size_of::<Header>())),
             heap: Heap::new(),
@@ -110,7 +108,7 @@ impl StoreCore {
     #[inline]
     pub(crate) fn func_record(&self, func: FuncHandle) -> &FuncRef {
         func.store().assert(self.id);
-        // SAFETY: the store keeps the record alive, and nothing changes a record.
+        // SAFETY: the store keeps the record alive, and it changes only while the store is borrowed exclusively.
         unsafe { func.record().as_ref() }
     }
 
@@ -138,19 +136,6 @@ impl StoreCore {
         let cell = block.cell(0);
         self.cells.push(block);
         cell
-    }
-
-    pub(super) fn add_module(&mut self, module: &Arc<ModuleState>) {
-        let code = module.code().range();
-        if !code.is_empty() {
-            self.modules.entry(code.start).or_insert_with(|| module.clone());
-        }
-    }
-
-    /// The module whose code holds the byte at `address`. Safe to call in a signal handler.
-    pub(super) fn module_at(&self, address: usize) -> Option<&Arc<ModuleState>> {
-        let (_, module) = self.modules.range(..=address).next_back()?;
-        module.code().range().contains(&address).then_some(module)
     }
 
     #[cold]

@@ -30,11 +30,12 @@ pub(super) struct Template {
 }
 
 impl Template {
-    /// The record of each referenced function, but for its context. The module keeps their types alive.
-    pub(super) fn records(&self, module: &Compiled) -> &[FuncRef] {
+    /// The record of each referenced function, but for its context. The module keeps their types alive. One that has no code
+    /// yet leads to `first_call`.
+    pub(super) fn records(&self, module: &Compiled, first_call: usize) -> &[FuncRef] {
         let record = |&index: &u32| FuncRef {
             ty: module.types()[module.info().functions[index as usize] as usize].address(),
-            code: module.code().entry(index),
+            code: module.code().entry(index).unwrap_or(first_call),
             foreign_code: Cpu::switch_entry(),
             context: 0,
         };

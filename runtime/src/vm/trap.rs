@@ -12,7 +12,7 @@ use crate::arch::Resume;
 use crate::compile::Site;
 
 fn trap_at(core: &StoreCore, pc: usize) -> Option<(&Arc<ModuleState>, Site, Trap)> {
-    let module = core.module_at(pc)?;
+    let module = core.modules.at(pc)?;
     let site = module.code().trap_at(pc)?;
     let trap = site.trap?;
     Some((module, site, trap))

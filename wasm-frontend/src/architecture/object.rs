@@ -98,7 +98,7 @@ pub(super) fn is_subtype<A: Architecture, C: Context>(
     type_index: u32,
 ) -> Value {
     if !env.module.types[type_index as usize].is_final {
-        let mut place = ctx.imm(env.depths[type_index as usize].into());
+        let mut place = ctx.imm(env.types.depths[type_index as usize].into());
         if ctx.known(&place) != Some(0) {
             let own = read(ctx, &actual, Access::new(I32, offset_of!(TypeInfo, depth) as i32));
             let depths = [ctx.copy(&own), ctx.copy(&place)];

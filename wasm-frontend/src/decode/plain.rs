@@ -8,10 +8,10 @@ use lowir::Type::I32;
 use wasmparser::{BlockType, Result, VisitOperator};
 
 use super::Decoder;
-use super::opcodes::*;
-use super::reader::unsigned;
+use crate::leb::unsigned;
 use crate::microwasm::Op;
 use crate::numbers::{Numbers, Signature};
+use crate::opcodes::*;
 use crate::types::number_type;
 
 const CONDITION: Signature = Signature::new(&[I32], None);

@@ -8,33 +8,12 @@ use lowir::Type;
 use wasmparser::{BinaryReader, Result, VisitOperator};
 
 use super::Decoder;
-use super::opcodes::*;
 use super::simple;
 use super::visitor::Fused;
+use crate::leb::{signed, unsigned};
 use crate::microwasm::Op;
 use crate::numbers::{Numbers, Signature};
-
-/// An unsigned LEB128 number of up to 28 bits, and its length. Linkers pad to five bytes.
-#[inline(always)]
-pub(super) fn unsigned(bytes: &[u8]) -> Option<(u32, usize)> {
-    let low = |byte: u8, place: u32| u32::from(byte & 0x7f) << (7 * place);
-    Some(match *bytes {
-        [a @ ..0x80, ..] => (a.into(), 1),
-        [a, b @ ..0x80, ..] => (low(a, 0) | low(b, 1), 2),
-        [a, b, c @ ..0x80, ..] => (low(a, 0) | low(b, 1) | low(c, 2), 3),
-        [a, b, c, d @ ..0x80, ..] => (low(a, 0) | low(b, 1) | low(c, 2) | low(d, 3), 4),
-        [a, b, c, d, 0, ..] => (low(a, 0) | low(b, 1) | low(c, 2) | low(d, 3), 5),
-        _ => return None,
-    })
-}
-
-/// The same for a signed number, whose sign is its last bit.
-#[inline(always)]
-fn signed(bytes: &[u8]) -> Option<(i32, usize)> {
-    let (bits, length) = unsigned(bytes)?;
-    let unused = 32u32.saturating_sub(7 * length as u32);
-    Some(((bits << unused) as i32 >> unused, length))
-}
+use crate::opcodes::*;
 
 impl Decoder<'_> {
     /// Whether there are bytes left.

@@ -25,7 +25,7 @@ const fn signature(op: Op) -> Signature {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Simple {
+pub(crate) struct Simple {
     pub op: Op,
     pub signature: Signature,
     /// For a load or store, the greatest alignment that it may declare.
@@ -46,16 +46,20 @@ const fn with_signatures<const N: usize>(ops: &[Op]) -> [Simple; N] {
     table
 }
 
+/// The first and the last opcode of each kind.
+pub(crate) const NUMERIC_OPCODES: (u8, u8) = (NUMERIC.0, NUMERIC.0 + NUMERIC.1.len() as u8 - 1);
+pub(crate) const ACCESS_OPCODES: (u8, u8) = (ACCESSES.0, ACCESSES.0 + ACCESSES.1.len() as u8 - 1);
+
 /// The operator on numbers that has this opcode.
 #[inline(always)]
-pub(super) fn numeric(opcode: u8) -> Option<&'static Simple> {
+pub(crate) fn numeric(opcode: u8) -> Option<&'static Simple> {
     static TABLE: [Simple; NUMERIC.1.len()] = with_signatures(NUMERIC.1);
     TABLE.get(usize::from(opcode.wrapping_sub(NUMERIC.0)))
 }
 
 /// The load or store that has this opcode, typed for a 32-bit memory.
 #[inline(always)]
-pub(super) fn access(opcode: u8) -> Option<&'static Simple> {
+pub(crate) fn access(opcode: u8) -> Option<&'static Simple> {
     static TABLE: [Simple; ACCESSES.1.len()] = with_signatures(ACCESSES.1);
     TABLE.get(usize::from(opcode.wrapping_sub(ACCESSES.0)))
 }

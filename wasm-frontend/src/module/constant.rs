@@ -4,6 +4,7 @@ use lowir::{IntOp, Type};
 use wasmparser::Operator;
 
 use crate::Error;
+use crate::opcodes::I32_CONST;
 
 /// A value computed at instantiation. Nearly all are one of the first three.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -40,7 +41,6 @@ pub enum ConstOp {
 
 impl ConstExpr {
     pub(super) fn read(expr: &wasmparser::ConstExpr<'_>) -> Result<Self, Error> {
-        const I32_CONST: u8 = 0x41;
         // Each of many thousand data segments may have one like this.
         let mut bytes = expr.get_binary_reader();
         if bytes.read_u8()? == I32_CONST

@@ -1,19 +1,23 @@
 //! What a module declares, apart from its function bodies.
 
+mod bodies;
 mod claims;
 mod constant;
 mod names;
 mod parse;
 mod sections;
+mod validate;
 
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Range;
 
 pub use crate::features::FEATURES;
+pub use bodies::Bodies;
 pub use constant::{ConstExpr, ConstOp};
 pub use names::Names;
-pub use parse::{BodyValidator, Found, Reader, foreign_format, parse, validate};
+pub use parse::{Found, Reader, declarations, foreign_format, outline, parse};
+pub use validate::{BodyValidator, validate};
 pub use wasmparser::{
     AbstractHeapType, ArrayType, CompositeInnerType, CompositeType, FieldType, FuncType,
     GlobalType, HeapType, MemoryType, PackedIndex, RefType, StorageType, StructType, SubType,
@@ -76,6 +80,8 @@ pub struct Contents {
     names: Range<usize>,
     /// Where the last custom section is in the binary, with its header.
     pub last_custom_section: Range<usize>,
+    /// Where the contents of each custom section of at least 64 KiB are in the binary.
+    pub large_custom_sections: Vec<Range<usize>>,
     /// Where the code section's contents begin. DWARF's addresses count from there.
     pub code_start: usize,
     /// The name of each DWARF section, and where its contents are in the binary.
@@ -183,7 +189,7 @@ pub struct ImportCounts {
 /// A function body that has not been decoded or validated yet.
 #[derive(Debug)]
 pub struct Body<'a> {
-    pub(crate) validation: FuncToValidate<ValidatorResources>,
+    pub(crate) validation: FuncToValidate<Cow<'a, ValidatorResources>>,
     start: u64,
     pub(crate) code: Cow<'a, [u8]>,
 }
@@ -201,7 +207,10 @@ impl Body<'_> {
 
     /// The same with a copy of its bytes.
     pub fn into_owned(self) -> Body<'static> {
-        Body { code: self.code.into_owned().into(), validation: self.validation, start: self.start }
+        let FuncToValidate { resources, index, ty, features } = self.validation;
+        let resources = Cow::Owned(resources.into_owned());
+        let validation = FuncToValidate { resources, index, ty, features };
+        Body { code: self.code.into_owned().into(), validation, start: self.start }
     }
 
     pub(crate) fn reader(&self) -> BinaryReader<'_> {
@@ -214,11 +223,16 @@ impl Body<'_> {
         allocations: FuncValidatorAllocations,
     ) -> FuncValidator<&ValidatorResources> {
         let FuncToValidate { ref resources, index, ty, features } = self.validation;
-        FuncToValidate { resources, index, ty, features }.into_validator(allocations)
+        FuncToValidate { resources: &**resources, index, ty, features }.into_validator(allocations)
     }
 }
 
 impl ModuleInfo {
+    /// How many functions are not imported.
+    pub fn defined_functions(&self) -> usize {
+        self.functions.len() - self.imported.functions as usize
+    }
+
     /// A function's place in [`referenced`](Self::referenced), if it is there.
     pub fn place_in_referenced(&self, function: u32) -> Option<u32> {
         self.places_in_referenced[function as usize]

@@ -1,17 +1,22 @@
 //! Divides a binary into sections and function bodies, as its bytes arrive, and validates all but the bodies.
 
-use wasmparser::{Chunk, FuncValidatorAllocations, Parser, Payload, Validator, WasmFeatures};
+use std::borrow::Cow;
+use std::ops::Range;
+
+use wasmparser::{Chunk, FuncToValidate, Parser, Payload, Validator, WasmFeatures};
 
 use super::claims::check_counts;
 use super::sections::data_segment;
-use super::{Body, Contents, ModuleInfo};
+use super::{Bodies, Body, Contents, ModuleInfo};
+use crate::Error;
 use crate::features::FEATURES;
-use crate::{Error, wide_table};
+use crate::leb::unsigned;
 
 const MAGIC: &[u8] = b"\0asm";
 const PREAMBLE_SIZE: usize = 8;
 /// More than DWARF has kinds of.
 const MAX_DWARF_SECTIONS: usize = 64;
+const LARGE_SECTION: usize = 64 << 10;
 
 /// What a [`Reader`] has found. After the declarations come the bodies, and then the end.
 #[derive(Debug)]
@@ -31,6 +36,8 @@ pub struct Reader {
     parser: Parser,
     validator: Validator,
     at: usize,
+    /// Where the code section says that it ends.
+    code_end: usize,
     /// Until they are given out.
     declarations: Option<Box<ModuleInfo>>,
     contents: Contents,
@@ -47,6 +54,7 @@ impl Reader {
             parser,
             validator,
             at: 0,
+            code_end: 0,
             declarations: Some(Box::default()),
             contents: Contents::default(),
             has_ended: false,
@@ -68,7 +76,10 @@ impl Reader {
             if let Ok(Chunk::Parsed { consumed, payload: Payload::CodeSectionEntry(code) }) = &chunk
             {
                 self.at += consumed;
-                let validation = self.validator.code_section_entry(code)?;
+                let FuncToValidate { resources, index, ty, features } =
+                    self.validator.code_section_entry(code)?;
+                let validation =
+                    FuncToValidate { resources: Cow::Owned(resources), index, ty, features };
                 let (start, code) = (code.range().start, code.as_bytes().into());
                 return Ok(Found::Body(Body { validation, start, code }));
             }
@@ -80,7 +91,8 @@ impl Reader {
             match (payload, &mut self.declarations) {
                 (Payload::CodeSectionStart { count, unchecked_range: range, .. }, Some(info)) => {
                     (info.code_size, info.bodies) = ((range.end - range.start) as usize, count);
-                    self.contents.code_start = range.start as usize;
+                    (self.contents.code_start, self.code_end) =
+                        (range.start as usize, range.end as usize);
                     break;
                 }
                 (Payload::DataSection(section), _) => {
@@ -91,6 +103,9 @@ impl Reader {
                 }
                 (Payload::CustomSection(section), _) => {
                     let (name, place) = (section.name(), self.at - section.data().len()..self.at);
+                    if place.len() >= LARGE_SECTION {
+                        self.contents.large_custom_sections.push(place.clone());
+                    }
                     if name == "name" {
                         self.contents.names = place;
                     } else if name.starts_with(".debug_")
@@ -112,6 +127,29 @@ impl Reader {
         Ok(Found::Declarations(info))
     }
 
+    /// Reads the declarations of a complete module.
+    fn begin(bytes: &[u8], features: WasmFeatures) -> Result<(ModuleInfo, Self), Error> {
+        let mut reader = Reader::new(features);
+        let Found::Declarations(info) = reader.next(bytes, true)? else {
+            unreachable!("they come first")
+        };
+        Ok((*info, reader))
+    }
+
+    /// Reads a body that a complete module has yet to give.
+    fn body<'a>(&mut self, bytes: &'a [u8]) -> Result<Body<'a>, Error> {
+        let Found::Body(body) = self.next(bytes, true)? else {
+            unreachable!("the parser counts the bodies")
+        };
+        Ok(body)
+    }
+
+    /// Goes on to the end of the code section, from within it.
+    fn skip_bodies(&mut self) {
+        self.parser.skip_section();
+        self.at = self.code_end;
+    }
+
     /// Reads what follows the bodies in a complete module.
     pub fn finish(mut self, bytes: &[u8]) -> Result<Contents, Error> {
         loop {
@@ -127,51 +165,61 @@ pub fn parse(
     bytes: &[u8],
     features: WasmFeatures,
 ) -> Result<(ModuleInfo, Vec<Body<'_>>, Reader), Error> {
-    let mut reader = Reader::new(features);
-    let Found::Declarations(info) = reader.next(bytes, true)? else {
-        unreachable!("they come first")
-    };
-    // Each has an entry in the function section, so the count is no mere claim.
-    let mut bodies = Vec::with_capacity(info.functions.len() - info.imported.functions as usize);
+    let (info, mut reader) = Reader::begin(bytes, features)?;
+    let mut bodies = Vec::with_capacity(info.defined_functions());
     for _ in 0..info.bodies {
-        let Found::Body(body) = reader.next(bytes, true)? else {
-            unreachable!("the parser counts the bodies")
-        };
-        bodies.push(body);
+        bodies.push(reader.body(bytes)?);
     }
-    Ok((*info, bodies, reader))
+    Ok((info, bodies, reader))
 }
 
-/// Validates function bodies without translating them. It keeps its buffers between them.
-#[derive(Default)]
-pub struct BodyValidator(FuncValidatorAllocations);
-
-impl BodyValidator {
-    /// Gives the error that translating the body would, unless that is about a limit.
-    pub fn validate(&mut self, body: &Body) -> Result<(), Error> {
-        let mut validator = body.validator(std::mem::take(&mut self.0));
-        let mut reader = body.reader();
-        validator.read_locals(&mut reader)?;
-        while let Some(&opcode) = body.code.get(reader.current_position()) {
-            if opcode == wide_table::OPCODE
-                && let Some(result) = wide_table::validate(&mut validator, &mut reader)
-            {
-                result?;
-            } else {
-                reader.visit_operator(&mut validator.visitor(reader.original_position()))??;
-            }
+/// Like [`parse`], but quicker, and the bodies take less memory.
+pub fn outline(
+    bytes: &[u8],
+    features: WasmFeatures,
+) -> Result<(ModuleInfo, Bodies, Reader), Error> {
+    let ((info, mut reader), mut bodies) = (Reader::begin(bytes, features)?, Bodies::default());
+    if info.bodies > 0 {
+        bodies.reserve(info.defined_functions());
+        bodies.push(&reader.body(bytes)?);
+        match locate(bytes, reader.at..reader.code_end, info.bodies - 1, &mut bodies) {
+            Some(()) => reader.skip_bodies(),
+            None => (1..info.bodies).try_for_each(|place| {
+                let body = reader.body(bytes)?;
+                if place as usize == bodies.len() {
+                    bodies.push(&body);
+                }
+                Ok::<_, Error>(())
+            })?,
         }
-        reader.finish_expression(&validator.visitor(reader.original_position()))?;
-        self.0 = validator.into_allocations();
-        Ok(())
     }
+    Ok((info, bodies, reader))
 }
 
-/// Validates a whole binary module, function bodies included, without translating it.
-pub fn validate(bytes: &[u8], features: WasmFeatures) -> Result<(), Error> {
-    let ((_, bodies, reader), mut validator) = (parse(bytes, features)?, BodyValidator::default());
-    bodies.iter().try_for_each(|body| validator.validate(body))?;
-    reader.finish(bytes).map(drop)
+/// Notes `count` more bodies, which fill `rest`. It stops at anything that is wrong or unusual.
+fn locate(bytes: &[u8], rest: Range<usize>, count: u32, bodies: &mut Bodies) -> Option<()> {
+    /// Far less than `wasmparser`'s limit.
+    const PLAINLY_SMALL: u32 = 4 << 20;
+    let (bytes, mut at) = (bytes.get(..rest.end)?, rest.start);
+    for _ in 0..count {
+        let (size, length) = unsigned(&bytes[at..]).filter(|&(size, _)| size <= PLAINLY_SMALL)?;
+        let start = at + length;
+        at = Some(start + size as usize).filter(|&end| end <= bytes.len())?;
+        bodies.push_range(start..at);
+    }
+    (at == bytes.len()).then_some(())
+}
+
+/// Reads all of a complete module but its bodies, which it does not even count.
+pub fn declarations(bytes: &[u8], features: WasmFeatures) -> Result<(ModuleInfo, Contents), Error> {
+    let (info, mut reader) = Reader::begin(bytes, features)?;
+    if info.bodies > 0 {
+        if reader.code_end > bytes.len() {
+            return Err(truncated(bytes.len(), reader.at as u64));
+        }
+        reader.skip_bodies();
+    }
+    Ok((info, reader.finish(bytes)?))
 }
 
 /// What a file is, if it is of a kind that people take for a module.

@@ -5,30 +5,29 @@ mod saved;
 mod stream;
 
 use std::borrow::Cow;
-use std::fmt;
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
-
-use wasm_frontend::module as wasm;
+use std::time::{Duration, Instant};
+use std::{fmt, io};
 
 use super::{Engine, to_binary};
-use crate::compile::Compiled;
+use crate::compile::{self, Compiled};
 use crate::error::{Error, ErrorKind, Result};
+use crate::os;
 use crate::types::ExternType;
 use crate::vm::ModuleState;
 pub use interface::{ExportType, ImportType};
 pub use stream::ModuleStream;
 
-/// A validated and compiled module. Clones are cheap, and any store of its engine can
+/// A module that is compiled, or [will be as it runs](crate::Config::compilation_mode). Clones are cheap, and any store of its engine can
 /// instantiate it, on any thread.
 #[derive(Clone)]
 #[repr(transparent)]
 pub struct Module(pub(super) Arc<ModuleState>);
 
-fn read(path: &Path) -> Result<Vec<u8>> {
-    std::fs::read(path).map_err(|error| {
-        Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
-    })
+fn unreadable(path: &Path, error: io::Error) -> Error {
+    Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
 }
 
 fn into_binary(bytes: Vec<u8>) -> Result<Vec<u8>> {
@@ -41,31 +40,36 @@ fn into_binary(bytes: Vec<u8>) -> Result<Vec<u8>> {
 impl Module {
     /// Compiles a module in the binary or the text format.
     pub fn new(engine: &Engine, bytes: impl AsRef<[u8]>) -> Result<Module> {
-        Self::compile(engine, to_binary(bytes.as_ref())?)
+        Self::compile(engine, || to_binary(bytes.as_ref()))
     }
 
     /// Like [`new`](Self::new), but keeps `bytes` rather than a copy of them.
     pub fn from_vec(engine: &Engine, bytes: Vec<u8>) -> Result<Module> {
-        Self::compile(engine, into_binary(bytes)?.into())
+        Self::compile(engine, || into_binary(bytes).map(Cow::Owned))
     }
 
     /// Compiles a file in the binary or the text format.
     pub fn from_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
-        Self::from_vec(engine, read(path.as_ref())?)
+        let bytes = File::open(&path).and_then(|file| os::read(&file));
+        Self::from_vec(engine, bytes.map_err(|error| unreadable(path.as_ref(), error))?)
     }
 
     /// Compiles a module in the binary format.
     pub fn from_binary(engine: &Engine, binary: &[u8]) -> Result<Module> {
-        Self::compile(engine, binary.into())
+        Self::compile(engine, || Ok(binary.into()))
     }
 
-    fn compile(engine: &Engine, binary: Cow<'_, [u8]>) -> Result<Module> {
-        Ok(Self::of(engine, Compiled::new(engine.0.config(), binary)?))
+    fn compile<'a>(
+        engine: &Engine,
+        binary: impl FnOnce() -> Result<Cow<'a, [u8]>>,
+    ) -> Result<Module> {
+        let start = Instant::now();
+        Ok(Self::of(engine, Compiled::new(engine.0.config(), binary()?)?, start))
     }
 
     /// Checks a module in the binary format without compiling it.
     pub fn validate(engine: &Engine, binary: &[u8]) -> Result<()> {
-        Ok(wasm::validate(binary, engine.0.settings().features)?)
+        compile::validate(engine.0.settings(), binary)
     }
 
     /// Whether one is a clone of the other.
@@ -103,12 +107,21 @@ impl Module {
         self.0.info().code_size
     }
 
-    /// The size of the machine code.
+    /// The size of the machine code that it has so far.
     pub fn machine_code_bytes(&self) -> usize {
-        self.0.code().range().len()
+        self.0.code().size()
     }
 
-    pub(super) fn of(engine: &Engine, compiled: Compiled) -> Module {
+    /// How long callers have waited for it to be validated and compiled, or loaded: when it was made, and at
+    /// [first calls](crate::Config::compilation_mode) since. Reading a file does not count, and of a
+    /// [stream](ModuleStream) only the end does. The waits of several threads add up.
+    pub fn compile_time(&self) -> Duration {
+        self.0.waited()
+    }
+
+    /// The work on it began at `start`.
+    pub(super) fn of(engine: &Engine, compiled: Compiled, start: Instant) -> Module {
+        compiled.add_wait(start.elapsed());
         Module(Arc::new(ModuleState::new(engine.0.clone(), compiled)))
     }
 

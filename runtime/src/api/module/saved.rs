@@ -1,15 +1,24 @@
 //! Saving a module's machine code, and using it again.
 
+use std::fs::File;
+use std::ops::Range;
 use std::path::Path;
+use std::time::Instant;
+
+use lirc::Executable;
 
 use crate::api::{Engine, Module};
 use crate::compile::{Compiled, Origin, Recompiled};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::os::Binary;
 
 impl Module {
     /// The module in the binary format, with its machine code added as a custom section.
     ///
     /// Any engine can run the result. Only [`deserialize`](Self::deserialize) looks at that section.
+    ///
+    /// The code is complete in every [mode](crate::Config::compilation_mode). In the lazy ones this compiles all of it,
+    /// and fails if a function is invalid or too large.
     pub fn serialize(&self) -> Result<Vec<u8>> {
         self.0.serialize(self.0.engine.settings())
     }
@@ -24,25 +33,44 @@ impl Module {
     /// The machine code runs unchecked, so `bytes` must come from someone who may run any code in this
     /// process. The checksum finds accidents, not forgeries.
     pub unsafe fn deserialize(engine: &Engine, bytes: impl Into<Vec<u8>>) -> Result<Module> {
-        match Compiled::load(engine.0.config(), bytes.into())? {
-            Ok(compiled) => Ok(Self::of(engine, compiled)),
-            Err((bytes, reason)) => {
-                let mut compiled =
-                    Compiled::new(engine.0.config(), super::into_binary(bytes)?.into())?;
-                compiled.origin = Origin::Recompiled(reason);
-                Ok(Self::of(engine, compiled))
-            }
-        }
+        Self::load(engine, Binary::Owned(bytes.into()), |binary, code| {
+            Executable::load(&binary[code])
+        })
     }
 
-    /// [Deserializes](Self::deserialize) a file.
+    /// [Deserializes](Self::deserialize) a file. One of 256 KiB or more is mapped rather than read.
     ///
     /// # Safety
     ///
-    /// As for `deserialize`.
+    /// As for `deserialize`. Also, if the module is [precompiled](Self::is_precompiled), nothing may write to the file
+    /// or truncate it while the module or an instance of it lives: the new bytes would be run, or the process would
+    /// get `SIGBUS`. Removing the file, or renaming another over it, is safe.
     pub unsafe fn deserialize_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
+        let unreadable = |error| super::unreadable(path.as_ref(), error);
+        let file = File::open(&path).map_err(unreadable)?;
         // SAFETY: the caller vouches for the file.
-        unsafe { Self::deserialize(engine, super::read(path.as_ref())?) }
+        let binary = unsafe { Binary::map(&file) }.map_err(unreadable)?;
+        Self::load(engine, binary, |binary, code| match binary {
+            // SAFETY: as above, and the range is within what has been mapped of it.
+            Binary::Mapped(_) => unsafe { Executable::map(&file, code) },
+            Binary::Owned(bytes) => Executable::load(&bytes[code]),
+        })
+    }
+
+    fn load(
+        engine: &Engine,
+        binary: Binary,
+        load: impl Fn(&Binary, Range<usize>) -> Result<Executable, lirc::Error>,
+    ) -> Result<Module> {
+        let (config, start) = (engine.0.config(), Instant::now());
+        let compiled = Compiled::load(config, binary, load)?.or_else(|(binary, reason)| {
+            let bytes =
+                binary.into_vec().map_err(|error| Error::of_kind(ErrorKind::Limit, error))?;
+            let mut compiled = Compiled::new(config, super::into_binary(bytes)?.into())?;
+            compiled.origin = Origin::Recompiled(reason);
+            Ok::<_, Error>(compiled)
+        })?;
+        Ok(Self::of(engine, compiled, start))
     }
 
     /// Whether its machine code was loaded rather than compiled.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::io::{self, Read};
+use std::time::Instant;
 
 use crate::api::text::may_be_binary;
 use crate::api::{Engine, Module};
@@ -14,6 +15,7 @@ const CHUNK_SIZE: usize = 256 << 10;
 /// Compiles a module from chunks of any size. The result is the same as that of [`Module::new`].
 ///
 /// Each function is validated by the call that completes its body, and is then compiled on another thread.
+/// The [mode](crate::Config::compilation_mode) may leave either to its first call.
 /// Any other section is validated by the call that completes it. The text format is only kept until the end.
 ///
 /// ```
@@ -61,7 +63,8 @@ impl ModuleStream {
         if !may_be_binary(&self.bytes) {
             return Module::from_vec(&self.engine, self.bytes);
         }
-        Ok(Module::of(&self.engine, stream.finish(self.engine.0.config(), self.bytes)?))
+        let start = Instant::now();
+        Ok(Module::of(&self.engine, stream.finish(self.engine.0.config(), self.bytes)?, start))
     }
 }
 

@@ -30,6 +30,9 @@ impl Processor for Cpu {
 
     const LEVEL: &str = "x86-64-v3";
     const RETURN_ADDRESS_SIZE: usize = 8;
+    const STUB_SIZE: usize = 11;
+    /// `int3`.
+    const TRAPPING_BYTE: u8 = 0xcc;
 
     #[inline(always)]
     unsafe fn enter(
@@ -43,6 +46,11 @@ impl Processor for Cpu {
         unsafe { trampolines::enter(registers, func, context, landing, fuel) }
     }
 
+    unsafe fn on_stack<T>(top: usize, function: extern "C" fn(&mut T), argument: &mut T) {
+        // SAFETY: the caller vouches for the stack.
+        unsafe { trampolines::on_stack(argument, function, top) }
+    }
+
     fn host_entry<H: Host>() -> usize {
         trampolines::host_entry::<H> as *const () as usize
     }
@@ -53,6 +61,20 @@ impl Processor for Cpu {
 
     fn service_entry<R: Runtime>() -> usize {
         trampolines::service_entry::<R> as *const () as usize
+    }
+
+    fn first_call_entry<R: Runtime>() -> usize {
+        trampolines::first_call_entry::<R> as *const () as usize
+    }
+
+    fn write_stub(code: &mut Vec<u8>, address: usize, selector: u32, slot: usize) {
+        const MOV_EAX: u8 = 0xb8;
+        const JUMP_THROUGH_RELATIVE: [u8; 2] = [0xff, 0x25];
+        let distance = slot.wrapping_sub(address + Self::STUB_SIZE).cast_signed();
+        code.push(MOV_EAX);
+        code.extend(selector.to_le_bytes());
+        code.extend(JUMP_THROUGH_RELATIVE);
+        code.extend(i32::try_from(distance).expect("the slot is near").to_le_bytes());
     }
 
     fn switch_entry() -> usize {

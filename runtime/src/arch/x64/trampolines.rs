@@ -117,6 +117,18 @@ pub(super) unsafe extern "C" fn enter(
     )
 }
 
+/// # Safety
+///
+/// As for [`Processor::on_stack`].
+#[unsafe(naked)]
+pub(super) unsafe extern "C" fn on_stack<T>(
+    argument: &mut T,
+    function: extern "C" fn(&mut T),
+    top: usize,
+) {
+    naked_asm!("push rbp", "mov rbp, rsp", "mov rsp, rdx", "call rsi", "leave", "ret")
+}
+
 /// Returns from the [`enter`] whose landing point the stack pointer is at.
 #[unsafe(naked)]
 pub(super) unsafe extern "C" fn abandon() {
@@ -242,6 +254,27 @@ pub(super) unsafe extern "C" fn builtin_entry<R: Runtime>() {
             "ret",
         ],
         run_builtin = sym R::run_builtin,
+    )
+}
+
+/// The entry of a function that may have no code yet. Its frame is gone when the function starts.
+#[unsafe(naked)]
+pub(super) unsafe extern "C" fn first_call_entry<R: Runtime>() {
+    exit_asm!(
+        ["sub rsp, {size}", save_integers!()],
+        [
+            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups [rsp + .Lat], xmm\\reg"),
+            "mov rdi, rsp",
+            "call {find_code}",
+            "test rax, rax",
+            "jnz {resume}",
+            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rsp + .Lat]"),
+            each!(8, "{integers}", "rdi, rsi, rdx, rcx, r8, r9, rax", "mov \\reg, [rsp + .Lat]"),
+            restore_preserved!(),
+            "add rsp, {size}",
+            "jmp rax",
+        ],
+        find_code = sym R::find_code,
     )
 }
 

@@ -1,0 +1,79 @@
+//! Linking one object at a time, while the code before it runs.
+
+use std::ops::Range;
+
+use super::object::{Call, Object};
+use super::tables::{Index, Site};
+use crate::error::Error;
+use crate::target::{Machine, Target};
+
+/// The way from a call to its function.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Route {
+    /// The function is at this address.
+    Direct(usize),
+    /// The word at this address says where the function is, at the time of each call.
+    Slot(usize),
+}
+
+/// What is known of an object that has been [linked for an address](Object::link_at). It does not own the code.
+///
+/// Its look-ups neither allocate nor lock, so a signal handler may use them.
+#[derive(Debug)]
+pub struct Placed {
+    addresses: Range<usize>,
+    index: Index,
+}
+
+impl Object {
+    /// Resolves the calls, so that [the code](Self::code) can run once it has been copied to `address`. It must
+    /// come from a compiler that [links late](crate::Lirc::link_late). It may be linked again for another address.
+    ///
+    /// # Errors
+    /// If a route leads too far, a symbol is used other than by such a call, or the address is not a multiple of 16.
+    pub fn link_at(
+        &mut self,
+        address: usize,
+        mut route: impl FnMut(u32) -> Route,
+    ) -> Result<Placed, Error> {
+        if !address.is_multiple_of(Target::FUNCTION_ALIGNMENT) {
+            return Err(Error::Misuse("code is placed at an address that is not aligned"));
+        }
+        for &Call { at, symbol } in &self.calls {
+            let (target, has_slot) = match route(symbol) {
+                Route::Direct(target) => (target, false),
+                Route::Slot(slot) => (slot, true),
+            };
+            let distance = target.wrapping_sub(address + at as usize).cast_signed();
+            Target::link_late(&mut self.code, at, distance, has_slot)
+                .ok_or(Error::Misuse("a symbol cannot be linked late, or is out of reach"))?;
+        }
+        let mut index = Index::default();
+        index.add(self, 0);
+        Ok(Placed { addresses: address..address + self.code.len(), index })
+    }
+}
+
+impl Placed {
+    /// Where the code is.
+    #[inline]
+    pub fn addresses(&self) -> Range<usize> {
+        self.addresses.clone()
+    }
+
+    /// The trap that a fault at this address stands for.
+    pub fn trap_at(&self, address: usize) -> Option<Site> {
+        self.index.tables(self.addresses.start).trap_at(address)
+    }
+
+    /// The call that returns to this address.
+    pub fn call_at(&self, return_address: usize) -> Option<Site> {
+        self.index.tables(self.addresses.start).call_at(return_address)
+    }
+
+    /// Where to go on if the call that returns to this address is [unwound](lowir::Context::catch).
+    pub fn handler_at(&self, return_address: usize) -> Option<usize> {
+        self.index.tables(self.addresses.start).handler_at(return_address)
+    }
+}

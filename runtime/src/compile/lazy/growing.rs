@@ -1,0 +1,134 @@
+//! A module's code, to which any thread may add a function while others run it.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use lirc::{Object, Placed};
+use wasm_frontend::module::ModuleInfo;
+
+use super::region::{Newcomer, Region};
+use super::shelf::Shelf;
+use crate::compile::error::CompileError;
+use crate::compile::link::{allowance_for, too_much_code};
+use crate::os::{Process, between_forks, with_room};
+use crate::sync::lock;
+
+/// The room in the smallest region.
+const MIN_REGION: usize = 256 << 10;
+/// The same for the largest, in which each call still reaches each function and slot.
+const MAX_REGION: usize = 1 << 30;
+
+pub(super) struct Growing {
+    /// The address of each function, by its index, or zero.
+    entries: Box<[AtomicUsize]>,
+    /// The last takes new functions. Another follows when it is full, when it fails, and after a fork.
+    regions: Shelf<Region>,
+    /// The room that the functions and their stubs have used.
+    size: AtomicUsize,
+    wasm_size: usize,
+    /// The functions that can never be compiled, and why. Like all else, this changes only between forks.
+    refusals: Mutex<HashMap<u32, CompileError>>,
+}
+
+impl Growing {
+    pub fn new(info: &ModuleInfo) -> Self {
+        Growing {
+            entries: info.functions.iter().map(|_| AtomicUsize::new(0)).collect(),
+            regions: Shelf::default(),
+            size: AtomicUsize::new(0),
+            wasm_size: info.code_size,
+            refusals: Mutex::default(),
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        self.size.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn entry(&self, function: u32) -> Option<usize> {
+        Some(self.entries[function as usize].load(Acquire)).filter(|&entry| entry != 0)
+    }
+
+    /// The region that this address is in. A signal handler may call this.
+    #[inline]
+    pub fn region_at(&self, address: usize) -> Option<&Region> {
+        self.regions.iter().find(|region| region.pages().addresses().contains(&address))
+    }
+
+    /// The function that holds the byte at this address. A signal handler may call this.
+    pub fn function_at(&self, address: usize) -> Option<&Placed> {
+        self.region_at(address)?.function_at(address)
+    }
+
+    /// The lasting error that a function has given, if any. It must be asked for between forks.
+    pub fn refusal(&self, function: u32, _: Process) -> Option<CompileError> {
+        lock(&self.refusals).get(&function)?.lasting_copy()
+    }
+
+    /// Notes an error, if it is lasting. A guest could otherwise have a large function compiled again and again.
+    pub fn refuse(&self, function: u32, error: &CompileError) {
+        let refusal = error.lasting_copy().map(|error| (function, error));
+        drop(between_forks(|_| lock(&self.refusals).extend(refusal)));
+    }
+
+    /// Makes a function's code callable, and gives its address. If another thread has got there first, that stays.
+    pub fn add(
+        &self,
+        index: u32,
+        object: &mut Object,
+        entry: usize,
+    ) -> Result<usize, CompileError> {
+        let add = |process| {
+            if let Some(address) = self.entry(index) {
+                return Ok(address);
+            }
+            if self.size() + object.code().len() > allowance_for(self.wasm_size) {
+                return Err(too_much_code());
+            }
+            let mut function = Newcomer { index, object, entries: &self.entries };
+            let (address, used) = self
+                .place(&mut function, process, entry)
+                .map_err(|error| CompileError::from_lirc(error, format!("function {index}")))?;
+            self.size.fetch_add(used, Relaxed);
+            self.entries[index as usize].store(address, Release);
+            self.regions.iter().for_each(|region| region.redirect(index, address));
+            Ok(address)
+        };
+        between_forks(add).map_err(CompileError::Memory)?
+    }
+
+    /// Gives the function's address, and the room that it has used.
+    fn place(
+        &self,
+        function: &mut Newcomer,
+        process: Process,
+        entry: usize,
+    ) -> Result<(usize, usize), lirc::Error> {
+        let needed = function.size();
+        if let Some(region) = self.regions.iter().next_back() {
+            let room = region.pages().room(process);
+            if room.len() >= needed
+                && let Ok(used) = region.add(function, room.start)
+            {
+                return Ok((room.start, used));
+            }
+            region.pages().close(process);
+        }
+        // Address space that is never touched costs nothing, unless there is a limit on it.
+        let least = needed.max(MIN_REGION);
+        let ample = (2 * self.wasm_size.max(self.size())).min(MAX_REGION).max(least);
+        let mut attempt = |size, owner| {
+            let region = Region::new(self.entries.len(), size, owner, entry)?;
+            let address = region.pages().addresses().start;
+            let used = region.add(function, address)?;
+            self.regions.push(region);
+            Ok((address, used))
+        };
+        attempt(ample, Some(process))
+            .or_else(|_: lirc::Error| attempt(ample, None))
+            .or_else(|_| with_room(|| attempt(least, None)))
+    }
+}
