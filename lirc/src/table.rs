@@ -8,7 +8,7 @@ use std::ops::{Deref, Index, IndexMut};
 /// Like a `Vec`, with 32-bit indices.
 #[derive(Debug)]
 pub(crate) struct Table<T> {
-    /// All are initialised, and there are `mask + 1` of them.
+    /// All are initialised, and there are `mask + 1` of them. That is more than `len`.
     slots: Vec<T>,
     mask: u32,
     len: u32,
@@ -24,22 +24,37 @@ impl<T: Copy + Default> Table<T> {
     /// Gives the new element's index.
     #[inline(always)]
     pub fn push(&mut self, element: T) -> u32 {
-        let index = self.extend_by_one();
-        self[index] = element;
+        let index = self.len;
+        self.push_last(element);
         index
     }
 
-    /// The same, leaving in the element whatever was last there.
+    /// The table grows only afterwards. So a function that ends with this need keep nothing across a call.
+    #[inline(always)]
+    pub fn push_last(&mut self, element: T) {
+        let index = self.len;
+        self.len += 1;
+        self[index] = element;
+        self.keep_room();
+    }
+
+    /// Like [`push`](Self::push), leaving in the element whatever was last there.
     #[inline(always)]
     pub fn extend_by_one(&mut self) -> u32 {
-        if self.len > self.mask {
-            self.grow();
-        }
         self.len += 1;
+        self.keep_room();
         self.len - 1
     }
 
+    #[inline(always)]
+    fn keep_room(&mut self) {
+        if self.len > self.mask {
+            self.grow();
+        }
+    }
+
     #[cold]
+    #[inline(never)]
     fn grow(&mut self) {
         let size = (2 * self.slots.len()).max(16);
         let mask = u32::try_from(size - 1).expect("the limit on code is reached long before");

@@ -42,6 +42,12 @@ impl VarSet {
     /// Variables numbered from this up are in no set.
     pub const CAPACITY: usize = u64::BITS as usize;
 
+    /// The set with a bit for each variable, the first lowest.
+    #[inline]
+    pub const fn from_bits(bits: u64) -> Self {
+        VarSet(bits)
+    }
+
     /// The set of one variable, which is empty if that is past the capacity.
     #[inline]
     pub fn of(var: Var) -> Self {

@@ -113,10 +113,11 @@ impl<'m> Environment<'m> {
                 }
                 _ => (&[][..], &[][..], ObjectLayout::of(ty)),
             };
+            let is_function = matches!(ty.composite_type.inner, CompositeInnerType::Func(_));
             signatures.push(Signature {
                 params: ValueList::new(params, for_params),
                 results: ValueList::new(results, for_results),
-                numbers: Numbers::of(params).zip(Numbers::of(results)),
+                numbers: Numbers::of(params).zip(Numbers::of(results)).filter(|_| is_function),
             });
             objects.push(object);
             let supertype = ty.supertype_idxs.first().and_then(|index| index.as_module_index());
@@ -172,10 +173,10 @@ impl<'m> Environment<'m> {
         }
     }
 
-    /// The parameters and results of a function, if it exists and has only a few numbers for them.
+    /// The parameters and results of a type, if it exists, is a function's and has only a few numbers for them.
     #[inline]
-    pub(crate) fn numbers_of_function(&self, function: u32) -> Option<(Numbers, Numbers)> {
-        self.signature(*self.module.functions.get(function as usize)?).numbers
+    pub(crate) fn numbers_of_type(&self, type_index: u32) -> Option<(Numbers, Numbers)> {
+        self.types.signatures.get(type_index as usize)?.numbers
     }
 
     #[inline]

@@ -48,22 +48,34 @@ const UNMENTIONED: Local = Local {
 };
 
 impl Local {
-    /// Makes an access that comes after all of `steps` the next one of the last so far.
+    /// Makes the access that is the last of `steps` the next one of the last so far.
     #[inline(always)]
     pub fn link(&mut self, steps: &mut [Step], position: u32, reads: bool) {
         let this = NextAccess::new(position, reads);
-        let last = std::mem::replace(&mut self.last_step, steps.len() as u32);
+        let last = std::mem::replace(&mut self.last_step, steps.len() as u32 - 1);
         match steps.get_mut(last as usize) {
             Some(step) => step.next = this,
-            None => self.first_access = this,
+            None => {
+                std::hint::cold_path();
+                self.first_access = this
+            }
         }
+    }
+
+    /// Notes what it takes to choose the locals that the sets cover, and to do without them for the rest. Says whether
+    /// the access belongs among the [assignments](Locals::assignments).
+    #[inline(always)]
+    pub fn note_among_many(&mut self, reads: bool, weight: u32) -> bool {
+        self.weight = self.weight.saturating_add(weight);
+        self.reads_zero |= reads && !self.is_set;
+        !reads && !std::mem::replace(&mut self.is_set, true)
     }
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Locals {
     /// By index. It is kept from one function to the next, so that it need not be filled again.
-    all: Vec<Local>,
+    pub all: Vec<Local>,
     /// The mentioned locals. With look-ahead, in the order of their variables.
     pub mentioned: Vec<u32>,
     /// How many are parameters, all of which count as mentioned.
@@ -71,7 +83,7 @@ pub(crate) struct Locals {
     /// Whether the function declares more than the look-ahead's sets have room for.
     pub are_many: bool,
     /// The locals that are set, with the position where each became so, in order.
-    assignments: Vec<(u32, u32)>,
+    pub assignments: Vec<(u32, u32)>,
 }
 
 impl Locals {
@@ -97,28 +109,11 @@ impl Locals {
         self.mentioned.push(index);
     }
 
-    /// The type of a local that holds a number, if validation has already found that it exists.
-    #[inline(always)]
-    pub fn number_type(&self, index: u32) -> Option<Type> {
-        self.all.get(index as usize).filter(|local| local.is_number).map(|local| local.ty)
-    }
-
-    /// Notes what it takes to choose the locals that the sets cover, and to do without them for the rest.
-    #[inline(never)]
-    pub fn note_among_many(&mut self, index: u32, position: u32, reads: bool, weight: u32) {
-        let local = &mut self.all[index as usize];
-        local.weight = local.weight.saturating_add(weight);
-        if reads {
-            local.reads_zero |= !local.is_set;
-        } else if !std::mem::replace(&mut local.is_set, true) {
-            self.assignments.push((index, position));
-        }
-    }
-
     /// A branch from `position` lands here, so what was set since may not be.
     #[inline]
     pub fn note_skip_from(&mut self, position: u32) {
         while let Some((index, _)) = self.assignments.pop_if(|&mut (_, at)| at > position) {
+            std::hint::cold_path();
             self[index].is_set = false;
         }
     }

@@ -200,13 +200,11 @@ pub(crate) enum Op {
 }
 
 impl Op {
-    /// A load or store, with this offset instead of its own.
+    /// Changes the offset of a load or a store.
     #[inline(always)]
-    pub fn at_offset(self, offset: u32) -> Op {
-        match self {
-            Op::Load(ty, size, sign, _) => Op::Load(ty, size, sign, offset),
-            Op::Store(ty, size, _) => Op::Store(ty, size, offset),
-            other => other,
+    pub fn set_offset(&mut self, new: u32) {
+        if let Op::Load(.., offset) | Op::Store(.., offset) = self {
+            *offset = new;
         }
     }
 }

@@ -73,6 +73,8 @@ impl Signature {
 }
 
 impl Numbers {
+    pub const NONE: Numbers = Numbers(0);
+
     /// An `exnref`.
     pub const EXCEPTION: Numbers = Numbers::of_code(FIRST_REFERENCE);
 
@@ -106,17 +108,28 @@ impl Numbers {
         (u64::BITS - self.0.leading_zeros()).next_multiple_of(4)
     }
 
-    /// Like [`apply`](Self::apply), for lists from [`of`](Self::of).
     #[inline(always)]
-    pub fn replace(&mut self, takes: Numbers, gives: Numbers) -> bool {
+    pub fn count(self) -> u32 {
+        if self.is_empty() { 0 } else { self.width() / 4 }
+    }
+
+    /// What is here once `takes` have been replaced by `gives`, if they are on top and there is room. Both have fewer
+    /// than 16.
+    #[inline(always)]
+    pub fn after(self, takes: Numbers, gives: Numbers) -> Option<Numbers> {
+        if takes.is_empty() && gives.is_empty() {
+            return Some(self);
+        }
         let below = self.0 >> takes.width();
         let raised = below << gives.width();
-        let matches =
-            self.0 == below << takes.width() | takes.0 && raised >> gives.width() == below;
-        if matches {
-            self.0 = raised | gives.0;
-        }
-        matches
+        let matches = self.0 == below << takes.width() | takes.0 && raised >> gives.width() == below;
+        matches.then_some(Numbers(raised | gives.0))
+    }
+
+    /// The same with at most one more on top. There must be [room](Self::has_room).
+    #[inline(always)]
+    pub fn under(self, top: Numbers) -> Numbers {
+        if top.is_empty() { self } else { Numbers(self.0 << 4 | top.0) }
     }
 
     /// Whether these are the topmost of `list`.

@@ -43,3 +43,7 @@ pub const MEMORY_COPY: u32 = 10;
 pub const MEMORY_FILL: u32 = 11;
 
 pub const EMPTY_BLOCK_TYPE: u8 = 0x40;
+pub const I32_TYPE: u8 = 0x7f;
+pub const I64_TYPE: u8 = 0x7e;
+pub const F32_TYPE: u8 = 0x7d;
+pub const F64_TYPE: u8 = 0x7c;

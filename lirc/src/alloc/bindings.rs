@@ -1,5 +1,7 @@
 //! Reading and setting variables. This changes which variable has which value.
 
+use std::hint::cold_path;
+
 use lowir::{Initial, NextUse, Outlook, Reg, RegSet, Type, Var, VarSet};
 
 use super::allocator::Allocator;
@@ -28,6 +30,7 @@ impl Allocator {
         (variable.next, variable.last_access) = (next, self.asm.position);
         let (id, needed) = (variable.value, next != NextUse::NEVER);
         if id == Id::NONE {
+            cold_path();
             return self.get_unplaced(var, needed);
         }
         let entry = &mut self.values[id];
@@ -122,10 +125,10 @@ impl Allocator {
     /// Takes a new outlook, and kills what that calls dead.
     #[inline(always)]
     pub fn expect(&mut self, outlook: &Outlook) {
+        self.outlook = *outlook;
         if self.variables.cached & outlook.dead != VarSet::EMPTY {
             self.kill_cached(outlook.dead);
         }
-        self.outlook = *outlook;
     }
 
     #[inline(never)]
@@ -214,15 +217,17 @@ impl Allocator {
     /// Records that a free register has the value of a variable that had no entry.
     #[inline]
     pub(super) fn bind(&mut self, var: Var, reg: Reg, dirty: bool) {
+        let id = self.new_held(var, reg);
+        self.occupy(reg, id, dirty);
+    }
+
+    /// The same, leaving the table of registers to the caller.
+    #[inline(always)]
+    pub(super) fn new_held(&mut self, var: Var, reg: Reg) -> Id {
         let variable = &mut self.variables[var];
-        let id = self.values.insert(Entry {
-            refs: 0,
-            held: true,
-            owner: var,
-            ..Entry::new(variable.ty)
-        });
+        let id = self.values.insert(Entry { refs: 0, held: true, owner: var, reg, ..Entry::new(variable.ty) });
         variable.value = id;
         self.variables.cached |= VarSet::of(var);
-        self.occupy(reg, id, dirty);
+        id
     }
 }

@@ -18,19 +18,37 @@ impl Allocator {
         [regs, dirty, unchanged]: [RegSet; 3],
     ) {
         self.variables.stop_awaiting(label);
+        if !self.variables.constants.is_empty() {
+            self.forget_constants();
+        }
+        if (self.registers.used | regs) != unchanged {
+            self.exchange_variables(vars, regs, unchanged);
+        }
+        self.registers.dirty = dirty;
+    }
+
+    #[cold]
+    fn forget_constants(&mut self) {
         while let Some((var, _)) = self.variables.constants.pop() {
             self.variables[var].is_constant = false;
         }
+    }
+
+    #[inline(never)]
+    fn exchange_variables(&mut self, vars: &Assignment, regs: RegSet, unchanged: RegSet) {
         for reg in (self.registers.used - unchanged).iter() {
             if self.value_in(reg).refs > 0 {
                 self.misuse("a value is live across a label");
             }
-            self.forget(reg);
+            self.forget_value_in(reg);
         }
         for reg in (regs - unchanged).iter() {
-            self.bind(vars.get(reg), reg, false);
+            let var = vars.get(reg);
+            let id = self.new_held(var, reg);
+            self.registers.holder[reg.index()] = id;
+            self.registers.vars.set(reg, var);
         }
-        self.registers.dirty = dirty;
+        (self.registers.used, self.registers.held) = (regs, regs);
     }
 
     /// A new value for a parameter or a result.
@@ -89,8 +107,10 @@ impl Allocator {
     #[inline(always)]
     pub fn return_from_call(&mut self, preserved: RegSet) {
         for reg in (self.registers.used - preserved).iter() {
-            self.forget(reg);
+            self.forget_value_in(reg);
         }
+        self.registers.used = self.registers.used & preserved;
+        self.registers.held = self.registers.held & preserved;
         // Our own caller may count on a register that the callee does not preserve.
         self.frame.touched |= RegSet::ALL - preserved;
         self.frame.makes_calls = true;

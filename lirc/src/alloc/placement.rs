@@ -113,8 +113,14 @@ impl Allocator {
     /// Notes that `reg` no longer holds its value.
     #[inline]
     pub fn forget(&mut self, reg: Reg) {
-        let id = self.registers.holder[reg.index()];
         self.registers.vacate(reg);
+        self.forget_value_in(reg);
+    }
+
+    /// The same, leaving the table of registers to the caller.
+    #[inline(always)]
+    pub(super) fn forget_value_in(&mut self, reg: Reg) {
+        let id = self.registers.holder[reg.index()];
         let entry = &mut self.values[id];
         entry.reg = NO_REG;
         if entry.refs == 0 {
@@ -147,23 +153,27 @@ impl Allocator {
     /// Locks a register that has a value, and drops a reference to that value, which is not waiting.
     #[inline(never)]
     pub fn consume_in_register(&mut self, id: Id, ty: Type) -> Reg {
-        if id.has_entry() {
-            let entry = &mut self.values[id];
-            if let Some(reg) = entry.register() {
-                self.registers.locked |= reg;
-                entry.refs -= 1;
-                if entry.refs == 0 && !entry.held {
-                    self.free(id);
-                }
-                return reg;
-            }
+        self.consume_in_place(id).unwrap_or_else(|| self.consume_in_new_register(id, ty))
+    }
+
+    /// The same if the value has a register already that is not pinned, and no slot to give back. Otherwise nothing
+    /// changes.
+    #[inline(always)]
+    pub fn consume_in_place(&mut self, id: Id) -> Option<Reg> {
+        let entry = id.has_entry().then(|| &mut self.values[id])?;
+        let reg = entry.register().filter(|_| entry.slot == NO_SLOT)?;
+        self.registers.locked |= reg;
+        entry.refs -= 1;
+        if entry.refs == 0 && !entry.held {
+            self.free_without_slot(id);
         }
-        id.as_pinned().unwrap_or_else(|| self.consume_in_new_register(id, ty))
+        Some(reg)
     }
 
     #[inline(never)]
     fn consume_in_new_register(&mut self, id: Id, ty: Type) -> Reg {
-        let reg = self.load_register(id, ty);
+        let reg = self.register(id).unwrap_or_else(|| self.load_register(id, ty));
+        self.registers.locked |= reg;
         self.release(id);
         reg
     }

@@ -79,13 +79,20 @@ impl Allocator {
     /// Ends a placed value.
     #[inline(always)]
     pub(super) fn free(&mut self, id: Id) {
-        let Entry { owner, reg, slot, ty, .. } = self.values[id];
+        let Entry { owner, slot, ty, .. } = self.values[id];
+        self.free_without_slot(id);
+        if slot != NO_SLOT && owner == NO_VAR {
+            self.frame.give_back(ty, slot);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn free_without_slot(&mut self, id: Id) {
+        let Entry { owner, reg, .. } = self.values[id];
         self.values.remove(id);
         self.registers.used -= reg;
         if owner != NO_VAR {
             self.variables.unlink(owner);
-        } else if slot != NO_SLOT {
-            self.frame.give_back(ty, slot);
         }
     }
 }

@@ -3,10 +3,15 @@
 //! This repeats what the values' entries say, in a form that an edge can compare and copy at once. The two agree
 //! between instructions. Then nothing is locked, and each register that is used is of its value's class.
 
+use std::hint::cold_path;
+
 use lowir::{Reg, RegSet, Type, Var};
 
 use crate::id::Id;
 use crate::target::{Host, Machine, Target};
+
+/// The registers that are compared at once.
+const GROUP: usize = 16;
 
 /// A variable for each register.
 #[derive(Debug, Clone, Copy, Default)]
@@ -23,19 +28,40 @@ impl Assignment {
         self.0[reg.index() % Target::REGISTER_COUNT] = var.0;
     }
 
-    /// The registers that have this variable.
+    /// Those of `regs` that have this variable.
     #[inline]
-    pub fn find(&self, var: Var) -> RegSet {
-        self.agreement(&Assignment([var.0; Target::REGISTER_COUNT]))
+    pub fn find(&self, var: Var, regs: RegSet) -> RegSet {
+        self.compare(regs, |_, group| Target::equal_lanes(group, &[var.0; GROUP]))
     }
 
-    /// The registers that have the same variable in both.
-    #[inline]
-    fn agreement(&self, other: &Assignment) -> RegSet {
-        let groups = self.0.as_chunks().0.iter().zip(other.0.as_chunks().0).rev();
-        RegSet::from_bits(
-            groups.fold(0, |bits, (a, b)| bits << 16 | u64::from(Target::equal_lanes(a, b))),
-        )
+    /// Those of `regs` that have the same variable in both.
+    #[inline(always)]
+    fn agreement(&self, other: &Assignment, regs: RegSet) -> RegSet {
+        self.compare(regs, |index, group| Target::equal_lanes(group, &other.0.as_chunks().0[index]))
+    }
+
+    /// Those of `regs` that pass a test, which is given each group after its index. Most code uses only the first.
+    #[inline(always)]
+    fn compare(&self, regs: RegSet, test: impl Fn(usize, &[u32; GROUP]) -> u16) -> RegSet {
+        let groups = self.0.as_chunks().0;
+        let mut bits = u64::from(test(0, &groups[0]));
+        if regs.bits() >> GROUP != 0 {
+            cold_path();
+            for (index, group) in groups.iter().enumerate().skip(1) {
+                bits |= u64::from(test(index, group)) << (index * GROUP);
+            }
+        }
+        regs & RegSet::from_bits(bits)
+    }
+
+    /// Takes the variables of `regs` from another, and perhaps more.
+    #[inline(always)]
+    pub fn copy_from(&mut self, other: &Assignment, regs: RegSet) {
+        self.0[..GROUP].copy_from_slice(&other.0[..GROUP]);
+        if regs.bits() >> GROUP != 0 {
+            cold_path();
+            self.0[GROUP..].copy_from_slice(&other.0[GROUP..]);
+        }
     }
 }
 
@@ -94,7 +120,7 @@ impl Registers {
     /// Those of `regs` that have the variable which `vars` gives them.
     #[inline]
     pub fn matching(&self, regs: RegSet, vars: &Assignment) -> RegSet {
-        regs & self.held & self.vars.agreement(vars)
+        self.vars.agreement(vars, regs & self.held)
     }
 
     #[inline]

@@ -1,7 +1,9 @@
 //! Which register is best, and which value can best do without one. All of this is advice, so it changes only what
 //! labels and loops have asked for.
 
-use lowir::{NextUse, Reg, RegSet, Type, Var};
+use std::hint::{cold_path, select_unpredictable as pick};
+
+use lowir::{NextUse, Reg, RegSet, Type, Var, VarSet};
 
 use super::allocator::Allocator;
 use super::registers::Assignment;
@@ -23,6 +25,23 @@ impl Allocator {
     #[inline]
     pub fn request(&mut self, label: Ticket, var: Var, reg: Reg) {
         self.variables[var].request = (label, reg);
+    }
+
+    /// Has a label ask for the variables that are in registers to stay there, and gives those registers. It leaves out
+    /// the `dead` ones in callee-saved registers, and the `trimmed` ones in others.
+    #[inline(never)]
+    pub fn request_held(&mut self, label: Ticket, dead: VarSet, trimmed: VarSet) -> RegSet {
+        let mut regs = self.registers.held;
+        for reg in regs.iter() {
+            let var = self.registers.vars.get(reg);
+            if pick(self.abi.callee_saved.contains(reg), dead, trimmed).contains(var) {
+                cold_path();
+                regs -= reg;
+            } else {
+                self.request(label, var, reg);
+            }
+        }
+        regs
     }
 
     #[inline]
@@ -75,6 +94,7 @@ impl Allocator {
     pub fn wanted_by(&self, var: Var) -> RegSet {
         let Variable { reserved, request: (label, requested), .. } = self.variables[var];
         if !self.has(Optimization::Steer) {
+            cold_path();
             RegSet::EMPTY
         } else if reserved != NO_REG {
             reserved.into()

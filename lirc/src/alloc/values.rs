@@ -22,6 +22,9 @@ pub(super) const NO_NODE: NodeId = NodeId(u8::MAX);
 /// A register that no target has. It may be added to any set to no effect, which saves a test.
 pub(super) const NO_REG: Reg = Reg::new(Reg::COUNT as u8 - 1);
 
+/// The entries that are added at a time.
+const GROWTH: usize = 4;
+
 #[derive(Debug, Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Entry {
@@ -75,41 +78,47 @@ impl Default for Entry {
 #[derive(Debug, Default)]
 pub(crate) struct Values {
     entries: Table<Entry>,
-    /// The first of the entries that hold no value, or the number of entries. They have no references either.
+    /// The first of the entries that hold no value, or the number of entries. They have no references either, and the
+    /// slot of each is the next.
     vacant: u32,
-    /// For each vacant entry, the next one.
-    next_vacant: Table<u32>,
     wide_imms: Table<u64>,
 }
 
 impl Values {
     pub(super) fn reset(&mut self) {
         self.entries.clear();
-        self.next_vacant.clear();
         self.vacant = 0;
         self.wide_imms.clear();
     }
 
+    /// Whether the table can take a value without growing.
+    #[inline(always)]
+    pub fn has_vacancy(&self) -> bool {
+        self.vacant != self.entries.count()
+    }
+
     #[inline(always)]
     pub(super) fn insert(&mut self, entry: Entry) -> Id {
-        let index = self.vacant;
-        if index == self.entries.count() {
+        if !self.has_vacancy() {
             self.grow();
         }
-        self.vacant = self.next_vacant[index];
-        self.entries[index] = entry;
+        let index = self.vacant;
+        self.vacant = std::mem::replace(&mut self.entries[index], entry).slot as u32;
         Id::placed(index)
     }
 
     #[cold]
     fn grow(&mut self) {
-        self.next_vacant.push(self.entries.extend_by_one() + 1);
+        for _ in 0..GROWTH {
+            self.entries.push(Entry { slot: self.entries.count() as Slot + 1, ..Entry::VACANT });
+        }
     }
 
     #[inline(always)]
     pub(super) fn remove(&mut self, id: Id) {
-        self.entries[id.index()].refs = 0;
-        self.next_vacant[id.index()] = std::mem::replace(&mut self.vacant, id.index());
+        let next = std::mem::replace(&mut self.vacant, id.index());
+        let entry = &mut self.entries[id.index()];
+        (entry.refs, entry.slot) = (0, next as Slot);
     }
 
     #[cold]
@@ -148,7 +157,7 @@ impl Values {
         let mut index = self.vacant;
         while index != self.entries.count() {
             is_vacant[index as usize] = true;
-            index = self.next_vacant[index];
+            index = self.entries[index].slot as u32;
         }
         let all = (0..).map(Id::placed).zip(self.entries.iter());
         all.filter(move |(id, _)| !is_vacant[id.index() as usize])

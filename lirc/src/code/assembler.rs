@@ -32,6 +32,15 @@ pub(super) enum Insert {
     Jump(Option<Condition>, Label),
 }
 
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Inserted {
+    /// How many bytes come before it.
+    pub offset: u32,
+    /// The size of all inserts before it: an upper bound, until the layout makes it exact.
+    pub growth: u32,
+    pub insert: Insert,
+}
+
 /// What a field of four bytes stands for.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Patch {
@@ -47,13 +56,13 @@ pub(crate) struct Assembler {
     pub buffer: Buffer,
     /// What counts against the limit beside the bytes so far: stubs and data.
     owed: usize,
-    pub(super) inserts: Table<(u32, Insert)>,
+    pub(super) inserts: Table<Inserted>,
     pub(super) labels: Table<Mark>,
     pub(super) patches: Vec<(Mark, Patch)>,
     pub(super) notes: Notes,
     pub(super) data: Data,
-    /// The size of all inserts before each: an upper bound, until the layout makes it exact.
-    pub(super) growth: Table<u32>,
+    /// The most that the inserts so far can take.
+    growth: u32,
     last_label: Mark,
     pads_next_label: bool,
     pub optimizations: Optimizations,
@@ -74,17 +83,14 @@ impl Assembler {
         self.buffer.clear();
         self.inserts.clear();
         // The middle one becomes the jump that the stack check takes.
-        self.growth.clear();
-        self.growth.push(0);
         for insert in [Insert::StackCheck, Insert::Nothing, Insert::Prologue] {
-            self.inserts.push((0, insert));
-            self.growth.push(0);
+            self.inserts.push(Inserted { insert, ..Inserted::default() });
         }
         self.labels.clear();
         self.patches.clear();
         self.notes.reset();
         self.data.reset();
-        (self.owed, self.position, self.last_label) = (0, 0, Mark::default());
+        (self.owed, self.growth, self.position, self.last_label) = (0, 0, 0, Mark::default());
         (self.pads_next_label, self.flags) = (false, Flags::default());
     }
 
@@ -112,7 +118,7 @@ impl Assembler {
     }
 
     #[inline]
-    pub(super) fn here(&self) -> Mark {
+    pub fn here(&self) -> Mark {
         self.back(0)
     }
 
@@ -130,37 +136,46 @@ impl Assembler {
         if self.optimizations.has(Optimization::Jumps) {
             self.drop_jump_to(label);
         }
-        if std::mem::take(&mut self.pads_next_label) {
-            self.insert(Insert::LoopPadding);
+        if self.pads_next_label {
+            return self.define_padded(label);
         }
+        self.mark(label);
+    }
+
+    #[cold]
+    fn define_padded(&mut self, label: Label) {
+        self.pads_next_label = false;
+        self.insert(Insert::LoopPadding);
+        self.mark(label);
+    }
+
+    #[inline(always)]
+    fn mark(&mut self, label: Label) {
         self.last_label = self.here();
         self.labels[label.0] = self.last_label;
         self.flags.zero = None;
     }
 
     /// Removes a jump to the next instruction, and turns a branch around a jump into one branch.
+    #[inline(always)]
     fn drop_jump_to(&mut self, label: Label) {
         // The inserts of the prologue come first, so there are always two.
         let last = self.inserts.count() - 1;
-        let (at, Insert::Jump(condition, target)) = self.inserts[last] else { return };
-        if at != self.offset() {
+        let Inserted { offset, growth, insert: Insert::Jump(condition, target) } = self.inserts[last] else { return };
+        if offset != self.offset() {
             return;
         }
         if target != label {
-            let (at, Insert::Jump(Some(skips), over)) = self.inserts[last - 1] else { return };
-            if at != self.offset()
-                || over != label
-                || condition.is_some()
-                || self.last_label.inserts >= last
-            {
+            let Inserted { offset, insert: Insert::Jump(Some(skips), over), .. } = self.inserts[last - 1] else { return };
+            if offset != self.offset() || over != label || condition.is_some() || self.last_label.inserts >= last {
                 return;
             }
-            self.inserts[last - 1].1 = Insert::Jump(Some(!skips), target);
+            self.inserts[last - 1].insert = Insert::Jump(Some(!skips), target);
         }
-        self.inserts[last].1 = Insert::Nothing;
+        self.inserts[last].insert = Insert::Nothing;
         if self.last_label.inserts <= last && !self.notes.records_spans {
             self.inserts.truncate(last);
-            self.growth.truncate(last + 1);
+            self.growth = growth;
         }
     }
 
@@ -168,14 +183,15 @@ impl Assembler {
         self.pads_next_label = true;
     }
 
-    #[inline]
-    fn insert(&mut self, insert: Insert) {
+    #[inline(always)]
+    pub(super) fn insert(&mut self, insert: Insert) {
         let longest = match insert {
             Insert::Jump(..) => Target::LONGEST_JUMP,
             _ => Target::LONGEST_INSERT,
         };
-        let index = self.inserts.push((self.offset(), insert));
-        self.growth.push(self.growth[index] + longest);
+        let growth = self.growth;
+        self.growth += longest;
+        self.inserts.push_last(Inserted { offset: self.offset(), growth, insert });
     }
 
     #[inline]
@@ -195,7 +211,7 @@ impl Assembler {
     pub fn stack_overflow_stub(&mut self, code: TrapCode) {
         let stub = self.new_label();
         self.define(stub);
-        self.inserts[1].1 = Insert::Jump(Some(Target::STACK_OVERFLOW), stub);
+        self.inserts[1].insert = Insert::Jump(Some(Target::STACK_OVERFLOW), stub);
         self.trap(code, FRAMELESS);
     }
 

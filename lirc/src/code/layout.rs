@@ -1,8 +1,9 @@
 //! Copies a finished function out of the assembler, filling in its inserts and patching its labels.
 
+use std::hint::{cold_path, select_unpredictable as pick};
 use std::ops::Range;
 
-use super::assembler::{Assembler, Insert, Patch, UNDEFINED};
+use super::assembler::{Assembler, Insert, Inserted, Patch, UNDEFINED};
 use super::notes::Mark;
 use super::object::{Call, Function, Object, Span, field_at};
 use crate::error::{Error, FUNCTION_LIMIT};
@@ -30,6 +31,8 @@ impl Pieces {
     }
 }
 
+const UNDEFINED_LABEL: &str = "a label is used but never defined";
+
 /// The stack check, its jump and the prologue.
 const PROLOGUE_INSERTS: u32 = 3;
 
@@ -40,7 +43,7 @@ impl Assembler {
     /// The offset of a mark from the start of the function, by the present sizes of the inserts.
     #[inline]
     fn place(&self, mark: Mark) -> u32 {
-        mark.offset + self.growth[mark.inserts]
+        mark.offset + self.inserts[mark.inserts].growth
     }
 
     #[inline]
@@ -52,49 +55,48 @@ impl Assembler {
     #[inline]
     fn thread(&self, label: Label) -> Label {
         let mark = self.labels[label.0];
-        match self.inserts.get(mark.inserts as usize) {
-            Some(&(offset, Insert::Jump(None, next))) if offset == mark.offset => next,
+        match self.inserts[mark.inserts] {
+            Inserted { offset, insert: Insert::Jump(None, next), .. } if offset == mark.offset => {
+                cold_path();
+                next
+            }
             _ => label,
         }
     }
 
-    /// Gives each insert its final size, in one pass. A jump that is short by what is known stays so:
-    /// behind it the sizes are final, and ahead of it they are upper bounds.
-    fn fix_sizes(&mut self, pieces: &Pieces) -> Result<(), Error> {
+    /// Gives each insert its final size, in one pass, and gives the total. A jump that is short by what is known
+    /// stays so: behind it the sizes are final, and ahead of it they are upper bounds.
+    #[inline(never)]
+    fn fix_sizes(&mut self, pieces: &Pieces) -> Result<u32, Error> {
         let improves = self.optimizations.has(Optimization::Jumps);
-        let mut total = 0;
-        for index in 0..self.inserts.count() {
-            let (offset, insert) = self.inserts[index];
-            self.growth[index] = total;
-            total += if let Insert::Jump(condition, label) = insert {
-                let label = if improves { self.thread(label) } else { label };
-                self.inserts[index].1 = Insert::Jump(condition, label);
-                let mark = self.labels[label.0];
-                if mark == UNDEFINED {
-                    return Err(Error::Misuse("a label is used but never defined"));
-                }
-                let short_end = total + Target::jump_size(condition, true) as u32;
-                let end =
-                    offset + if mark.inserts > index { self.growth[index + 1] } else { short_end };
-                let distance = self.place(mark) as i32 - end as i32;
-                // There are no bounds for the prologue, which only the stack check jumps over.
-                let is_known = index >= PROLOGUE_INSERTS
-                    || Target::is_short(distance + pieces.prologue.len() as i32);
-                Target::jump_size(condition, improves & Target::is_short(distance) & is_known)
-                    as u32
-            } else if insert == Insert::LoopPadding {
-                Target::loop_padding(offset + total)
-            } else {
-                pieces.of(insert).len() as u32
+        let (mut total, last) = (0, self.inserts.count() - 1);
+        for index in 0..last {
+            let Inserted { offset, insert, .. } = self.inserts[index];
+            self.inserts[index].growth = total;
+            let Insert::Jump(condition, label) = insert else {
+                cold_path();
+                let is_padding = insert == Insert::LoopPadding;
+                total += if is_padding { Target::loop_padding(offset + total) } else { pieces.of(insert).len() as u32 };
+                continue;
             };
+            let label = if improves { self.thread(label) } else { label };
+            self.inserts[index].insert = Insert::Jump(condition, label);
+            let mark = self.labels[label.0];
+            if mark == UNDEFINED {
+                return Err(Error::Misuse(UNDEFINED_LABEL));
+            }
+            let short_end = total + Target::jump_size(condition, true) as u32;
+            let end = offset + pick(mark.inserts > index, self.inserts[index + 1].growth, short_end);
+            let distance = self.place(mark) as i32 - end as i32;
+            // There are no bounds for the prologue, which only the stack check jumps over.
+            let is_known = index >= PROLOGUE_INSERTS || {
+                cold_path();
+                Target::is_short(distance + pieces.prologue.len() as i32)
+            };
+            total += Target::jump_size(condition, improves & Target::is_short(distance) & is_known) as u32;
         }
-        let end = self.inserts.count();
-        self.growth[end] = total;
-        if pieces.body + total as usize > FUNCTION_LIMIT {
-            Err(Error::FunctionTooLarge)
-        } else {
-            Ok(())
-        }
+        self.inserts[last].growth = total;
+        Ok(total)
     }
 
     /// Appends the function to `object`. `data` is where its instructions end.
@@ -110,13 +112,17 @@ impl Assembler {
         if self.patches.iter().any(undefined)
             || self.notes.handlers.iter().any(|(_, label)| self.labels[label.0] == UNDEFINED)
         {
-            return Err(Error::Misuse("a label is used but never defined"));
+            return Err(Error::Misuse(UNDEFINED_LABEL));
         }
-        self.fix_sizes(pieces)?;
+        // So every mark has an insert after it.
+        self.insert(Insert::Nothing);
+        let size = pieces.body + self.fix_sizes(pieces)? as usize;
+        if size > FUNCTION_LIMIT {
+            return Err(Error::FunctionTooLarge);
+        }
         self.buffer.room();
 
         let start = object.code.len();
-        let size = pieces.body + self.growth[self.inserts.count()] as usize;
         let padded = size.next_multiple_of(Target::FUNCTION_ALIGNMENT);
         object.code.resize(start + padded + BLOCK, 0);
         let code = &mut object.code[start..];
@@ -158,23 +164,22 @@ impl Assembler {
         Ok(())
     }
 
+    #[inline(never)]
     fn copy_out(&self, pieces: &Pieces, code: &mut [u8]) {
-        let (mut from, mut to) = (0, 0);
-        for (index, &(offset, insert)) in (0..).zip(self.inserts.iter()) {
-            to += copy(self.buffer.padded(), from..offset as usize, code, to);
+        let (bytes, mut from, mut to) = (self.buffer.padded(), 0, 0);
+        for &[Inserted { offset, insert, .. }, next] in self.inserts.array_windows() {
+            to += copy(bytes, from..offset as usize, code, to);
             from = offset as usize;
-            let end = (offset + self.growth[index + 1]) as usize;
+            let end = (offset + next.growth) as usize;
             if let Insert::Jump(condition, label) = insert {
                 let distance = self.place_of(label) as i32 - end as i32;
                 code[to..to + 8].copy_from_slice(&Target::jump(condition, end - to, distance));
-            } else if insert == Insert::LoopPadding {
-                Target::fill_with_nops(&mut code[to..end]);
             } else {
-                copy(self.buffer.padded(), pieces.of(insert), code, to);
+                fill(insert, &bytes[pieces.of(insert)], &mut code[to..end]);
             }
             to = end;
         }
-        copy(self.buffer.padded(), from..pieces.body, code, to);
+        copy(bytes, from..pieces.body, code, to);
     }
 
     fn add_spans(&self, start: u32, data: Label, object: &mut Object) {
@@ -188,6 +193,12 @@ impl Assembler {
             (from, current) = (to, position);
         }
     }
+}
+
+/// Writes an insert other than a jump.
+#[cold]
+fn fill(insert: Insert, piece: &[u8], code: &mut [u8]) {
+    if insert == Insert::LoopPadding { Target::fill_with_nops(code) } else { code.copy_from_slice(piece) }
 }
 
 /// Copies `bytes[range]` to `code[to..]`, and gives its length. Most runs are short, and whole

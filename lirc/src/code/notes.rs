@@ -2,17 +2,18 @@
 
 use super::object::SiteInfo;
 use crate::operand::Label;
+use crate::table::Table;
 
 /// A place in the code: after this many bytes and this many inserts.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Mark {
+pub(crate) struct Mark {
     pub offset: u32,
     pub inserts: u32,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Notes {
-    pub sites: Vec<(Mark, SiteInfo)>,
+    pub sites: Table<(Mark, SiteInfo)>,
     /// The site of a call, and where unwinding it leads.
     pub handlers: Vec<(Mark, Label)>,
     pub records_spans: bool,

@@ -48,7 +48,7 @@ pub struct Span {
 }
 
 /// A source position and a trap code in one word, since every memory access has a site.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Default, Clone, Copy)]
 pub(super) struct SiteInfo(pub u32);
 
 /// The position of a site that is reached before the frame is built.

@@ -3,6 +3,7 @@
 use lowir::TrapCode;
 
 use super::assembler::Assembler;
+use super::notes::Mark;
 use super::object::SiteInfo;
 use crate::operand::Label;
 
@@ -30,16 +31,16 @@ impl Assembler {
         self.notes.spans.push((self.here(), position));
     }
 
-    /// Notes that a fault in the instruction that began `size` bytes ago is a trap.
-    #[inline]
-    pub fn note_trap(&mut self, size: usize, code: TrapCode, position: u32) {
-        self.notes.sites.push((self.back(size as u32), SiteInfo::new(position, Some(code))));
+    /// Notes that a fault in the instruction at `start` is a trap.
+    #[inline(always)]
+    pub fn note_trap(&mut self, start: Mark, code: TrapCode, position: u32) {
+        self.notes.sites.push_last((start, SiteInfo::new(position, Some(code))));
     }
 
     /// Notes that the last instruction is a call.
     #[inline]
     pub fn note_call(&mut self) {
-        self.notes.sites.push((self.back(1), SiteInfo::new(self.position, None)));
+        self.notes.sites.push_last((self.back(1), SiteInfo::new(self.position, None)));
     }
 
     /// Notes where unwinding the last call leads.

@@ -1,5 +1,7 @@
 //! Branches, and the labels that they lead to.
 
+use std::hint::cold_path;
+
 use lowir::{CallConv, LoopOutlook, NextUse, Outlook, RegSet, Target, Type};
 
 use super::calls::Transfer;
@@ -29,12 +31,14 @@ pub(crate) struct Control {
     passed: usize,
 }
 
-#[inline]
+#[inline(always)]
 fn as_label(alloc: &mut Allocator, id: Id) -> Label {
-    id.as_label().unwrap_or_else(|| {
+    #[cold]
+    fn stand_in(alloc: &mut Allocator) -> Label {
         alloc.misuse("a value is used as a label");
         alloc.asm.new_label()
-    })
+    }
+    id.as_label().unwrap_or_else(|| stand_in(alloc))
 }
 
 impl Control {
@@ -50,22 +54,44 @@ impl Control {
     /// The state of a convention that belongs to a label.
     #[inline]
     fn state_of(&mut self, alloc: &mut Allocator, cc: CallConv) -> StateId {
-        let state = self.conventions.state(cc);
-        if *state == StateId::NONE {
-            *state = self.labels.add(alloc);
+        match *self.conventions.state(cc) {
+            StateId::NONE => self.unforeseen_state(alloc, cc),
+            state => state,
         }
-        *state
+    }
+
+    #[cold]
+    fn unforeseen_state(&mut self, alloc: &mut Allocator, cc: CallConv) -> StateId {
+        self.new_state(alloc, cc)
+    }
+
+    #[inline(always)]
+    fn new_state(&mut self, alloc: &mut Allocator, cc: CallConv) -> StateId {
+        let state = self.labels.add(alloc);
+        *self.conventions.state(cc) = state;
+        state
     }
 
     #[inline(always)]
     pub fn expect(&mut self, alloc: &mut Allocator, outlook: &Outlook) {
+        if self.loops.depth() > outlook.loop_depth {
+            return self.leave_loops(alloc, *outlook);
+        }
         alloc.expect(outlook);
+    }
+
+    #[cold]
+    fn leave_loops(&mut self, alloc: &mut Allocator, outlook: Outlook) {
         self.loops.leave(alloc, outlook.loop_depth);
+        alloc.expect(&outlook);
     }
 
     #[inline]
     pub fn foresee(&mut self, alloc: &mut Allocator, cc: CallConv, outlook: &Outlook) {
-        let id = self.state_of(alloc, cc);
+        let id = match *self.conventions.state(cc) {
+            StateId::NONE => self.new_state(alloc, cc),
+            state => state,
+        };
         self.labels[id].outlook = *outlook;
     }
 
@@ -104,11 +130,18 @@ impl Control {
         if state.role != Role::Forward {
             self.loops.enter(alloc, state);
         }
+        if self.conventions.has_params(cc) {
+            self.unload_carriers(alloc, cc);
+        }
+        alloc.end_instruction();
+    }
+
+    #[cold]
+    fn unload_carriers(&mut self, alloc: &mut Allocator, cc: CallConv) {
         for (position, param) in self.conventions.params(cc).iter().enumerate() {
             let carrier = self.labels.carriers.get(alloc, position, param.ty);
             self.transfer.args.push(alloc.get_variable(carrier, NextUse::NEVER));
         }
-        alloc.end_instruction();
     }
 
     /// Computes everything that is waiting and not set aside, and gives the arguments that were
@@ -123,7 +156,7 @@ impl Control {
         (cc, id)
     }
 
-    #[inline(never)]
+    #[cold]
     fn load_carriers(&mut self, c: &mut Selector, cc: CallConv, id: StateId) {
         self.passed += self.transfer.args.len();
         if self.passed > ARGUMENT_LIMIT {
@@ -150,7 +183,11 @@ impl Control {
         if self.labels[id].phase != Phase::Open {
             return self.labels[id].in_place(alloc);
         }
-        let params = if self.transfer.args.is_empty() { &[] } else { self.conventions.params(cc) };
+        let mut params = &[][..];
+        if !self.transfer.args.is_empty() {
+            cold_path();
+            params = self.conventions.params(cc);
+        }
         self.labels.make_concrete(alloc, id, params, &self.loops, trim)
     }
 
@@ -243,7 +280,7 @@ impl Control {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn kill_carriers(&mut self, alloc: &mut Allocator, cc: CallConv) {
         for (position, param) in self.conventions.params(cc).iter().enumerate() {
             let carrier = self.labels.carriers.get(alloc, position, param.ty);

@@ -113,6 +113,7 @@ impl Transfer {
                     }
                 }
                 Location::Stack(offset) => {
+                    cold_path();
                     stack = stack.max(u32::from(offset) + param.ty.size().bytes())
                 }
             }
@@ -126,7 +127,10 @@ impl Transfer {
         for (&id, param) in self.args.iter().zip(params) {
             let to = match location(alloc, param) {
                 Location::Reg(reg) => Destination::Reg(reg),
-                Location::Stack(offset) => Destination::Slot(Slot::from(offset) - stack as Slot),
+                Location::Stack(offset) => {
+                    cold_path();
+                    Destination::Slot(Slot::from(offset) - stack as Slot)
+                }
             };
             let from = alloc.source(id);
             if !matches!((to, from), (Destination::Reg(to), Source::Reg(from)) if to == from) {

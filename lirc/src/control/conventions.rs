@@ -77,6 +77,11 @@ impl Conventions {
     }
 
     #[inline]
+    pub(super) fn has_params(&self, cc: CallConv) -> bool {
+        self.all[cc.0].first_param != self.all[cc.0].end_of_params
+    }
+
+    #[inline]
     pub(super) fn preserved(&self, cc: CallConv) -> RegSet {
         self.all[cc.0].preserved
     }

@@ -14,6 +14,8 @@
 //! - A register becomes dirty rather than be stored. It never becomes clean.
 //! - A register leaves rather than be loaded, unless it is dirty or firm. None is added, and none changes its variable.
 
+use std::hint::select_unpredictable as pick;
+
 use lowir::{Reg, RegSet, Var};
 
 use super::state::{Phase, State};
@@ -38,9 +40,7 @@ impl State {
         moves: &mut Vec<Move>,
     ) -> bool {
         let (registers, before) = (alloc.registers(), is_verified(alloc).then_some(*self));
-        if self.phase != Phase::Applied {
-            self.dirty |= in_place & registers.dirty;
-        }
+        self.dirty |= pick(self.phase != Phase::Applied, in_place & registers.dirty, RegSet::EMPTY);
         let unsaved = (registers.held & registers.dirty) - (in_place & self.dirty);
         let conforms = in_place == self.regs
             && alloc.variables().constants.is_empty()

@@ -70,7 +70,7 @@ impl Labels {
         self.last_edge.0 = StateId::NONE;
     }
 
-    #[inline(never)]
+    #[inline(always)]
     pub fn add(&mut self, alloc: &mut Allocator) -> StateId {
         let id = StateId(self.states.extend_by_one());
         // `vars` is large, and means nothing until `regs` says so.
@@ -97,21 +97,10 @@ impl Labels {
             verify_state(state, alloc);
         }
         let (role, Outlook { dead, idle, loop_depth, .. }) = (state.role, state.outlook);
-        (state.phase, state.vars) = (Phase::Concrete, alloc.registers().vars);
+        state.phase = Phase::Concrete;
         if !matches!(role, Role::PlannedLoop { .. }) {
-            let trimmed = if trim { dead | idle } else { dead };
-            let mut regs = alloc.registers().held;
-            for reg in regs.iter() {
-                let var = alloc.registers().vars.get(reg);
-                if (if alloc.abi().callee_saved.contains(reg) { dead } else { trimmed })
-                    .contains(var)
-                {
-                    regs -= reg;
-                } else {
-                    alloc.request(state.ticket, var, reg);
-                }
-            }
-            state.regs = regs;
+            state.vars.copy_from(&alloc.registers().vars, alloc.registers().held);
+            state.regs = alloc.request_held(state.ticket, dead, if trim { dead | idle } else { dead });
         }
         if role == Role::Forward
             && loop_depth == 0
@@ -254,7 +243,7 @@ impl Draft<'_> {
         }
         let displaced =
             Some(state.vars.get(reg)).filter(|&other| state.regs.contains(reg) && other != var);
-        state.regs = (state.regs - state.vars.find(var)) | reg;
+        state.regs = (state.regs - state.vars.find(var, state.regs)) | reg;
         state.vars.set(reg, var);
         state.firm = state.firm.with(reg, firm);
         self.alloc.request(state.ticket, var, reg);

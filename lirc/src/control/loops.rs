@@ -123,6 +123,7 @@ impl Loops {
         }
     }
 
+    #[inline(never)]
     pub fn enter(&mut self, alloc: &mut Allocator, header: &State) {
         let State { regs, arguments, vars, .. } = *header;
         self.reserve(alloc, false);
@@ -131,14 +132,16 @@ impl Loops {
         self.reserve(alloc, true);
     }
 
-    /// Leaves all but the outermost `depth`.
     #[inline]
+    pub fn depth(&self) -> u32 {
+        self.headers.len() as u32
+    }
+
+    /// Leaves all but the outermost `depth`.
     pub fn leave(&mut self, alloc: &mut Allocator, depth: u32) {
-        if self.headers.len() > depth as usize {
-            self.reserve(alloc, false);
-            self.headers.truncate(depth as usize);
-            self.reserve(alloc, true);
-        }
+        self.reserve(alloc, false);
+        self.headers.truncate(depth as usize);
+        self.reserve(alloc, true);
     }
 
     /// Makes or lifts the reservations of the innermost loop.

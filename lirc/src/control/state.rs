@@ -55,6 +55,6 @@ pub(super) struct State {
 impl State {
     #[inline]
     pub fn register_of(&self, var: Var) -> Option<Reg> {
-        (self.regs & self.vars.find(var)).first()
+        self.vars.find(var, self.regs).first()
     }
 }

@@ -1,5 +1,7 @@
 //! What becomes of each kind of action that arrives.
 
+use std::hint::cold_path;
+
 use lowir::{Access, Cond, NextUse, RegSet, Type, Var};
 
 use super::queue::{EFFECT, Node};
@@ -31,13 +33,22 @@ impl Selector {
         self.alloc.asm.fence();
     }
 
+    #[inline(never)]
     fn load(&mut self, access: Access, base: Id, index: Id) -> Id {
+        if index.is_imm() || access.trap.is_some() && access.trap != self.queue.trap {
+            return self.load_rare(access, base, index);
+        }
+        self.enqueue(Action::Load(access), [base, index])
+    }
+
+    #[inline(never)]
+    fn load_rare(&mut self, access: Access, base: Id, index: Id) -> Id {
         if access.trap.is_some() && access.trap != self.queue.trap {
             self.flush_traps();
             self.queue.trap = access.trap;
         }
         let (access, index) = self.fold_address(access, index);
-        self.enqueue(Action::Load(access), [base, index])
+        self.enqueue_other(Action::Load(access), [base, index, Id::NONE])
     }
 
     pub fn store(&mut self, access: Access, base: Id, index: Id, value: Id) {
@@ -71,6 +82,7 @@ impl Selector {
         // First, so that the new value can take the register of the old one.
         self.alloc.kill(var);
         if next == NextUse::NEVER {
+            cold_path();
             return self.discard_value(id);
         }
         let want = self.alloc.wanted_by(var);
@@ -83,14 +95,11 @@ impl Selector {
     pub fn as_comparison(&mut self, id: Id) -> Id {
         match self.node(id) {
             Some(Node { action: Action::Cmp(..) | Action::FloatCmp(..), .. }) => id,
-            _ => self.compare_with_zero(id),
+            _ => {
+                let zero = self.alloc.new_imm(0);
+                self.enqueue_cmp(Cond::Ne, Type::I32, id, zero)
+            }
         }
-    }
-
-    #[inline(never)]
-    fn compare_with_zero(&mut self, id: Id) -> Id {
-        let zero = self.alloc.new_imm(0);
-        self.enqueue(Action::Cmp(Cond::Ne, Type::I32), [id, zero])
     }
 
     /// Makes a waiting comparison set the flags, and drops it.

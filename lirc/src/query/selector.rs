@@ -1,5 +1,7 @@
 //! Actions enter the queue, and leave it as instructions.
 
+use std::hint::cold_path;
+
 use lowir::{Access, RegSet, Type};
 
 use super::queue::{EFFECT, Node, Queue, bit};
@@ -60,10 +62,27 @@ impl Selector {
         self.node_of(id).map_or(0, bit)
     }
 
-    /// Makes an action wait.
+    /// Makes an action wait. All that is rare is behind one test, so that the usual path saves no registers.
     #[inline(always)]
     pub(super) fn enqueue<const N: usize>(&mut self, action: Action, args: [Id; N]) -> Id {
+        if self.has_room(1) && self.alloc.values().has_vacancy() {
+            self.add(action, args)
+        } else {
+            cold_path();
+            // A copy, so that the usual path need not put the action in memory.
+            self.enqueue_slowly({ action }, std::array::from_fn(|index| args.get(index).copied().unwrap_or(Id::NONE)))
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn enqueue_slowly(&mut self, action: Action, args: [Id; 3]) -> Id {
         self.make_room(1);
+        self.add(action, args)
+    }
+
+    #[inline(always)]
+    fn add<const N: usize>(&mut self, action: Action, args: [Id; N]) -> Id {
         let operands = args.into_iter().fold(0, |bits, arg| bits | self.bit_of(arg));
         let id = NodeId(self.queue.busy.trailing_ones() as u8);
         let result = self.alloc.new_waiting(action.result().unwrap_or(Type::I64), id);
@@ -77,9 +96,14 @@ impl Selector {
     }
 
     #[inline(always)]
-    pub(super) fn make_room(&mut self, actions: u32) {
+    fn has_room(&self, actions: u32) -> bool {
         // The lowest free node is always taken, so the highest are free unless it is nearly full.
-        if self.queue.busy >> (u32::from(EFFECT.0) - actions) != 0 {
+        self.queue.busy >> (u32::from(EFFECT.0) - actions) == 0
+    }
+
+    #[inline(always)]
+    pub(super) fn make_room(&mut self, actions: u32) {
+        if !self.has_room(actions) {
             self.compute_all(self.queue.roots);
         }
     }

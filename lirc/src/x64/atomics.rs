@@ -70,7 +70,7 @@ impl Assembler {
     fn locked(&mut self, forms: [Opcode; 4], access: Access, address: Reg, reg: Reg) -> &mut Self {
         const LOCK: u64 = 0xf0;
         // A fault is at the prefix.
-        access.trap.into_iter().for_each(|code| self.note_trap(0, code, self.position));
+        access.trap.into_iter().for_each(|code| self.note_trap(self.here(), code, self.position));
         self.buffer.put(LOCK, 1);
         self.rm_byte(forms[access.size as usize], reg, Rm::at(address, access.offset), reg)
     }

@@ -217,7 +217,7 @@ impl Emit for Assembler {
             self.load_int(RAX, handler);
             self.m(op!(call QWORD [rax]), RAX);
         }
-        self.note_trap(0, code, position);
+        self.note_trap(self.here(), code, position);
         dynasm!(self.buffer; .arch x64; ud2);
     }
 

@@ -1,46 +1,51 @@
 //! Fits operands to an opcode, in the shortest encoding.
 
+use std::hint::{cold_path, select_unpredictable as pick};
+
 use lowir::x64::{RAX, RBP, RSP};
 use lowir::{IntOp, Reg, TrapCode, Type};
 
-use super::opcode::{Opcode, op};
+use super::opcode::{Opcode, REX, op};
 use crate::code::{Assembler, Room};
 use crate::operand::{Label, Slot};
 
 /// The operand in the `r/m` field, already encoded.
-///
-/// The low six bytes are ModRM (without its `reg` field), SIB and the displacement. The next has how
-/// many of them there are, the `X` and `B` bits, and whether the displacement is really a label. The
-/// last is the trap that a fault stands for.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Rm(u64);
+pub(super) struct Rm {
+    /// ModRM (without its `reg` field), SIB and the displacement. The top byte is the REX prefix that they need.
+    fields: u64,
+    /// How many bytes those three take. The next byte is the trap that a fault stands for, and the one after says
+    /// whether the displacement is really a label.
+    info: u32,
+}
 
 /// The four bits that name a register of either class.
 #[inline]
-fn number(reg: Reg) -> u32 {
-    reg.index() as u32 & 15
+const fn number(reg: Reg) -> usize {
+    reg.index() & 15
 }
 
+/// What each register adds to [`Rm::fields`] in one role: its low bits at `shift`, and a bit of REX.
+const fn role(shift: u32, rex_bit: u8) -> [u64; 16] {
+    let (mut all, mut number) = ([0; 16], 0);
+    while number < 16 {
+        let rex = if number < 8 { 0 } else { REX | rex_bit };
+        all[number] = (number as u64 & 7) << shift | (rex as u64) << 56;
+        number += 1;
+    }
+    all
+}
+
+static IN_REG: [u64; 16] = role(3, 4);
+static IN_RM: [u64; 16] = role(0, 1);
+static AS_INDEX: [u64; 16] = role(11, 2);
+static AS_BASE: [u64; 16] = role(8, 1);
+
 impl Rm {
-    const IS_LABEL: u64 = 1 << 55;
+    const IS_LABEL: u32 = 1 << 16;
 
     /// The end of the instruction, plus a displacement that is yet to be patched.
-    pub const RELATIVE: Rm = Rm::new(RBP.index() as u64, 5, 0);
-
-    #[inline]
-    const fn new(bytes: u64, length: u32, xb: u32) -> Rm {
-        Rm(bytes | ((length | xb << 3) as u64) << 48)
-    }
-
-    #[inline]
-    fn length(self) -> usize {
-        (self.0 >> 48) as usize & 7
-    }
-
-    #[inline]
-    fn xb(self) -> u32 {
-        (self.0 >> 51) as u32 & 3
-    }
+    pub const RELATIVE: Rm = Rm { fields: number(RBP) as u64, info: 5 };
 
     /// `[base + displacement]`.
     #[inline]
@@ -50,8 +55,7 @@ impl Rm {
             return Rm::indexed(base, RSP, 0, displacement);
         }
         let (mode, length) = Rm::mode(base, displacement);
-        let bytes = u64::from(mode | number(base) & 7) | u64::from(displacement as u32) << 8;
-        Rm::new(bytes, 1 + length, number(base) >> 3)
+        Rm { fields: mode | IN_RM[number(base)] | u64::from(displacement as u32) << 8, info: 1 + length }
     }
 
     /// `[base + (index << scale) + displacement]`.
@@ -67,61 +71,56 @@ impl Rm {
 
     /// The `mod` field, and the size of the displacement. In mode 0, the number of `rbp` means no base.
     #[inline]
-    fn mode(base: Reg, displacement: i32) -> (u32, u32) {
+    fn mode(base: Reg, displacement: i32) -> (u64, u32) {
         let some = u32::from(displacement != 0 || number(base) & 7 == number(RBP));
-        let long = u32::from(i8::try_from(displacement).is_err());
-        ((some + long) << 6, some + 3 * long)
+        pick(i8::try_from(displacement).is_ok(), (u64::from(some) << 6, some), (2 << 6, 4))
     }
 
     #[inline]
-    fn with_sib(
-        (mode, length): (u32, u32),
-        base: Reg,
-        index: Reg,
-        scale: u64,
-        displacement: i32,
-    ) -> Rm {
-        let (base, index) = (number(base), number(index));
-        let sib = (scale as u32) << 6 | (index & 7) << 3 | base & 7;
-        let bytes = u64::from(mode | number(RSP) | sib << 8) | u64::from(displacement as u32) << 16;
-        Rm::new(bytes, 2 + length, index >> 3 << 1 | base >> 3)
+    fn with_sib((mode, length): (u64, u32), base: Reg, index: Reg, scale: u64, displacement: i32) -> Rm {
+        let sib = scale << 14 | AS_INDEX[number(index)] | AS_BASE[number(base)];
+        let fields = mode | number(RSP) as u64 | sib | u64::from(displacement as u32) << 16;
+        Rm { fields, info: 2 + length }
     }
 
     /// A label, addressed from the end of the instruction. An immediate must come by [`Assembler::imm8`].
     pub fn label(Label(label): Label) -> Rm {
-        Rm(Rm::RELATIVE.0 | u64::from(label) << 8 | Rm::IS_LABEL)
+        Rm { fields: Rm::RELATIVE.fields | u64::from(label) << 8, info: Rm::RELATIVE.info | Rm::IS_LABEL }
     }
 
     /// The same operand, where a fault is this trap at [`Assembler::access_position`].
     #[inline]
     pub fn trapping(self, trap: Option<TrapCode>) -> Rm {
-        Rm(self.0 | u64::from(trap.map_or(0, TrapCode::get)) << 56)
+        Rm { info: self.info | u32::from(trap.map_or(0, TrapCode::get)) << 8, ..self }
+    }
+
+    /// The same with the `reg` field, and with all that the opcode adds to that and to REX.
+    #[inline(always)]
+    fn beside(self, opcode: Opcode, reg: Reg) -> Rm {
+        Rm { fields: self.fields | IN_REG[number(reg)] | opcode.fields(), ..self }
+    }
+
+    /// Zero if there need be none.
+    #[inline(always)]
+    fn rex(self) -> u8 {
+        (self.fields >> 56) as u8
     }
 }
 
 impl From<Reg> for Rm {
     #[inline]
     fn from(reg: Reg) -> Rm {
-        const DIRECT: [Rm; 16] = {
-            let (mut all, mut number) = ([Rm(0); 16], 0);
-            while number < 16 {
-                all[number as usize] = Rm::new(0xc0 | number as u64 & 7, 1, number >> 3);
-                number += 1;
-            }
-            all
-        };
-        DIRECT[number(reg) as usize]
+        Rm { fields: 0xc0 | IN_RM[number(reg)], info: 1 }
     }
 }
 
 /// Writes the opcode and the operands after `prefixes` bytes, and gives the length of it all.
 #[inline(always)]
-fn write_operation(room: &mut Room, prefixes: usize, opcode: Opcode, reg: Reg, rm: Rm) -> usize {
+fn write_operation(room: &mut Room, prefixes: usize, opcode: Opcode, operands: Rm) -> usize {
     room[prefixes & 3..][..4].copy_from_slice(&opcode.first_word());
-    let at = (prefixes + usize::from(opcode.length)) & 7;
-    let reg_field = u64::from((number(reg) & 7 | u32::from(opcode.digit)) << 3);
-    room[at..][..8].copy_from_slice(&(rm.0 | reg_field).to_le_bytes());
-    at + rm.length()
+    let at = (prefixes & 3) + usize::from(opcode.length & 3);
+    room[at..][..8].copy_from_slice(&operands.fields.to_le_bytes());
+    at + usize::from(operands.info as u8)
 }
 
 impl Assembler {
@@ -157,7 +156,7 @@ impl Assembler {
         rm: impl Into<Rm>,
         byte: Reg,
     ) -> &mut Self {
-        opcode.rex |= u8::from(number(byte) >= 4) << 6;
+        opcode.rex |= if number(byte) >= 4 { REX } else { 0 };
         self.rm(opcode, reg, rm)
     }
 
@@ -165,54 +164,57 @@ impl Assembler {
     #[inline(never)]
     fn legacy(&mut self, opcode: Opcode, reg: Reg, rm: Rm) {
         let Some(room) = self.buffer.spare_room() else {
+            cold_path();
             return self.prefixed(opcode, reg, RAX, rm);
         };
-        let rex = opcode.rex | (number(reg) >> 3 << 2 | rm.xb()) as u8;
-        room[0] = 0x40 | rex;
-        let size = write_operation(room, usize::from(rex != 0), opcode, reg, rm);
+        let operands = rm.beside(opcode, reg);
+        room[0] = operands.rex();
+        let size = write_operation(room, usize::from(operands.rex() / REX), opcode, operands);
         self.complete(rm, size);
     }
 
     #[inline(never)]
     fn prefixed(&mut self, opcode: Opcode, reg: Reg, v: Reg, rm: Rm) {
-        let rxb = (number(reg) >> 3 << 2 | rm.xb()) as u8;
+        let operands = rm.beside(opcode, reg);
+        let rex = operands.rex();
         // VEX stores R, X, B and vvvv inverted.
         let last = (!number(v) as u8 & 15) << 3 | opcode.prefix & 7;
-        let (prefixes, count) = match (opcode.map, opcode.prefix, opcode.rex | rxb) {
-            (0, 0, rex) => ([0x40 | rex, 0, 0], usize::from(rex != 0)),
-            (0, prefix, rex) => ([prefix, 0x40 | rex, 0], 1 + usize::from(rex != 0)),
-            (1, ..) if opcode.rex == 0 && rm.xb() == 0 => ([0xc5, !rxb >> 2 << 7 | last, 0], 2),
-            (map, ..) => ([0xc4, !rxb << 5 | map, opcode.rex << 4 | last], 3),
+        let (prefixes, count) = match (opcode.map, opcode.prefix) {
+            (0, 0) => ([rex, 0, 0], usize::from(rex != 0)),
+            (0, prefix) => ([prefix, rex, 0], 1 + usize::from(rex != 0)),
+            // It needs none of W, X and B.
+            (1, _) if rex & 0b1011 == 0 => ([0xc5, !rex >> 2 << 7 | last, 0], 2),
+            (map, _) => ([0xc4, !rex << 5 | map, rex >> 3 << 7 | last], 3),
         };
         let room = self.buffer.room();
         room[..3].copy_from_slice(&prefixes);
-        let size = write_operation(room, count, opcode, reg, rm);
+        let size = write_operation(room, count, opcode, operands);
         self.complete(rm, size);
     }
 
     #[inline(always)]
     fn complete(&mut self, rm: Rm, size: usize) {
+        let start = self.here();
         self.buffer.advance(size);
-        if rm.0 >= Rm::IS_LABEL {
-            self.note_operand(rm, size);
+        if rm.info >= Rm::IS_LABEL {
+            self.note_label(rm);
+        } else if let Some(code) = TrapCode::new((rm.info >> 8) as u8) {
+            self.note_trap(start, code, self.access_position);
         }
     }
 
-    #[inline(never)]
-    fn note_operand(&mut self, rm: Rm, size: usize) {
-        match TrapCode::new((rm.0 >> 56) as u8) {
-            Some(code) => self.note_trap(size, code, self.access_position),
-            None => self.patch_label(Label((rm.0 >> 8) as u32), -4),
-        }
+    #[cold]
+    fn note_label(&mut self, rm: Rm) {
+        self.patch_label(Label((rm.fields >> 8) as u32), -4);
     }
 
     /// An instruction that has its register in the opcode byte.
     #[inline]
     pub(super) fn o(&mut self, opcode: u8, wide: bool, reg: Reg) -> &mut Self {
-        let (rex, byte) =
-            (u32::from(wide) << 3 | number(reg) >> 3, u32::from(opcode) | number(reg) & 7);
-        let (bytes, count) = if rex == 0 { (byte, 1) } else { (0x40 | rex | byte << 8, 2) };
-        self.buffer.put(bytes.into(), count);
+        let number = number(reg) as u64;
+        let (rex, byte) = (u64::from(wide) << 3 | number >> 3, u64::from(opcode) | number & 7);
+        let (bytes, count) = pick(rex == 0, (byte, 1), (u64::from(REX) | rex | byte << 8, 2));
+        self.buffer.put(bytes, count);
         self
     }
 

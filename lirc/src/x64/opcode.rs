@@ -10,6 +10,8 @@ use lowir::Type;
 #[derive(Debug, Clone, Copy)]
 #[repr(C, align(8))]
 pub(super) struct Opcode {
+    /// The opcode extension, in its place in ModRM.
+    pub digit: u8,
     /// For VEX, the opcode byte; otherwise that and the escape bytes before it.
     pub bytes: [u8; 3],
     pub length: u8,
@@ -17,13 +19,13 @@ pub(super) struct Opcode {
     pub prefix: u8,
     /// The VEX opcode map, or 0 for a legacy instruction.
     pub map: u8,
-    /// The opcode extension in the `reg` field.
-    pub digit: u8,
-    /// The bits that REX must have: `W`, which VEX has too, or just its own fixed bit.
+    /// The REX prefix that it needs whatever its operands, or 0. VEX takes `W` from here.
     pub rex: u8,
 }
 
-const W: u8 = 8;
+/// The bit that every REX prefix has.
+pub(super) const REX: u8 = 0x40;
+const REX_W: u8 = REX | 8;
 
 /// Catches what `dynasm!` emits, in a constant expression.
 pub(super) struct Sample {
@@ -59,7 +61,7 @@ impl Sample {
                 (Opcode { bytes: [byte, 0, 0], prefix: fields & 7, map: 1, ..blank }, modrm)
             }
             [0xc4, map, fields, byte, modrm, ..] => {
-                let (prefix, map, rex) = (fields & 7, map & 31, fields >> 4 & W);
+                let (prefix, map, rex) = (fields & 7, map & 31, (fields >> 7) * REX_W);
                 (Opcode { bytes: [byte, 0, 0], prefix, map, rex, ..blank }, modrm)
             }
             _ => {
@@ -68,7 +70,7 @@ impl Sample {
                     rest => (0, rest),
                 };
                 let (rex, rest) = match rest {
-                    [0x48, rest @ ..] => (W, rest),
+                    [REX_W, rest @ ..] => (REX_W, rest),
                     rest => (0, rest),
                 };
                 let length = match rest {
@@ -80,7 +82,7 @@ impl Sample {
                 (Opcode { bytes, length, prefix, rex, ..blank }, rest[length as usize])
             }
         };
-        Opcode { digit: modrm >> 3 & 7, ..opcode }
+        Opcode { digit: modrm & 7 << 3, ..opcode }
     }
 }
 
@@ -88,7 +90,7 @@ impl Opcode {
     /// The 64-bit form if the type is `I64`.
     #[inline]
     pub fn of(self, ty: Type) -> Opcode {
-        Opcode { rex: if ty == Type::I64 { W } else { 0 }, ..self }
+        Opcode { rex: if ty == Type::I64 { REX_W } else { 0 }, ..self }
     }
 
     /// The AVX form of an SSE instruction with one escape byte. `dynasm!` cannot assemble a few by name.
@@ -107,6 +109,12 @@ impl Opcode {
     pub fn first_word(self) -> [u8; 4] {
         let [first, second, third] = self.bytes;
         [first, second, third, self.length]
+    }
+
+    /// What it adds to the operands: the digit in the lowest byte, and REX in the highest.
+    #[inline]
+    pub fn fields(self) -> u64 {
+        u64::from(self.digit) | u64::from(self.rex) << 56
     }
 }
 

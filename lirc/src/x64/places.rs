@@ -86,6 +86,19 @@ impl Place<NodeId> for Address {
             unreachable!("only an access has an address")
         };
         c.alloc.asm.access_position = position;
+        // By far the commonest case, which needs no call.
+        if let Some(base) = base.as_pinned()
+            && let Some(index) = c.alloc.consume_in_place(index)
+        {
+            return Rm::indexed(base, index, 0, access.offset).trapping(access.trap);
+        }
+        Self::bind_parts(c, access, base, index)
+    }
+}
+
+impl Address {
+    #[inline(never)]
+    fn bind_parts(c: &mut Selector, access: Access, base: Id, index: Id) -> Rm {
         let base = base.as_pinned().unwrap_or_else(|| c.alloc.consume_in_register(base, Type::I64));
         if index == Id::NONE {
             return Rm::at(base, access.offset).trapping(access.trap);

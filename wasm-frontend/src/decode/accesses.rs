@@ -19,10 +19,10 @@ fn memory_of(memarg: MemArg) -> u32 {
 
 impl Decoder<'_> {
     /// `op` is a load or a store, with no offset yet.
-    pub(super) fn emit_access(&mut self, op: Op, memarg: MemArg) {
+    pub(super) fn emit_access(&mut self, mut op: Op, memarg: MemArg) {
         let is_plain = self.has_guarded_memory && memory_of(memarg) == 0 && memarg.offset < 1 << 31;
         match op {
-            _ if is_plain => self.emit(op.at_offset(memarg.offset as u32)),
+            _ if is_plain => { op.set_offset(memarg.offset as u32); self.emit(op) }
             Op::Load(ty, size, sign, _) => {
                 self.emit_other_access(AccessKind::Load, (ty, size), sign, memarg)
             }

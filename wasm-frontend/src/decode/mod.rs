@@ -8,14 +8,16 @@ mod operators;
 mod plain;
 mod reader;
 pub(crate) mod simple;
+mod straight;
 mod tries;
 mod vectors;
 mod visitor;
 
+use lowir::VarSet;
 use wasmparser::{FuncValidator, FuncValidatorAllocations, ValidatorResources};
 
 use crate::locals::Locals;
-use crate::lookahead::Facts;
+use crate::lookahead::{Facts, note_in_masks};
 use crate::microwasm::{Function, NextAccess, Op, Step};
 use crate::module::Body;
 use crate::numbers::Numbers;
@@ -37,6 +39,8 @@ pub(crate) struct Decoded {
     pub locals: Locals,
     /// `None` without look-ahead.
     pub facts: Option<Facts>,
+    /// The locals that the current basic block reads before it writes them, and those that it writes.
+    masks: [VarSet; 2],
     control: Control,
     tries: Tries,
 }
@@ -55,8 +59,10 @@ pub(crate) struct Decoder<'a> {
     reachable: bool,
     /// Whether there is a memory 0 that needs no checks.
     has_guarded_memory: bool,
-    /// What the validator has yet to hear of: this many of the innermost blocks, then these operands.
+    /// What the validator has yet to hear of: this many of the innermost blocks, then whether control has left the
+    /// last of all blocks, or else these operands.
     untold_blocks: usize,
+    has_left: bool,
     numbers: Numbers,
 }
 
@@ -76,6 +82,7 @@ impl<'a> Decoder<'a> {
 
         out.function.clear();
         out.tries.clear();
+        out.masks = Default::default();
         out.locals
             .reset(validator.len_locals(), env.module.types[ty as usize].unwrap_func().params());
         out.facts.iter_mut().for_each(Facts::reset);
@@ -91,6 +98,7 @@ impl<'a> Decoder<'a> {
             has_guarded_memory: !env.module.memories.is_empty()
                 && env.memory_style(0) == MemoryStyle::Guarded,
             untold_blocks: 0,
+            has_left: false,
             numbers: Numbers::default(),
         };
         decoder.begin_function(ty);
@@ -100,12 +108,13 @@ impl<'a> Decoder<'a> {
     /// Decodes and validates the next stretch of the body.
     pub fn advance(&mut self) -> Result<(), Error> {
         self.run(STRETCH)?;
+        self.position = self.position.max(self.out.function.steps.last().map_or(0, |step| step.position));
         if self.env.options.fuel {
             self.emit(Op::Checkpoint);
         }
         let counts = [
-            (self.validator.operand_stack_height(), 1_000_000, "operands"),
-            (self.validator.control_stack_height(), 250_000, "nested blocks"),
+            (self.height_under_numbers() + self.numbers.count(), 1_000_000, "operands"),
+            (self.out.control.depth() as u32, 250_000, "nested blocks"),
             (self.out.function.labels.len() as u32, 1_000_000, "branch targets"),
             (self.out.control.label_values, 1 << 24, "values taken by branch targets"),
         ];
@@ -122,6 +131,9 @@ impl<'a> Decoder<'a> {
     /// Checks that the body has ended, and gives the validator back.
     #[inline(always)]
     pub fn finish(mut self) -> wasmparser::Result<FuncValidator<&'a ValidatorResources>> {
+        if self.untold_blocks > 0 {
+            self.tell_validator()?;
+        }
         self.reader_at(self.bytes, self.consumed).finish_expression(&Fused(&mut self))?;
         Ok(self.validator)
     }
@@ -143,7 +155,6 @@ impl<'a> Decoder<'a> {
         ops.into_iter().for_each(|op| self.emit(op));
     }
 
-    #[inline(always)]
     fn emit_local(&mut self, op: Op, index: u32, reads: bool) {
         if !self.reachable {
             return;
@@ -151,20 +162,14 @@ impl<'a> Decoder<'a> {
         if !self.out.locals[index].is_mentioned {
             self.mention(index, reads);
         }
-        self.access_local(op, index, reads);
-    }
-
-    /// A reachable access to a local that has been mentioned.
-    #[inline(always)]
-    fn access_local(&mut self, op: Op, index: u32, reads: bool) {
-        let Decoded { function, locals, facts, .. } = self.out;
-        if let Some(facts) = facts {
-            facts.note_access(&mut locals[index], &mut function.steps, self.position, reads);
-            if locals.are_many {
-                locals.note_among_many(index, self.position, reads, facts.access_weight());
-            }
-        }
         self.push(op);
+        let Decoded { function, locals, facts, masks, .. } = self.out;
+        let (are_many, local) = (locals.are_many, &mut locals[index]);
+        local.link(&mut function.steps, self.position, reads);
+        note_in_masks(masks, local, reads);
+        if are_many && facts.as_ref().is_some_and(|facts| local.note_among_many(reads, facts.access_weight())) {
+            locals.assignments.push((index, self.position));
+        }
     }
 
     #[inline(never)]

@@ -36,7 +36,7 @@ impl Decoder<'_> {
         self.emit_const(F64, value.bits());
     }
 
-    fn emit_const(&mut self, ty: Type, bits: u64) {
+    pub(super) fn emit_const(&mut self, ty: Type, bits: u64) {
         let op = u32::try_from(bits).map_or_else(
             |_| WideConst(ty, self.out.function.add_wide(bits)),
             |bits| Const(ty, bits),

@@ -2,18 +2,23 @@
 //!
 //! `wasmparser` spends more on reading and validating an operator than the rest of the frontend does. So
 //! the common ones, when they are plainly encoded, are read here, and those that only involve
-//! [`numbers`] are typed here too. All else goes to `wasmparser`, which therefore reports every error.
+//! numbers are typed too: see [`straight`](super::straight) and [`plain`](super::plain). All else goes to `wasmparser`, which therefore reports every error.
 
-use lowir::Type;
+use std::hint::cold_path;
+
 use wasmparser::{BinaryReader, Result, VisitOperator};
 
-use super::Decoder;
-use super::simple;
+use super::straight::{LONGEST, Straight};
 use super::visitor::Fused;
-use crate::leb::{signed, unsigned};
-use crate::microwasm::Op;
-use crate::numbers::{Numbers, Signature};
+use super::{Decoded, Decoder};
+use crate::leb::unsigned;
+use crate::lookahead::Facts;
+use crate::microwasm::Function;
+use crate::numbers::Numbers;
 use crate::opcodes::*;
+
+/// What stands past the end of a body. No immediate ends with it.
+const PADDING: u8 = 0x80;
 
 impl Decoder<'_> {
     /// Whether there are bytes left.
@@ -25,94 +30,93 @@ impl Decoder<'_> {
     #[inline(never)]
     pub(super) fn run(&mut self, count: usize) -> Result<()> {
         let (bytes, mut at) = (self.bytes, self.consumed);
-        let starts = &bytes[..(at + count).min(bytes.len())];
-        let mut numbers = Numbers::default();
-        while let Some(&opcode) = starts.get(at) {
-            self.position = at as u32;
-            // The last `end` makes the code unreachable, so nothing after it is taken for simple.
-            let simple = if self.reachable {
-                self.read_simple(opcode, &bytes[at + 1..], &mut numbers)
-            } else {
-                None
-            };
-            at += match simple {
-                Some(immediates) => 1 + immediates,
-                None => {
-                    self.numbers = numbers;
-                    let length = self.read_other(opcode)?;
-                    numbers = self.numbers;
-                    length
+        let end = (at + count).min(bytes.len());
+        let reach = &bytes[..(end + LONGEST - 1).min(bytes.len())];
+        while at < end {
+            // The last `end` makes the code unreachable, so nothing after it is taken for straight.
+            if self.reachable {
+                (at, self.numbers) = self.read_straight(reach, at);
+                if at + LONGEST > reach.len() {
+                    at = self.read_straight_near_end(at, end);
+                    if at >= end {
+                        break;
+                    }
                 }
+            }
+            self.position = at as u32;
+            let Some((&opcode, immediates)) = bytes[at..].split_first() else { break };
+            at += match self.read_plain(opcode, immediates) {
+                Some(length) => 1 + length,
+                None => self.read_other(opcode, immediates)?,
             };
         }
-        (self.consumed, self.numbers) = (at, numbers);
-        self.tell_validator()
+        self.consumed = at;
+        Ok(())
     }
 
-    /// Decodes an operator that only involves numbers, and gives the length of its immediates. `None`
-    /// if it is any other, or anything about it is unusual or wrong. Then nothing has changed.
     #[inline(always)]
-    fn read_simple(
-        &mut self,
-        opcode: u8,
-        immediates: &[u8],
-        numbers: &mut Numbers,
-    ) -> Option<usize> {
-        if opcode == LOCAL_GET {
-            let (index, length) = unsigned(immediates)?;
-            numbers
-                .push(self.out.locals.number_type(index)?)
-                .then(|| self.access_local(Op::LocalGet(index), index, true))?;
-            Some(length)
-        } else if let Some(simple) = simple::numeric(opcode) {
-            numbers.apply(simple.signature).then(|| self.push(simple.op))?;
-            Some(0)
-        } else if opcode == I32_CONST {
-            let (value, length) = signed(immediates)?;
-            numbers.push(Type::I32).then(|| self.push(Op::Const(Type::I32, value as u32)))?;
-            Some(length)
-        } else if let Some(simple) = simple::access(opcode) {
-            let (&alignment, rest) = immediates.split_first()?;
-            let (offset, length) = unsigned(rest)
-                .filter(|_| alignment <= simple.alignment && self.has_guarded_memory)?;
-            numbers.apply(simple.signature).then(|| self.push(simple.op.at_offset(offset)))?;
-            Some(1 + length)
-        } else if let LOCAL_SET | LOCAL_TEE = opcode {
-            let (index, length) = unsigned(immediates)?;
-            let ty = self.out.locals.number_type(index)?;
-            let (op, result) = if opcode == LOCAL_SET {
-                (Op::LocalSet(index), None)
-            } else {
-                (Op::LocalTee(index), Some(ty))
-            };
-            numbers
-                .apply(Signature::new(&[ty], result))
-                .then(|| self.access_local(op, index, false))?;
-            Some(length)
-        } else if opcode == I64_CONST {
-            let (value, length) = signed(immediates)?;
-            numbers.push(Type::I64).then(|| self.visit_i64_const(value.into()))?;
-            Some(length)
-        } else {
-            None
+    fn read_straight(&mut self, bytes: &[u8], at: usize) -> (usize, Numbers) {
+        /// Apart from its caller, so that it has all the registers.
+        #[inline(never)]
+        fn among_few(out: &mut Decoded, bytes: &[u8], from: (usize, Numbers), has_guarded_memory: bool) -> (usize, Numbers) {
+            let Decoded { function: Function { steps, .. }, locals, masks, .. } = out;
+            Straight { steps, locals: &mut locals.all, masks, has_guarded_memory }.read((bytes, 0), from, |_, _, _, _| {})
         }
+        if self.out.locals.are_many {
+            cold_path();
+            return self.read_straight_anywhere((bytes, 0), at);
+        }
+        // In a row of blocks or of ends, that saves a call.
+        if bytes[at] < LOCAL_GET {
+            return (at, self.numbers);
+        }
+        among_few(self.out, bytes, (at, self.numbers), self.has_guarded_memory)
     }
 
-    /// Validates and decodes the current operator, and gives its length.
+    /// Goes on up to `end`, where the body may have fewer bytes left than the longest operator.
+    #[cold]
+    fn read_straight_near_end(&mut self, at: usize, end: usize) -> usize {
+        if at >= end || self.bytes[at] < LOCAL_GET {
+            return at;
+        }
+        let (rest, mut padded) = (&self.bytes[at..], [PADDING; 2 * LONGEST]);
+        padded[..rest.len()].copy_from_slice(rest);
+        let length;
+        (length, self.numbers) = self.read_straight_anywhere((&padded[..end - at + LONGEST - 1], at), 0);
+        at + length
+    }
+
     #[inline(never)]
-    fn read_other(&mut self, opcode: u8) -> Result<usize> {
-        let immediates = &self.bytes[self.position as usize + 1..];
+    fn read_straight_anywhere(&mut self, window: (&[u8], usize), at: usize) -> (usize, Numbers) {
+        let Decoded { function: Function { steps, .. }, locals, masks, facts, .. } = self.out;
+        let weight = facts.as_ref().filter(|_| locals.are_many).map(Facts::access_weight);
+        let straight = Straight { steps, locals: &mut locals.all, masks, has_guarded_memory: self.has_guarded_memory };
+        straight.read(window, (at, self.numbers), |local, index, position, reads| {
+            if weight.is_some_and(|weight| local.note_among_many(reads, weight)) {
+                locals.assignments.push((index, position));
+            }
+        })
+    }
+
+    /// Validates and decodes the current operator, and gives its length. Or else it makes the operator straight, and
+    /// gives zero.
+    #[inline(never)]
+    fn read_other(&mut self, opcode: u8, immediates: &[u8]) -> Result<usize> {
+        let steps = &mut self.out.function.steps;
+        if self.reachable && steps.len() == steps.capacity() {
+            steps.reserve(1);
+            return Ok(0);
+        }
         if self.reachable
-            && let Some(length) = self.read_plain(opcode, immediates)
+            && let LOCAL_GET | LOCAL_SET | LOCAL_TEE = opcode
+            && let Some((index, _)) = unsigned(immediates)
+            && index < self.validator.len_locals()
+            && !self.out.locals[index].is_mentioned
         {
-            return Ok(length);
+            self.mention(index, opcode == LOCAL_GET);
+            return Ok(0);
         }
-        self.read_validated(opcode, immediates)
-    }
-
-    #[inline(never)]
-    fn read_validated(&mut self, opcode: u8, immediates: &[u8]) -> Result<usize> {
-        if self.untold_blocks > 0 || !self.numbers.is_empty() {
+        if self.untold_blocks > 0 || self.has_left || !self.numbers.is_empty() {
             self.tell_validator()?;
         }
         if self.out.control.depth() == 0 {

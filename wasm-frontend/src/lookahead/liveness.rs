@@ -1,10 +1,11 @@
 //! Which locals are live where, by a bounded number of backward passes over the blocks.
 
+use std::hint::cold_path;
 use std::ops::{BitOr, Range};
 
 use lowir::VarSet;
 
-use super::{Exit, Facts};
+use super::{Block, Exit, Facts};
 use crate::microwasm::{Function, Label};
 
 /// A nest of loops needs one pass more than its depth. After this many we settle for a safe guess.
@@ -25,6 +26,12 @@ impl Future {
     #[inline]
     fn after_call(live: VarSet) -> Future {
         Future { live, soon: VarSet::EMPTY, across_calls: live }
+    }
+
+    #[inline(always)]
+    fn within(self, mask: i8) -> Future {
+        let mask = VarSet::from_bits(i64::from(mask).cast_unsigned());
+        Future { live: self.live & mask, soon: self.soon & mask, across_calls: self.across_calls & mask }
     }
 }
 
@@ -89,29 +96,28 @@ impl Facts {
     }
 
     fn pass(&mut self, function: &Function, blocks: Range<u32>) {
-        for index in blocks.rev() {
-            let at = |label: Label| self.block(self.block_at(label)).at_start;
-            let next = || self.block(index + 1).at_start;
-            let at_end = match self.block(index).exit {
-                Exit::Next => next(),
-                Exit::Call => Future::after_call(next().live),
-                Exit::Try(handler) => Future::after_call(next().live | at(handler).live),
-                Exit::Jump(label) => at(label),
-                Exit::Branch(label) => at(label) | next(),
-                Exit::Table(table) => {
-                    let targets = function.tables[table as usize].targets.iter();
-                    targets.fold(Future::default(), |all, &label| all | at(label))
-                }
-                Exit::Leave => Future::default(),
-            };
-            let block = &mut self.blocks[index as usize];
-            block.at_end = at_end;
-            block.at_start = Future {
+        let (all, labels) = (&mut self.blocks[..], &self.label_blocks[..]);
+        let mut next = all.get(blocks.end as usize).map_or_else(Future::default, |block| block.at_start);
+        for index in (blocks.start as usize..blocks.end as usize).rev() {
+            let at = |Label(label)| all[labels[label as usize] as usize].at_start;
+            let Block { exit, flow, .. } = all[index];
+            let mut taken = at(Label(flow.label)).within(flow.has_label);
+            if let Exit::Table(table) = exit {
+                cold_path();
+                let targets = function.tables[table as usize].targets.iter();
+                taken = targets.fold(Future::default(), |all, &label| all | at(label));
+            }
+            let both = taken | next.within(flow.goes_on);
+            let at_end = both.within(!flow.is_call) | Future::after_call(both.live).within(flow.is_call);
+            let block = &mut all[index];
+            let [reads, writes] = block.masks;
+            next = Future {
                 // Liveness only grows, which keeps what a header was given as a guess.
-                live: block.at_start.live | block.reads | (at_end.live - block.writes),
-                soon: block.reads | (at_end.soon - block.writes),
-                across_calls: at_end.across_calls - block.writes,
+                live: block.at_start.live | reads | (at_end.live - writes),
+                soon: reads | (at_end.soon - writes),
+                across_calls: at_end.across_calls - writes,
             };
+            (block.at_start, block.at_end) = (next, at_end);
         }
     }
 }

@@ -93,14 +93,16 @@ impl Facts {
         let block = &self.blocks[index as usize];
         let frequency = self.frequencies[index as usize].clamp(RAREST, 1.0);
         let Some(tally) = self.tallies.last_mut() else { return };
-        for accessed in [block.reads, block.writes] {
+        let [reads, writes] = block.masks;
+        for accessed in block.masks {
             accessed.iter().for_each(|var| tally.uses[var.0 as usize] += frequency);
         }
-        tally.touched |= block.reads | block.writes;
+        tally.touched |= reads | writes;
         let this = &mut self.loops[tally.index];
-        this.written |= block.writes;
-        let temporaries = (block.at_start.live | block.writes) - this.live;
-        if frequency > 0.1 && temporaries.count() > this.temporaries.count() {
+        this.written |= writes;
+        let temporaries = (block.at_start.live | writes) - this.live;
+        // Counting is slow, and few blocks have a new one.
+        if temporaries - this.temporaries != VarSet::EMPTY && frequency > 0.1 && temporaries.count() > this.temporaries.count() {
             this.temporaries = temporaries;
         }
         match block.exit {

@@ -9,7 +9,7 @@ mod lives;
 mod loops;
 mod sharing;
 
-use std::hint::select_unpredictable as pick;
+use std::hint::{cold_path, select_unpredictable as pick};
 
 use lowir::{HotVar, NextUse, Outlook, VarSet};
 
@@ -38,14 +38,39 @@ pub(crate) enum Exit {
     Leave,
 }
 
+/// An exit as masks, so that the usual kinds can be followed without a branch. Which comes next is hard to predict.
+#[derive(Debug, Clone, Copy, Default)]
+struct Flow {
+    /// It means something only if the exit has one.
+    label: u32,
+    /// Each is all ones if the exit is of that kind.
+    has_label: i8,
+    goes_on: i8,
+    is_call: i8,
+}
+
+impl Flow {
+    #[inline(always)]
+    fn of(exit: Exit) -> Flow {
+        let label = if let Exit::Try(label) | Exit::Jump(label) | Exit::Branch(label) = exit { Some(label.0) } else { None };
+        let mask = |condition| -i8::from(condition);
+        Flow {
+            label: label.unwrap_or(0),
+            has_label: mask(label.is_some()),
+            goes_on: mask(matches!(exit, Exit::Next | Exit::Call | Exit::Try(_) | Exit::Branch(_))),
+            is_call: mask(matches!(exit, Exit::Call | Exit::Try(_))),
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Block {
-    /// The locals that it reads before it writes them.
-    reads: VarSet,
-    writes: VarSet,
+    /// The locals that it reads before it writes them, and those that it writes.
+    masks: [VarSet; 2],
     /// The position of the operator that ends it.
     end: u32,
     exit: Exit,
+    flow: Flow,
     loop_depth: u32,
     at_start: Future,
     at_end: Future,
@@ -55,10 +80,7 @@ pub(crate) struct Block {
 pub(crate) struct Facts {
     /// In the order of the text. After a block that does not go on, the next starts at a label.
     blocks: Vec<Block>,
-    /// The masks of the block being decoded.
-    reads: VarSet,
-    writes: VarSet,
-    /// The block at each label.
+    /// The block at each label that has been defined. It is not cleared between functions.
     label_blocks: Vec<u32>,
     /// In the order of their headers.
     loops: Vec<Loop>,
@@ -70,8 +92,9 @@ pub(crate) struct Facts {
     tallies: Vec<Tally>,
 }
 
+/// Adds an access to the locals that a block reads before it writes them, or to those that it writes.
 #[inline(always)]
-fn note_in_masks([read, written]: [&mut VarSet; 2], local: &Local, reads: bool) {
+pub(crate) fn note_in_masks([read, written]: &mut [VarSet; 2], local: &Local, reads: bool) {
     if reads {
         *read |= local.bit - *written;
     } else {
@@ -86,53 +109,38 @@ fn weight_within(loops: u32) -> u32 {
 impl Facts {
     pub fn reset(&mut self) {
         self.blocks.clear();
-        self.label_blocks.clear();
+        // An exit that has no label still looks this one up.
+        self.note_label(Label(0));
         self.loops.clear();
         self.open_loops.clear();
         self.hot.clear();
-        (self.reads, self.writes) = (VarSet::EMPTY, VarSet::EMPTY);
     }
 
-    /// Notes an access that is about to be added to `steps`.
     #[inline(always)]
-    pub fn note_access(
-        &mut self,
-        local: &mut Local,
-        steps: &mut [Step],
-        position: u32,
-        reads: bool,
-    ) {
-        local.link(steps, position, reads);
-        note_in_masks([&mut self.reads, &mut self.writes], local, reads);
-    }
-
-    #[inline]
-    pub fn note_exit(&mut self, exit: Exit, end: u32) {
-        let (reads, writes) = (std::mem::take(&mut self.reads), std::mem::take(&mut self.writes));
+    pub fn note_exit(&mut self, exit: Exit, masks: [VarSet; 2], end: u32) {
         let loop_depth = self.open_loops.len() as u32;
-        self.blocks.push(Block { reads, writes, end, exit, loop_depth, ..Block::default() });
+        self.blocks.push(Block { masks, end, exit, flow: Flow::of(exit), loop_depth, ..Block::default() });
     }
 
     #[inline]
     pub fn note_label(&mut self, Label(label): Label) {
         if self.label_blocks.len() <= label as usize {
-            self.label_blocks.resize(label as usize + 1, 0);
+            cold_path();
+            self.label_blocks.resize(2 * label as usize + 1, 0);
         }
         self.label_blocks[label as usize] = self.blocks.len() as u32;
     }
 
-    pub fn note_loop(&mut self, header: Label, position: u32) {
-        self.note_exit(Exit::Next, position);
+    /// The block before it has ended.
+    pub fn note_loop(&mut self, header: Label) {
         self.note_label(header);
         let parent = self.open_loops.last().copied();
         self.open_loops.push(self.loops.len() as u32);
         self.loops.push(Loop::new(self.blocks.len() as u32, parent));
     }
 
-    pub fn note_loop_end(&mut self, position: u32, reachable: bool) {
-        if reachable {
-            self.note_exit(Exit::Next, position);
-        }
+    /// Its last block has ended.
+    pub fn note_loop_end(&mut self) {
         if let Some(index) = self.open_loops.pop() {
             self.loops[index as usize].blocks.end = self.blocks.len() as u32;
         }
@@ -158,22 +166,22 @@ impl Facts {
     fn economise(&mut self, function: &mut Function, locals: &mut Locals) {
         let is_crowded = locals.mentioned.len() <= TOLERATED_WASTE * self.most_live(function);
         if !is_crowded && sharing::share(function, locals) {
-            self.for_each_access(function, |block, before, position, index, reads| {
+            self.for_each_access(function, |block, steps, position, index, reads| {
                 let local = &mut locals[index];
-                local.link(before, position, reads);
+                local.link(steps, position, reads);
                 local.weight = local.weight.saturating_add(weight_within(block.loop_depth));
             });
         }
         locals.track_heaviest();
         for block in &mut self.blocks {
-            (block.reads, block.writes) = (VarSet::EMPTY, VarSet::EMPTY);
+            block.masks = Default::default();
         }
         self.for_each_access(function, |block, _, _, index, reads| {
-            note_in_masks([&mut block.reads, &mut block.writes], &locals[index], reads);
+            note_in_masks(&mut block.masks, &locals[index], reads);
         });
     }
 
-    /// Gives `visit` each access's block, the steps before it, its position and local, and whether it reads.
+    /// Gives `visit` each access's block, the steps up to it, its position and local, and whether it reads.
     fn for_each_access(
         &mut self,
         function: &mut Function,
@@ -185,7 +193,7 @@ impl Facts {
                 steps.get(at).filter(|step| step.position <= block.end)
             {
                 if let Op::LocalGet(index) | Op::LocalSet(index) | Op::LocalTee(index) = op {
-                    visit(block, &mut steps[..at], position, index, matches!(op, Op::LocalGet(_)));
+                    visit(block, &mut steps[..=at], position, index, matches!(op, Op::LocalGet(_)));
                 }
                 at += 1;
             }

@@ -1,5 +1,7 @@
 //! Labels and branches.
 
+use std::hint::cold_path;
+
 use lowir::Action::{Br, BrIf, Cmp, Trap};
 use lowir::Type::I32;
 use lowir::{CallConv, Cond, Context, Outlook, Param, RegSet, StackDepth, Target, Type, Value};
@@ -22,8 +24,8 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     #[inline(never)]
     pub(super) fn enter_block(&mut self, facts: &Facts, index: u32) {
         let block = facts.block(index);
-        self.ctx.expect(&facts.outlook(block));
         (self.block, self.horizon) = (index, Some(block.horizon()));
+        self.ctx.expect(&facts.outlook(block));
     }
 
     #[inline(always)]
@@ -51,17 +53,25 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     }
 
     fn declare_target(&mut self, decoded: &Decoded, label: Label) -> Target {
-        let types = self.types(decoded, label);
-        let cc =
-            self.ctx.new_cc(StackDepth::Any, RegSet::EMPTY, types.iter().copied().map(Param::any));
+        let cc = match self.arity(decoded, label) {
+            0 => self.ctx.new_cc(StackDepth::Any, RegSet::EMPTY, []),
+            _ => self.convention_of(decoded, label),
+        };
         self.ctx.foresee(cc, &Self::outlook_at(decoded, label));
         let value = self.ctx.unknown();
         let target = Target { label: self.ctx.copy(&value), cc };
         if self.labels.len() <= label.0 as usize {
+            cold_path();
             self.labels.resize_with(decoded.function.labels.len(), || None);
         }
         self.labels[label.0 as usize] = Some(Target { label: value, cc });
         target
+    }
+
+    #[cold]
+    fn convention_of(&mut self, decoded: &Decoded, label: Label) -> CallConv {
+        let params = self.types(decoded, label).iter().copied().map(Param::any);
+        self.ctx.new_cc(StackDepth::Any, RegSet::EMPTY, params)
     }
 
     #[inline(always)]
@@ -99,7 +109,10 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     /// Takes the operands that a branch carries, parks those under `height`, and drops those between.
     #[inline]
     fn unwind(&mut self, arity: usize, height: u32) {
-        self.stack.take(self.ctx, arity, &mut self.args);
+        if arity > 0 {
+            cold_path();
+            self.stack.take(self.ctx, arity, &mut self.args);
+        }
         self.stack.park(self.ctx, height);
         self.stack.abandon(self.ctx);
     }
@@ -176,7 +189,13 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         let info = decoded.function.label(label);
         self.ctx.define_label(value);
         self.stack.cut(info.height);
-        self.apply(cc, self.types(decoded, label));
+        match info.arity {
+            0 => self.ctx.set_cc(cc, |_| {}),
+            _ => {
+                cold_path();
+                self.apply(cc, self.types(decoded, label))
+            }
+        }
         match &decoded.facts {
             Some(facts) => self.enter_block(facts, facts.block_at(label)),
             None => self.ctx.expect(&in_loops(info.loop_depth)),

@@ -214,6 +214,18 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Int(op, ty) => self.binary(ty, |ctx, args| A::int(ctx, op, ty, args)),
             Op::IsZero(ty) => self.unary(I32, |ctx, a| A::is_zero(ctx, ty, a)),
             Op::Cmp(cond, ty) => self.binary(I32, |ctx, args| A::compare(ctx, cond, ty, args)),
+            Op::Drop => self.consume(|ctx, value| ctx.discard(value)),
+            Op::GlobalGet(global) => {
+                let ty = lower_type(self.env.module.globals[global as usize].content_type);
+                self.stack.push(A::global_get(self.ctx, self.env, global), ty);
+            }
+            Op::GlobalSet(global) => {
+                let env = self.env;
+self.consume(|ctx, value| A::global_set(ctx, env, global, value))
+            }
+            Op::Convert(how, from, to) if to.is_int() => {
+                self.unary(to, |ctx, a| A::convert(ctx, how, from, to, a))
+            }
             Op::Label(label) => self.define(decoded, label),
             Op::Br(label) => self.branch(decoded, label),
             Op::BrIf(label) => self.branch_on(decoded, label, true),
@@ -274,18 +286,10 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::WideConst(ty, bits) => {
                 self.stack.push(self.ctx.imm(decoded.function.wide(bits)), ty)
             }
-            Op::Drop => self.consume(|ctx, value| ctx.discard(value)),
             Op::Select => {
                 let (condition, (b, ty)) =
                     (self.stack.pop(self.ctx), self.stack.pop_typed(self.ctx));
                 self.unary(ty, |ctx, a| A::select(ctx, ty, [a, b, condition]));
-            }
-            Op::GlobalGet(global) => {
-                let ty = lower_type(env.module.globals[global as usize].content_type);
-                self.stack.push(A::global_get(self.ctx, env, global), ty);
-            }
-            Op::GlobalSet(global) => {
-                self.consume(|ctx, value| A::global_set(ctx, env, global, value))
             }
             Op::MemorySize(memory) => self
                 .stack

@@ -145,6 +145,7 @@ impl Stack {
     #[inline]
     pub fn cut(&mut self, height: u32) {
         while self.parked.len() > height as usize {
+            cold_path();
             if let Some((Parked::In(var), ty)) = self.parked.pop() {
                 self.spare[ty as usize].push(var);
             }

@@ -4,7 +4,6 @@ use lowir::{IntOp, Type};
 use wasmparser::Operator;
 
 use crate::Error;
-use crate::opcodes::I32_CONST;
 
 /// A value computed at instantiation. Nearly all are one of the first three.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -41,14 +40,6 @@ pub enum ConstOp {
 
 impl ConstExpr {
     pub(super) fn read(expr: &wasmparser::ConstExpr<'_>) -> Result<Self, Error> {
-        // Each of many thousand data segments may have one like this.
-        let mut bytes = expr.get_binary_reader();
-        if bytes.read_u8()? == I32_CONST
-            && let value = bytes.read_var_i32()?
-            && bytes.bytes_remaining() == 1
-        {
-            return Ok(ConstExpr::Bits(value.cast_unsigned().into()));
-        }
         let mut reader = expr.get_operators_reader();
         let mut steps = std::iter::from_fn(|| next_step(&mut reader).transpose());
         let first = steps.next().expect("a valid expression gives a value")?;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use wasmparser::{Chunk, FuncToValidate, Parser, Payload, Validator, WasmFeatures};
 
 use super::claims::check_counts;
-use super::sections::data_segment;
+use super::sections::{data_segment, plain_data_segments};
 use super::{Bodies, Body, Contents, ModuleInfo};
 use crate::Error;
 use crate::features::FEATURES;
@@ -41,6 +41,8 @@ pub struct Reader {
     /// Until they are given out.
     declarations: Option<Box<ModuleInfo>>,
     contents: Contents,
+    /// Whether the declarations have been given out, and have a memory 0 with 32-bit addresses.
+    has_plain_memory: bool,
     has_ended: bool,
 }
 
@@ -57,6 +59,7 @@ impl Reader {
             code_end: 0,
             declarations: Some(Box::default()),
             contents: Contents::default(),
+            has_plain_memory: false,
             has_ended: false,
         }
     }
@@ -86,6 +89,13 @@ impl Reader {
             let chunk = chunk.map_err(|error| framing_error(error, bytes.len()))?;
             let Chunk::Parsed { consumed, payload } = chunk else { return Ok(Found::Nothing) };
             self.at += consumed;
+            if let Payload::DataSection(section) = &payload
+                && self.has_plain_memory
+                && let Some(segments) = plain_data_segments(section, bytes)
+            {
+                self.contents.data = segments;
+                continue;
+            }
             check_counts(&payload, bytes, *self.validator.features())?;
             self.validator.payload(&payload)?;
             match (payload, &mut self.declarations) {
@@ -124,6 +134,7 @@ impl Reader {
             return Ok(Found::End(std::mem::take(&mut self.contents)));
         };
         info.find_referenced();
+        self.has_plain_memory = info.memories.first().is_some_and(|memory| !memory.memory64);
         Ok(Found::Declarations(info))
     }
 

@@ -116,7 +116,7 @@ impl Pass<'_> {
             let kind = self.byte().filter(|&kind| kind <= ALL | WITH_REFERENCE)?;
             let mut carried = if kind & ALL == 0 { self.tag()? } else { Numbers::default() };
             if kind & WITH_REFERENCE != 0 {
-                carried.replace(Numbers::default(), Numbers::EXCEPTION).then_some(())?;
+                carried = carried.after(Numbers::NONE, Numbers::EXCEPTION)?;
             }
             (self.label()? == carried).then_some(())?;
         }

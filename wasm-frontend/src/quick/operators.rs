@@ -8,7 +8,7 @@ use super::typing::{FunctionType, INT, LONG};
 use crate::numbers::Numbers;
 use crate::opcodes::*;
 
-const NOTHING: Numbers = Numbers::of_code(0);
+const NOTHING: Numbers = Numbers::NONE;
 const FLOAT: Numbers = Numbers::one(F32);
 const DOUBLE: Numbers = Numbers::one(F64);
 

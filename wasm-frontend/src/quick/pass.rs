@@ -146,8 +146,7 @@ impl<'a> Pass<'a> {
 
     #[inline(always)]
     pub fn replace(&mut self, takes: Numbers, gives: Numbers) -> Option<()> {
-        let nothing = Numbers::default();
-        (takes == nothing && gives == nothing || self.stack.replace(takes, gives)).then_some(())
+        self.stack.after(takes, gives).map(|stack| self.stack = stack)
     }
 
     #[inline(always)]

@@ -3,7 +3,6 @@
 //! With `m = ceil(2^p / d)` and `e = m * d - 2^p`, the product `x * m / 2^p` exceeds `x / d` by
 //! `x * e / (d * 2^p)`. That is under `1 / d`, and so leaves the floor unchanged, when `x * e < 2^p`.
 
-use lowir::Action::Convert;
 use lowir::IntOp::{self, *};
 use lowir::Type::{self, I32, I64};
 use lowir::{Conversion, Size};
@@ -52,10 +51,6 @@ impl Selector {
                 self.int(Sub, ty, dividend, multiple)
             }
         }
-    }
-
-    fn convert(&mut self, conversion: Conversion, from: Type, to: Type, x: Id) -> Id {
-        self.unary(Convert(conversion, from, to), x)
     }
 
     fn unsigned_quotient(&mut self, ty: Type, x: Id, divisor: u64) -> Id {

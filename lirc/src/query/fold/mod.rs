@@ -28,7 +28,8 @@ impl Selector {
             Int(op, ty) => self.int(op, ty, a, b),
             Cmp(cond, ty) => self.cmp(cond, ty, a, b),
             Select(_) => self.select(action, a, b, condition),
-            Count(..) | Convert(..) if self.folds() => self.unary(action, a),
+            Convert(how, from, to) => self.convert(how, from, to, a),
+            Count(..) if self.folds() => self.unary(action, a),
             Action::AddressOf if a.is_imm() => a,
             Action::Vector(..) | Action::Shuffle(_) if self.folds() => self.vector(action, args),
             _ => self.enqueue_other(action, args),
@@ -36,8 +37,18 @@ impl Selector {
     }
 
     #[inline(never)]
-    fn enqueue_other(&mut self, action: Action, args: [Id; 3]) -> Id {
+    pub(super) fn enqueue_other(&mut self, action: Action, args: [Id; 3]) -> Id {
         self.enqueue(action, args)
+    }
+
+    #[inline(never)]
+    fn enqueue_int(&mut self, op: IntOp, ty: Type, a: Id, b: Id) -> Id {
+        self.enqueue(Int(op, ty), [a, b])
+    }
+
+    #[inline(never)]
+    pub(super) fn enqueue_cmp(&mut self, cond: Cond, ty: Type, a: Id, b: Id) -> Id {
+        self.enqueue(Cmp(cond, ty), [a, b])
     }
 
     #[inline]
@@ -69,7 +80,7 @@ impl Selector {
         let adds_to_leaf =
             op == Add && !a.may_wait() && b != self.alloc.new_imm(0) && b.as_small_imm().is_some();
         if !a.is_imm() && (adds_to_leaf || !b.is_imm()) {
-            return self.enqueue(Int(op, ty), [a, b]);
+            return self.enqueue_int(op, ty, a, b);
         }
         self.int_with_constant(op, ty, a, b)
     }
@@ -83,7 +94,7 @@ impl Selector {
             (Some(k), None) if op.commutes() => return self.int_by_imm(op, ty, b, a, k),
             _ => {}
         }
-        self.enqueue_other(Int(op, ty), [a, b, Id::NONE])
+        self.enqueue_int(op, ty, a, b)
     }
 
     /// `a op k`, for a constant that is not a value yet.
@@ -135,7 +146,7 @@ impl Selector {
             {
                 a
             }
-            _ => self.enqueue_other(Int(op, ty), [a, b, Id::NONE]),
+            _ => self.enqueue_int(op, ty, a, b),
         }
     }
 
@@ -150,6 +161,14 @@ impl Selector {
     }
 
     fn cmp(&mut self, cond: Cond, ty: Type, a: Id, b: Id) -> Id {
+        // By far the commonest cases, which no rule applies to.
+        let tests_result = b == self.alloc.new_imm(0)
+            && self.node(a).is_some_and(|node| !matches!(node.action, Load(_)));
+        if a.is_imm() || tests_result { self.cmp_with_constant(cond, ty, a, b) } else { self.enqueue_cmp(cond, ty, a, b) }
+    }
+
+    #[inline(never)]
+    fn cmp_with_constant(&mut self, cond: Cond, ty: Type, a: Id, b: Id) -> Id {
         match (self.alloc.imm_of(a), self.alloc.imm_of(b)) {
             _ if !self.folds() => {}
             (Some(x), Some(y)) => {
@@ -168,7 +187,7 @@ impl Selector {
             },
             _ => {}
         }
-        self.enqueue(Cmp(cond, ty), [a, b])
+        self.enqueue_cmp(cond, ty, a, b)
     }
 
     fn select(&mut self, action: Action, a: Id, b: Id, condition: Id) -> Id {
@@ -183,6 +202,15 @@ impl Selector {
         self.enqueue_other(action, [a, b, condition])
     }
 
+    #[inline(never)]
+    fn convert(&mut self, how: Conversion, from: Type, to: Type, a: Id) -> Id {
+        if (a.is_imm() || matches!(self.node(a), Some(Node { action: Convert(..), .. }))) && self.folds() {
+            return self.unary(Convert(how, from, to), a);
+        }
+        self.enqueue(Convert(how, from, to), [a])
+    }
+
+    #[inline(never)]
     fn unary(&mut self, action: Action, a: Id) -> Id {
         if let Some(bits) = self.alloc.imm_of(a).and_then(|x| evaluate::unary(action, x)) {
             return self.alloc.new_imm(bits);
