@@ -122,7 +122,8 @@ impl Numbers {
         }
         let below = self.0 >> takes.width();
         let raised = below << gives.width();
-        let matches = self.0 == below << takes.width() | takes.0 && raised >> gives.width() == below;
+        let matches =
+            self.0 == below << takes.width() | takes.0 && raised >> gives.width() == below;
         matches.then_some(Numbers(raised | gives.0))
     }
 

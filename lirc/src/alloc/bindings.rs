@@ -118,16 +118,22 @@ impl Allocator {
                 self.values.remove(id);
             }
         } else if variable.is_constant {
+            cold_path();
             self.variables.take_constant(var);
         }
     }
 
-    /// Takes a new outlook, and kills what that calls dead.
+    /// [`kill_dead`](Self::kill_dead) must follow.
     #[inline(always)]
-    pub fn expect(&mut self, outlook: &Outlook) {
+    pub fn set_outlook(&mut self, outlook: &Outlook) {
         self.outlook = *outlook;
-        if self.variables.cached & outlook.dead != VarSet::EMPTY {
-            self.kill_cached(outlook.dead);
+    }
+
+    /// Kills what the outlook calls dead.
+    #[inline(always)]
+    pub fn kill_dead(&mut self) {
+        if self.variables.cached & self.outlook.dead != VarSet::EMPTY {
+            self.kill_cached(self.outlook.dead);
         }
     }
 
@@ -225,7 +231,13 @@ impl Allocator {
     #[inline(always)]
     pub(super) fn new_held(&mut self, var: Var, reg: Reg) -> Id {
         let variable = &mut self.variables[var];
-        let id = self.values.insert(Entry { refs: 0, held: true, owner: var, reg, ..Entry::new(variable.ty) });
+        let id = self.values.insert(Entry {
+            refs: 0,
+            held: true,
+            owner: var,
+            reg,
+            ..Entry::new(variable.ty)
+        });
         variable.value = id;
         self.variables.cached |= VarSet::of(var);
         id

@@ -161,13 +161,25 @@ impl Assembler {
     fn drop_jump_to(&mut self, label: Label) {
         // The inserts of the prologue come first, so there are always two.
         let last = self.inserts.count() - 1;
-        let Inserted { offset, growth, insert: Insert::Jump(condition, target) } = self.inserts[last] else { return };
+        let Inserted { offset, growth, insert: Insert::Jump(condition, target) } =
+            self.inserts[last]
+        else {
+            return;
+        };
         if offset != self.offset() {
             return;
         }
         if target != label {
-            let Inserted { offset, insert: Insert::Jump(Some(skips), over), .. } = self.inserts[last - 1] else { return };
-            if offset != self.offset() || over != label || condition.is_some() || self.last_label.inserts >= last {
+            let Inserted { offset, insert: Insert::Jump(Some(skips), over), .. } =
+                self.inserts[last - 1]
+            else {
+                return;
+            };
+            if offset != self.offset()
+                || over != label
+                || condition.is_some()
+                || self.last_label.inserts >= last
+            {
                 return;
             }
             self.inserts[last - 1].insert = Insert::Jump(Some(!skips), target);

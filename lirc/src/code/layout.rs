@@ -76,7 +76,11 @@ impl Assembler {
             let Insert::Jump(condition, label) = insert else {
                 cold_path();
                 let is_padding = insert == Insert::LoopPadding;
-                total += if is_padding { Target::loop_padding(offset + total) } else { pieces.of(insert).len() as u32 };
+                total += if is_padding {
+                    Target::loop_padding(offset + total)
+                } else {
+                    pieces.of(insert).len() as u32
+                };
                 continue;
             };
             let label = if improves { self.thread(label) } else { label };
@@ -86,14 +90,16 @@ impl Assembler {
                 return Err(Error::Misuse(UNDEFINED_LABEL));
             }
             let short_end = total + Target::jump_size(condition, true) as u32;
-            let end = offset + pick(mark.inserts > index, self.inserts[index + 1].growth, short_end);
+            let end =
+                offset + pick(mark.inserts > index, self.inserts[index + 1].growth, short_end);
             let distance = self.place(mark) as i32 - end as i32;
             // There are no bounds for the prologue, which only the stack check jumps over.
             let is_known = index >= PROLOGUE_INSERTS || {
                 cold_path();
                 Target::is_short(distance + pieces.prologue.len() as i32)
             };
-            total += Target::jump_size(condition, improves & Target::is_short(distance) & is_known) as u32;
+            total += Target::jump_size(condition, improves & Target::is_short(distance) & is_known)
+                as u32;
         }
         self.inserts[last].growth = total;
         Ok(total)
@@ -198,7 +204,11 @@ impl Assembler {
 /// Writes an insert other than a jump.
 #[cold]
 fn fill(insert: Insert, piece: &[u8], code: &mut [u8]) {
-    if insert == Insert::LoopPadding { Target::fill_with_nops(code) } else { code.copy_from_slice(piece) }
+    if insert == Insert::LoopPadding {
+        Target::fill_with_nops(code)
+    } else {
+        code.copy_from_slice(piece)
+    }
 }
 
 /// Copies `bytes[range]` to `code[to..]`, and gives its length. Most runs are short, and whole

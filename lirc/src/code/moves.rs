@@ -22,7 +22,18 @@ pub(crate) struct Move {
 impl Assembler {
     /// Does all the moves as if at once. No slot may be both read and written, so stores can go first
     /// and loads last.
+    #[inline(always)]
     pub(crate) fn parallel_move(&mut self, moves: &[Move]) {
+        match *moves {
+            [Move { ty, to: Destination::Reg(to), from }] if from != Source::Reg(to) => {
+                self.load(ty, to, from)
+            }
+            _ => self.several_moves(moves),
+        }
+    }
+
+    #[inline(never)]
+    fn several_moves(&mut self, moves: &[Move]) {
         let (mut read, mut written, mut loads) = (RegSet::EMPTY, RegSet::EMPTY, false);
         for &Move { ty, to, from } in moves {
             match (to, from) {

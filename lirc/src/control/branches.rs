@@ -74,16 +74,17 @@ impl Control {
 
     #[inline(always)]
     pub fn expect(&mut self, alloc: &mut Allocator, outlook: &Outlook) {
+        alloc.set_outlook(outlook);
         if self.loops.depth() > outlook.loop_depth {
-            return self.leave_loops(alloc, *outlook);
+            return self.leave_loops(alloc);
         }
-        alloc.expect(outlook);
+        alloc.kill_dead();
     }
 
     #[cold]
-    fn leave_loops(&mut self, alloc: &mut Allocator, outlook: Outlook) {
-        self.loops.leave(alloc, outlook.loop_depth);
-        alloc.expect(&outlook);
+    fn leave_loops(&mut self, alloc: &mut Allocator) {
+        self.loops.leave(alloc, alloc.outlook().loop_depth);
+        alloc.kill_dead();
     }
 
     #[inline]
@@ -113,15 +114,22 @@ impl Control {
     }
 
     /// Applies the convention of a label, of the parameters or of a call's results, and gives its arguments.
-    #[inline]
+    #[inline(always)]
     pub fn apply(&mut self, alloc: &mut Allocator, cc: CallConv) -> &[Id] {
         self.transfer.args.clear();
         if std::mem::take(&mut self.transfer.is_receiving) {
-            self.transfer.receive(alloc, self.conventions.params(cc));
+            self.receive(alloc, cc);
         } else {
             self.arrive(alloc, cc);
         }
         &self.transfer.args
+    }
+
+    #[inline(never)]
+    fn receive(&mut self, alloc: &mut Allocator, cc: CallConv) {
+        if self.conventions.has_params(cc) {
+            self.transfer.receive(alloc, self.conventions.params(cc));
+        }
     }
 
     fn arrive(&mut self, alloc: &mut Allocator, cc: CallConv) {
@@ -221,10 +229,11 @@ impl Control {
         }
         self.labels.note_jump(id, in_place);
         alloc.asm.jump(label);
-        if is_first
-            && matches!(self.labels[id].role, Role::PlannedLoop { innermost: true, .. })
+        if matches!(self.labels[id].role, Role::PlannedLoop { innermost: true, .. })
+            && is_first
             && alloc.has(Optimization::AlignLoops)
         {
+            cold_path();
             alloc.asm.align_next_label();
         }
     }

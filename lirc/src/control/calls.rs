@@ -54,7 +54,7 @@ impl Transfer {
         args.for_each(|arg| self.args.push(arg));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn emit_moves(&mut self, alloc: &mut Allocator) {
         if !self.moves.is_empty() {
             alloc.asm.parallel_move(&self.moves);
@@ -63,6 +63,7 @@ impl Transfer {
     }
 
     /// Makes values of parameters or results, and leaves them in `args`.
+    #[inline(always)]
     pub(super) fn receive(&mut self, alloc: &mut Allocator, params: &[Param]) {
         let mut has_stack = false;
         for param in params {
@@ -75,7 +76,15 @@ impl Transfer {
                 }
             });
         }
-        for (arg, param) in self.args.iter_mut().zip(params).take_while(|_| has_stack) {
+        if has_stack {
+            self.receive_from_stack(alloc, params);
+        }
+        alloc.end_instruction();
+    }
+
+    #[cold]
+    fn receive_from_stack(&mut self, alloc: &mut Allocator, params: &[Param]) {
+        for (arg, param) in self.args.iter_mut().zip(params) {
             if let Location::Stack(offset) = location(alloc, param) {
                 let reg = alloc.allocate(param.ty, RegSet::EMPTY);
                 alloc.asm.load_incoming(param.ty, reg, offset);
@@ -83,11 +92,11 @@ impl Transfer {
                 alloc.unlock();
             }
         }
-        alloc.end_instruction();
     }
 
     /// Computes the arguments that were passed, each in its own register if it can be, and everything
     /// else that is waiting. Gives the registers and the stack space that they will take.
+    #[inline(always)]
     fn compute_arguments(
         &self,
         c: &mut Selector,
@@ -98,7 +107,9 @@ impl Transfer {
             c.alloc.misuse("the arguments are not those of their convention");
         }
         if c.has_roots() {
-            self.args.iter().for_each(|&arg| c.set_aside(arg));
+            for &arg in &self.args {
+                c.set_aside(arg);
+            }
             c.flush();
         }
         let (mut regs, mut stack) = (RegSet::EMPTY, 0);
@@ -123,6 +134,7 @@ impl Transfer {
     }
 
     /// Appends the moves that put the arguments in place, once `stack` bytes have been pushed.
+    #[inline(always)]
     fn plan_arguments(&mut self, alloc: &mut Allocator, params: &[Param], stack: u32) {
         for (&id, param) in self.args.iter().zip(params) {
             let to = match location(alloc, param) {

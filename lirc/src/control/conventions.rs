@@ -34,14 +34,15 @@ impl Conventions {
         self.long_lists.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn declare(
         &mut self,
         preserved: RegSet,
         params: impl IntoIterator<Item = Param>,
     ) -> CallConv {
         let mut first = self.params.len();
-        self.params.extend(params);
+        // There are too few for `memcpy` to be worth a call.
+        params.into_iter().for_each(|param| self.params.push(param));
         let count = self.params.len() - first;
         if count > FEW_PARAMS {
             first = self.share_params(first);

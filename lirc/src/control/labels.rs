@@ -100,7 +100,8 @@ impl Labels {
         state.phase = Phase::Concrete;
         if !matches!(role, Role::PlannedLoop { .. }) {
             state.vars.copy_from(&alloc.registers().vars, alloc.registers().held);
-            state.regs = alloc.request_held(state.ticket, dead, if trim { dead | idle } else { dead });
+            state.regs =
+                alloc.request_held(state.ticket, dead, if trim { dead | idle } else { dead });
         }
         if role == Role::Forward
             && loop_depth == 0

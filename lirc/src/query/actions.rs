@@ -23,7 +23,7 @@ impl Selector {
 
     fn atomic(&mut self, action: Action, args: [Id; 3]) -> Id {
         self.flush();
-        let old = self.enqueue(action, args);
+        let old = self.enqueue_other(action, args);
         self.force(old, RegSet::EMPTY);
         old
     }
@@ -38,7 +38,7 @@ impl Selector {
         if index.is_imm() || access.trap.is_some() && access.trap != self.queue.trap {
             return self.load_rare(access, base, index);
         }
-        self.enqueue(Action::Load(access), [base, index])
+        self.enqueue(move || Action::Load(access), [base, index])
     }
 
     #[inline(never)]

@@ -123,6 +123,8 @@ macro_rules! row {
     ) => {
         let Some(child) = $c.node_of($c[$node].args[$at]) else { break $row };
         let $action = $c[child].action else { break $row };
+        // Most rows that are chosen take in nothing, so those stay together in the cache.
+        std::hint::cold_path();
         if !$c.fuses() { break $row }
         $crate::query::rows::row! {
             $c, $row, $want, [$($taken_in)* child] $leaves [(child, 0, $($inner)*) ($node, $at + 1, $($($rest)*)?) $($stack)*] $($blocks)*

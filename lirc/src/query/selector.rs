@@ -1,7 +1,5 @@
 //! Actions enter the queue, and leave it as instructions.
 
-use std::hint::cold_path;
-
 use lowir::{Access, RegSet, Type};
 
 use super::queue::{EFFECT, Node, Queue, bit};
@@ -62,23 +60,30 @@ impl Selector {
         self.node_of(id).map_or(0, bit)
     }
 
-    /// Makes an action wait. All that is rare is behind one test, so that the usual path saves no registers.
+    /// Makes an action wait. All that is rare is behind one test, so that the usual path saves no registers. The
+    /// action comes as a closure so that it is never in memory, where its parts would be read as a whole too soon.
     #[inline(always)]
-    pub(super) fn enqueue<const N: usize>(&mut self, action: Action, args: [Id; N]) -> Id {
+    pub(super) fn enqueue<const N: usize>(
+        &mut self,
+        action: impl FnOnce() -> Action,
+        args: [Id; N],
+    ) -> Id {
         if self.has_room(1) && self.alloc.values().has_vacancy() {
-            self.add(action, args)
+            self.add(action(), args)
         } else {
-            cold_path();
-            // A copy, so that the usual path need not put the action in memory.
-            self.enqueue_slowly({ action }, std::array::from_fn(|index| args.get(index).copied().unwrap_or(Id::NONE)))
+            self.enqueue_slowly(action, args)
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn enqueue_slowly(&mut self, action: Action, args: [Id; 3]) -> Id {
+    fn enqueue_slowly<const N: usize>(
+        &mut self,
+        action: impl FnOnce() -> Action,
+        args: [Id; N],
+    ) -> Id {
         self.make_room(1);
-        self.add(action, args)
+        self.add(action(), args)
     }
 
     #[inline(always)]

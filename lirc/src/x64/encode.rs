@@ -55,7 +55,10 @@ impl Rm {
             return Rm::indexed(base, RSP, 0, displacement);
         }
         let (mode, length) = Rm::mode(base, displacement);
-        Rm { fields: mode | IN_RM[number(base)] | u64::from(displacement as u32) << 8, info: 1 + length }
+        Rm {
+            fields: mode | IN_RM[number(base)] | u64::from(displacement as u32) << 8,
+            info: 1 + length,
+        }
     }
 
     /// `[base + (index << scale) + displacement]`.
@@ -77,7 +80,13 @@ impl Rm {
     }
 
     #[inline]
-    fn with_sib((mode, length): (u64, u32), base: Reg, index: Reg, scale: u64, displacement: i32) -> Rm {
+    fn with_sib(
+        (mode, length): (u64, u32),
+        base: Reg,
+        index: Reg,
+        scale: u64,
+        displacement: i32,
+    ) -> Rm {
         let sib = scale << 14 | AS_INDEX[number(index)] | AS_BASE[number(base)];
         let fields = mode | number(RSP) as u64 | sib | u64::from(displacement as u32) << 16;
         Rm { fields, info: 2 + length }
@@ -85,7 +94,10 @@ impl Rm {
 
     /// A label, addressed from the end of the instruction. An immediate must come by [`Assembler::imm8`].
     pub fn label(Label(label): Label) -> Rm {
-        Rm { fields: Rm::RELATIVE.fields | u64::from(label) << 8, info: Rm::RELATIVE.info | Rm::IS_LABEL }
+        Rm {
+            fields: Rm::RELATIVE.fields | u64::from(label) << 8,
+            info: Rm::RELATIVE.info | Rm::IS_LABEL,
+        }
     }
 
     /// The same operand, where a fault is this trap at [`Assembler::access_position`].

@@ -1,5 +1,7 @@
 //! Moves between registers, memory and immediates.
 
+use std::hint::cold_path;
+
 use lowir::x64::XMM15;
 use lowir::{Access, Reg, Size, Type};
 
@@ -29,7 +31,10 @@ impl Assembler {
     pub(super) fn load_whole(&mut self, ty: Type, to: Reg, from: Rm) {
         let opcode = match ty.is_int() {
             true => op!(mov eax, [rax]).of(ty),
-            false => vector_move(ty.size())[0],
+            false => {
+                cold_path();
+                vector_move(ty.size())[0]
+            }
         };
         self.rm(opcode, to, from);
     }
@@ -37,6 +42,7 @@ impl Assembler {
     #[inline]
     pub(super) fn load_access(&mut self, access: Access, to: Reg, from: Rm) {
         let opcode = match (access.size, access.signed) {
+            (Size::B32, false) if access.ty.is_int() => op!(mov eax, [rax]),
             (size, _) if size == access.ty.size() => {
                 return self.load_whole(access.ty, to, from);
             }
@@ -54,7 +60,10 @@ impl Assembler {
     #[inline]
     pub(super) fn store_access(&mut self, access: Access, to: Rm, from: Reg) {
         match access.size {
-            size if !access.ty.is_int() => self.rm(vector_move(size)[1], from, to),
+            size if !access.ty.is_int() => {
+                cold_path();
+                self.rm(vector_move(size)[1], from, to)
+            }
             Size::B8 => self.rm_byte(op!(mov[rax], al), from, to, from),
             Size::B16 => self.rm(op!(mov[rax], ax), from, to),
             Size::B32 => self.rm(op!(mov[rax], eax), from, to),

@@ -22,7 +22,10 @@ impl Decoder<'_> {
     pub(super) fn emit_access(&mut self, mut op: Op, memarg: MemArg) {
         let is_plain = self.has_guarded_memory && memory_of(memarg) == 0 && memarg.offset < 1 << 31;
         match op {
-            _ if is_plain => { op.set_offset(memarg.offset as u32); self.emit(op) }
+            _ if is_plain => {
+                op.set_offset(memarg.offset as u32);
+                self.emit(op)
+            }
             Op::Load(ty, size, sign, _) => {
                 self.emit_other_access(AccessKind::Load, (ty, size), sign, memarg)
             }

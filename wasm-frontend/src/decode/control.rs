@@ -123,10 +123,27 @@ impl Decoder<'_> {
         };
         let control = &mut self.out.control;
         control.loop_depth += u32::from(kind == Kind::Loop);
-        let (carried, numbers) = if kind == Kind::Loop { (params(ty), params_as_numbers) } else { (results(ty), result) };
-        let info = LabelInfo { height, carried, arity: 0, same_as: Label(0), loop_depth: control.loop_depth };
+        let (carried, numbers) = if kind == Kind::Loop {
+            (params(ty), params_as_numbers)
+        } else {
+            (results(ty), result)
+        };
+        let info = LabelInfo {
+            height,
+            carried,
+            arity: 0,
+            same_as: Label(0),
+            loop_depth: control.loop_depth,
+        };
         let untold = Untold { kind, outer, result: result.unwrap_or_default() };
-        control.frames.push(Frame { info, target: None, numbers, untold, otherwise: None, listed: None });
+        control.frames.push(Frame {
+            info,
+            target: None,
+            numbers,
+            untold,
+            otherwise: None,
+            listed: None,
+        });
         match kind {
             Kind::Loop if self.reachable => self.begin_loop(),
             Kind::If if self.reachable => self.begin_if(LabelInfo { carried: params(ty), ..info }),

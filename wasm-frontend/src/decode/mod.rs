@@ -108,7 +108,8 @@ impl<'a> Decoder<'a> {
     /// Decodes and validates the next stretch of the body.
     pub fn advance(&mut self) -> Result<(), Error> {
         self.run(STRETCH)?;
-        self.position = self.position.max(self.out.function.steps.last().map_or(0, |step| step.position));
+        self.position =
+            self.position.max(self.out.function.steps.last().map_or(0, |step| step.position));
         if self.env.options.fuel {
             self.emit(Op::Checkpoint);
         }
@@ -167,7 +168,11 @@ impl<'a> Decoder<'a> {
         let (are_many, local) = (locals.are_many, &mut locals[index]);
         local.link(&mut function.steps, self.position, reads);
         note_in_masks(masks, local, reads);
-        if are_many && facts.as_ref().is_some_and(|facts| local.note_among_many(reads, facts.access_weight())) {
+        if are_many
+            && facts
+                .as_ref()
+                .is_some_and(|facts| local.note_among_many(reads, facts.access_weight()))
+        {
             locals.assignments.push((index, self.position));
         }
     }

@@ -52,7 +52,9 @@ impl Decoder<'_> {
             DROP => numbers.pop().map(|_| self.push(Op::Drop)).map(|()| 0)?,
             SELECT => {
                 let ty = numbers.apply(CONDITION).then(|| numbers.top())??;
-                numbers.apply(Signature::new(&[ty, ty], Some(ty))).then(|| self.push(Op::Select))?;
+                numbers
+                    .apply(Signature::new(&[ty, ty], Some(ty)))
+                    .then(|| self.push(Op::Select))?;
                 0
             }
             UNREACHABLE if self.out.control.depth() > 0 => {
@@ -182,7 +184,8 @@ impl Decoder<'_> {
         (has_references || immediates[first] == 0).then_some(())?;
         let declared = self.env.module.tables.get(table as usize)?;
         (declared.element_type == RefType::FUNCREF && !declared.table64).then_some(())?;
-        let (params, results) = self.env.numbers_of_type(ty).filter(|_| numbers.apply(CONDITION))?;
+        let (params, results) =
+            self.env.numbers_of_type(ty).filter(|_| numbers.apply(CONDITION))?;
         self.numbers = numbers.after(params, results)?;
         self.visit_call_indirect(ty, table);
         Some(first + second)
@@ -229,7 +232,8 @@ impl Decoder<'_> {
         let mut validator = self.validator.visitor(self.start + u64::from(self.position));
         for block in self.out.control.innermost(std::mem::take(&mut self.untold_blocks)) {
             block.outer.iter().try_for_each(|ty| tell_number(&mut validator, ty))?;
-            let ty = block.result.top().map_or(BlockType::Empty, |ty| BlockType::Type(value_type(ty)));
+            let ty =
+                block.result.top().map_or(BlockType::Empty, |ty| BlockType::Type(value_type(ty)));
             match block.kind {
                 Kind::Loop => validator.visit_loop(ty),
                 Kind::If => validator.visit_i32_const(0).and_then(|()| validator.visit_if(ty)),
@@ -253,7 +257,10 @@ fn value_type(ty: Type) -> ValType {
     }
 }
 
-fn tell_number<'a>(validator: &mut impl VisitOperator<'a, Output = Result<()>>, ty: Type) -> Result<()> {
+fn tell_number<'a>(
+    validator: &mut impl VisitOperator<'a, Output = Result<()>>,
+    ty: Type,
+) -> Result<()> {
     match ty {
         Type::I8 | Type::I16 => unreachable!("Wasm has no such values"),
         I32 => validator.visit_i32_const(0),

@@ -58,9 +58,18 @@ impl Decoder<'_> {
     fn read_straight(&mut self, bytes: &[u8], at: usize) -> (usize, Numbers) {
         /// Apart from its caller, so that it has all the registers.
         #[inline(never)]
-        fn among_few(out: &mut Decoded, bytes: &[u8], from: (usize, Numbers), has_guarded_memory: bool) -> (usize, Numbers) {
+        fn among_few(
+            out: &mut Decoded,
+            bytes: &[u8],
+            from: (usize, Numbers),
+            has_guarded_memory: bool,
+        ) -> (usize, Numbers) {
             let Decoded { function: Function { steps, .. }, locals, masks, .. } = out;
-            Straight { steps, locals: &mut locals.all, masks, has_guarded_memory }.read((bytes, 0), from, |_, _, _, _| {})
+            Straight { steps, locals: &mut locals.all, masks, has_guarded_memory }.read(
+                (bytes, 0),
+                from,
+                |_, _, _, _| {},
+            )
         }
         if self.out.locals.are_many {
             cold_path();
@@ -82,7 +91,8 @@ impl Decoder<'_> {
         let (rest, mut padded) = (&self.bytes[at..], [PADDING; 2 * LONGEST]);
         padded[..rest.len()].copy_from_slice(rest);
         let length;
-        (length, self.numbers) = self.read_straight_anywhere((&padded[..end - at + LONGEST - 1], at), 0);
+        (length, self.numbers) =
+            self.read_straight_anywhere((&padded[..end - at + LONGEST - 1], at), 0);
         at + length
     }
 
@@ -90,7 +100,12 @@ impl Decoder<'_> {
     fn read_straight_anywhere(&mut self, window: (&[u8], usize), at: usize) -> (usize, Numbers) {
         let Decoded { function: Function { steps, .. }, locals, masks, facts, .. } = self.out;
         let weight = facts.as_ref().filter(|_| locals.are_many).map(Facts::access_weight);
-        let straight = Straight { steps, locals: &mut locals.all, masks, has_guarded_memory: self.has_guarded_memory };
+        let straight = Straight {
+            steps,
+            locals: &mut locals.all,
+            masks,
+            has_guarded_memory: self.has_guarded_memory,
+        };
         straight.read(window, (at, self.numbers), |local, index, position, reads| {
             if weight.is_some_and(|weight| local.note_among_many(reads, weight)) {
                 locals.assignments.push((index, position));

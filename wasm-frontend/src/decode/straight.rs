@@ -44,7 +44,9 @@ impl Straight<'_> {
         let Straight { steps, locals, masks, has_guarded_memory } = self;
         let Some(last) = bytes.len().checked_sub(LONGEST) else { return (at, numbers) };
         while at <= last && steps.len() != steps.capacity() {
-            let Some(&[opcode, ref immediates @ ..]) = bytes[at..].first_chunk::<LONGEST>() else { break };
+            let Some(&[opcode, ref immediates @ ..]) = bytes[at..].first_chunk::<LONGEST>() else {
+                break;
+            };
             let position = (origin + at) as u32;
             let step = |op| Step { op, position, next: NextAccess::NONE };
             let mut access = |steps: &mut Vec<Step>, op, local: &mut Local, index, reads| {
@@ -78,7 +80,10 @@ impl Straight<'_> {
             } else if let Some(simple) = simple::access(opcode) {
                 let [alignment, rest @ ..] = immediates;
                 let Some((offset, length)) = unsigned(rest) else { break };
-                if *alignment > simple.alignment || !has_guarded_memory || !numbers.apply(simple.signature) {
+                if *alignment > simple.alignment
+                    || !has_guarded_memory
+                    || !numbers.apply(simple.signature)
+                {
                     cold_path();
                     break;
                 }
@@ -91,7 +96,13 @@ impl Straight<'_> {
                     break;
                 }
                 numbers = pick(is_tee, numbers, popped);
-                access(steps, if is_tee { Op::LocalTee(index) } else { Op::LocalSet(index) }, local, index, false);
+                access(
+                    steps,
+                    if is_tee { Op::LocalTee(index) } else { Op::LocalSet(index) },
+                    local,
+                    index,
+                    false,
+                );
                 at += 1 + length;
             } else {
                 break;
@@ -103,7 +114,10 @@ impl Straight<'_> {
 
 /// Reads the index of a local that has been mentioned and holds a number. Gives that, its length and the local.
 #[inline(always)]
-fn number_local<'a>(locals: &'a mut [Local], immediates: &[u8]) -> Option<(u32, usize, &'a mut Local)> {
+fn number_local<'a>(
+    locals: &'a mut [Local],
+    immediates: &[u8],
+) -> Option<(u32, usize, &'a mut Local)> {
     let (index, length) = unsigned(immediates)?;
     Some((index, length, locals.get_mut(index as usize).filter(|local| local.is_number)?))
 }

@@ -31,7 +31,11 @@ impl Future {
     #[inline(always)]
     fn within(self, mask: i8) -> Future {
         let mask = VarSet::from_bits(i64::from(mask).cast_unsigned());
-        Future { live: self.live & mask, soon: self.soon & mask, across_calls: self.across_calls & mask }
+        Future {
+            live: self.live & mask,
+            soon: self.soon & mask,
+            across_calls: self.across_calls & mask,
+        }
     }
 }
 
@@ -97,7 +101,8 @@ impl Facts {
 
     fn pass(&mut self, function: &Function, blocks: Range<u32>) {
         let (all, labels) = (&mut self.blocks[..], &self.label_blocks[..]);
-        let mut next = all.get(blocks.end as usize).map_or_else(Future::default, |block| block.at_start);
+        let mut next =
+            all.get(blocks.end as usize).map_or_else(Future::default, |block| block.at_start);
         for index in (blocks.start as usize..blocks.end as usize).rev() {
             let at = |Label(label)| all[labels[label as usize] as usize].at_start;
             let Block { exit, flow, .. } = all[index];
@@ -108,7 +113,8 @@ impl Facts {
                 taken = targets.fold(Future::default(), |all, &label| all | at(label));
             }
             let both = taken | next.within(flow.goes_on);
-            let at_end = both.within(!flow.is_call) | Future::after_call(both.live).within(flow.is_call);
+            let at_end =
+                both.within(!flow.is_call) | Future::after_call(both.live).within(flow.is_call);
             let block = &mut all[index];
             let [reads, writes] = block.masks;
             next = Future {

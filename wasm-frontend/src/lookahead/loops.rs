@@ -102,7 +102,10 @@ impl Facts {
         this.written |= writes;
         let temporaries = (block.at_start.live | writes) - this.live;
         // Counting is slow, and few blocks have a new one.
-        if temporaries - this.temporaries != VarSet::EMPTY && frequency > 0.1 && temporaries.count() > this.temporaries.count() {
+        if temporaries - this.temporaries != VarSet::EMPTY
+            && frequency > 0.1
+            && temporaries.count() > this.temporaries.count()
+        {
             this.temporaries = temporaries;
         }
         match block.exit {

@@ -52,7 +52,11 @@ struct Flow {
 impl Flow {
     #[inline(always)]
     fn of(exit: Exit) -> Flow {
-        let label = if let Exit::Try(label) | Exit::Jump(label) | Exit::Branch(label) = exit { Some(label.0) } else { None };
+        let label = if let Exit::Try(label) | Exit::Jump(label) | Exit::Branch(label) = exit {
+            Some(label.0)
+        } else {
+            None
+        };
         let mask = |condition| -i8::from(condition);
         Flow {
             label: label.unwrap_or(0),
@@ -119,7 +123,14 @@ impl Facts {
     #[inline(always)]
     pub fn note_exit(&mut self, exit: Exit, masks: [VarSet; 2], end: u32) {
         let loop_depth = self.open_loops.len() as u32;
-        self.blocks.push(Block { masks, end, exit, flow: Flow::of(exit), loop_depth, ..Block::default() });
+        self.blocks.push(Block {
+            masks,
+            end,
+            exit,
+            flow: Flow::of(exit),
+            loop_depth,
+            ..Block::default()
+        });
     }
 
     #[inline]

@@ -129,8 +129,33 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.handler.take().into_iter().for_each(|handler| self.ctx.catch(handler));
     }
 
+    /// A call that comes back. Most are to the module's own functions, with every value in a register.
     #[inline(never)]
-    pub(super) fn call(&mut self, function: u32, to: Return) {
+    pub(super) fn call(&mut self, function: u32) {
+        let Signature { params, results, .. } =
+            self.env.signature(self.env.type_of_function(function));
+        if function < self.env.module.imported.functions
+            || params.overflows()
+            || results.types.len() > 1
+        {
+            return self.any_call(function, Return::Here);
+        }
+        let args = self.stack.drain(self.ctx, params.types.len());
+        let cc =
+            self.ctx.new_cc(StackDepth::Any, A::CALLEE_SAVED, params.in_registers.iter().copied());
+        let callee = self.ctx.symbol(function);
+        self.ctx.pass_cc(cc, args);
+        self.ctx.action_discard(BrLink, [callee]);
+        if self.handler.is_some() {
+            self.catch();
+        }
+        let result = results.in_registers.first().copied();
+        let cc = self.ctx.new_cc(StackDepth::Any, RegSet::EMPTY, result);
+        self.ctx.set_cc(cc, |value| self.stack.push(value, result.map_or(I32, |result| result.ty)));
+    }
+
+    #[cold]
+    pub(super) fn any_call(&mut self, function: u32, to: Return) {
         let signature = self.env.signature(self.env.type_of_function(function));
         self.send(&signature.params);
         if function < self.env.module.imported.functions {

@@ -35,10 +35,18 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         }
     }
 
+    #[cold]
+    fn expect_loops(&mut self, depth: u32) {
+        self.ctx.expect(&in_loops(depth));
+    }
+
     fn outlook_at(decoded: &Decoded, label: Label) -> Outlook {
         match &decoded.facts {
             Some(facts) => facts.outlook(facts.block(facts.block_at(label))),
-            None => in_loops(decoded.function.label(label).loop_depth),
+            None => {
+                cold_path();
+                in_loops(decoded.function.label(label).loop_depth)
+            }
         }
     }
 
@@ -91,7 +99,11 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     /// Passes the arguments that have been taken. Mostly there are none.
     #[inline(always)]
     pub(super) fn pass(&mut self, cc: CallConv) {
-        if self.args.is_empty() { self.ctx.pass_cc(cc, []) } else { self.pass_some(cc) }
+        if self.args.is_empty() {
+            return self.ctx.pass_cc(cc, []);
+        }
+        cold_path();
+        self.pass_some(cc)
     }
 
     #[inline(never)]
@@ -198,7 +210,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         }
         match &decoded.facts {
             Some(facts) => self.enter_block(facts, facts.block_at(label)),
-            None => self.ctx.expect(&in_loops(info.loop_depth)),
+            None => self.expect_loops(info.loop_depth),
         }
     }
 
@@ -220,7 +232,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         }
 
         if decoded.facts.is_none() {
-            self.ctx.expect(&in_loops(decoded.function.label(header).loop_depth - 1));
+            self.expect_loops(decoded.function.label(header).loop_depth - 1);
         } else if reachable {
             self.next_block(decoded);
         }

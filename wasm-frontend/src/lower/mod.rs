@@ -9,6 +9,7 @@ mod objects;
 mod stack;
 mod vectors;
 
+use std::hint::cold_path;
 use std::marker::PhantomData;
 
 use lowir::Type::{I32, I64};
@@ -140,6 +141,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         if let Some(horizon) = &self.horizon {
             return (local.var, horizon.next_use(local, next));
         }
+        cold_path();
         if local.var == UNDECLARED {
             self.declare(local);
         }
@@ -185,10 +187,11 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                 let local = &mut decoded.locals[index];
                 let (var, next) = self.local(local, step.next);
                 // If the local is never read, the operand may as well stay as it is.
-                if next != NextUse::NEVER {
-                    self.consume(|ctx, value| ctx.set(var, value, next));
-                    self.stack.push(self.ctx.get(var, next), local.ty);
+                if next == NextUse::NEVER {
+                    return cold_path();
                 }
+                self.consume(|ctx, value| ctx.set(var, value, next));
+                self.stack.push(self.ctx.get(var, next), local.ty);
             }
             Op::Const(ty, bits) => self.stack.push(self.ctx.imm(bits.into()), ty),
             Op::Load(ty, size, sign, offset) => {
@@ -221,7 +224,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             }
             Op::GlobalSet(global) => {
                 let env = self.env;
-self.consume(|ctx, value| A::global_set(ctx, env, global, value))
+                self.consume(|ctx, value| A::global_set(ctx, env, global, value))
             }
             Op::Convert(how, from, to) if to.is_int() => {
                 self.unary(to, |ctx, a| A::convert(ctx, how, from, to, a))
@@ -231,7 +234,7 @@ self.consume(|ctx, value| A::global_set(ctx, env, global, value))
             Op::BrIf(label) => self.branch_on(decoded, label, true),
             Op::BrUnless(label) => self.branch_on(decoded, label, false),
             Op::Call(function) => {
-                self.call(function, Return::Here);
+                self.call(function);
                 self.next_block(decoded);
             }
             _ => self.lower_rare(decoded, step.op),
@@ -262,7 +265,7 @@ self.consume(|ctx, value| A::global_set(ctx, env, global, value))
                 self.builtin(builtin, result, decoded.function.words(words));
                 self.next_block(decoded);
             }
-            Op::TailCall(function) => self.call(function, Return::ToCaller),
+            Op::TailCall(function) => self.any_call(function, Return::ToCaller),
             Op::TailCallIndirect(pair) => {
                 self.call_indirect(decoded.function.pair(pair), Return::ToCaller)
             }

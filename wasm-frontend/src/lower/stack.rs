@@ -3,8 +3,6 @@
 //! A Low IR value cannot cross a label, so the operands under a branch are *parked* in variables.
 //! That happens to each at most once, however many branches it lies under.
 
-use std::hint::cold_path;
-
 use lowir::{Context, Initial, NextUse, Type, Value, Var};
 
 const FEW: usize = 8;
@@ -72,15 +70,18 @@ impl Stack {
     }
 
     /// Makes values of the top `count` operands, and gives the place of the first in `top`.
-    #[inline]
+    #[inline(always)]
     fn expose<C: Context>(&mut self, ctx: &mut C, count: usize) -> usize {
         if count > self.top.len() {
-            cold_path();
-            let missing = count - self.top.len();
-            let unparked: Vec<_> = (0..missing).map(|_| self.unpark(ctx)).collect();
-            self.top.splice(..0, unparked.into_iter().rev());
+            self.unpark_many(ctx, count - self.top.len());
         }
         self.top.len() - count
+    }
+
+    #[cold]
+    fn unpark_many<C: Context>(&mut self, ctx: &mut C, count: usize) {
+        let unparked: Vec<_> = (0..count).map(|_| self.unpark(ctx)).collect();
+        self.top.splice(..0, unparked.into_iter().rev());
     }
 
     /// Moves the top `count` operands to `out`, deepest first.
@@ -91,20 +92,34 @@ impl Stack {
         }
     }
 
+    /// The same, one by one.
+    #[inline(always)]
+    pub fn drain<C: Context>(
+        &mut self,
+        ctx: &mut C,
+        count: usize,
+    ) -> impl Iterator<Item = Value> + use<'_, C> {
+        let first = self.expose(ctx, count);
+        self.top.drain(first..).map(|(value, _)| value)
+    }
+
     #[inline(never)]
     fn take_some<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
-        let first = self.expose(ctx, count);
-        out.extend(self.top.drain(first..).map(|(value, _)| value));
+        out.extend(self.drain(ctx, count));
     }
 
     /// Like [`take`](Self::take), but the operands also stay.
     #[inline(always)]
     pub fn copy<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
         if count > 0 {
-            cold_path();
-            let first = self.expose(ctx, count);
-            out.extend(self.top[first..].iter().map(|(value, _)| ctx.copy(value)));
+            self.copy_some(ctx, count, out);
         }
+    }
+
+    #[cold]
+    fn copy_some<C: Context>(&mut self, ctx: &mut C, count: usize, out: &mut Vec<Value>) {
+        let first = self.expose(ctx, count);
+        out.extend(self.top[first..].iter().map(|(value, _)| ctx.copy(value)));
     }
 
     /// Parks at least the lowest `height` operands.
@@ -133,19 +148,31 @@ impl Stack {
     }
 
     /// Drops the operands that are not parked, before control leaves for good.
-    #[inline]
+    #[inline(always)]
     pub fn abandon<C: Context>(&mut self, ctx: &mut C) {
+        if !self.top.is_empty() {
+            self.discard_top(ctx);
+        }
+    }
+
+    #[cold]
+    fn discard_top<C: Context>(&mut self, ctx: &mut C) {
         while let Some((value, _)) = self.top.pop() {
-            cold_path();
             ctx.discard(value);
         }
     }
 
     /// Cuts the stack to the height of a label.
-    #[inline]
+    #[inline(always)]
     pub fn cut(&mut self, height: u32) {
+        if self.parked.len() > height as usize {
+            self.drop_parked(height);
+        }
+    }
+
+    #[cold]
+    fn drop_parked(&mut self, height: u32) {
         while self.parked.len() > height as usize {
-            cold_path();
             if let Some((Parked::In(var), ty)) = self.parked.pop() {
                 self.spare[ty as usize].push(var);
             }

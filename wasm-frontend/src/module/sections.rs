@@ -1,8 +1,8 @@
 //! Records the sections that have passed validation.
 
 use wasmparser::{
-    DataKind, DataSectionReader, ElementItems, ElementKind, ExternalKind, Payload, RefType, TableInit, TypeRef,
-    WasmFeatures,
+    DataKind, DataSectionReader, ElementItems, ElementKind, ExternalKind, Payload, RefType,
+    TableInit, TypeRef, WasmFeatures,
 };
 
 use super::{
@@ -125,11 +125,15 @@ pub(super) fn data_segment(segment: wasmparser::Data<'_>) -> Result<DataSegment,
 
 /// Reads and validates a section whose segments all go to constant addresses in memory 0, which must have 32-bit ones.
 /// There may be 100,000, and `wasmparser` would take ten times as long. `None` if any is unusual or wrong.
-pub(super) fn plain_data_segments(section: &DataSectionReader, binary: &[u8]) -> Option<Vec<DataSegment>> {
+pub(super) fn plain_data_segments(
+    section: &DataSectionReader,
+    binary: &[u8],
+) -> Option<Vec<DataSegment>> {
     /// `wasmparser`'s limit.
     const MAX_SEGMENTS: u32 = 100_000;
     let count = Some(section.count()).filter(|&count| count <= MAX_SEGMENTS)? as usize;
-    let (mut at, binary) = (section.original_position() as usize, &binary[..section.range().end as usize]);
+    let (mut at, binary) =
+        (section.original_position() as usize, &binary[..section.range().end as usize]);
     let mut segments = Vec::with_capacity(count.min(binary.len() - at));
     for _ in 0..count {
         let after_opcode = binary.get(at..)?.strip_prefix(&[0, I32_CONST])?;
@@ -139,7 +143,10 @@ pub(super) fn plain_data_segments(section: &DataSectionReader, binary: &[u8]) ->
         let start = binary.len() - after_end.len() + length;
         at = start + size as usize;
         let offset = ConstExpr::Bits(address.cast_unsigned().into());
-        segments.push(DataSegment { mode: SegmentMode::Active { target: 0, offset }, bytes: start..at });
+        segments.push(DataSegment {
+            mode: SegmentMode::Active { target: 0, offset },
+            bytes: start..at,
+        });
     }
     (at == binary.len()).then_some(segments)
 }

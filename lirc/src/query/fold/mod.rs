@@ -38,17 +38,17 @@ impl Selector {
 
     #[inline(never)]
     pub(super) fn enqueue_other(&mut self, action: Action, args: [Id; 3]) -> Id {
-        self.enqueue(action, args)
+        self.enqueue(move || action, args)
     }
 
     #[inline(never)]
     fn enqueue_int(&mut self, op: IntOp, ty: Type, a: Id, b: Id) -> Id {
-        self.enqueue(Int(op, ty), [a, b])
+        self.enqueue(move || Int(op, ty), [a, b])
     }
 
     #[inline(never)]
     pub(super) fn enqueue_cmp(&mut self, cond: Cond, ty: Type, a: Id, b: Id) -> Id {
-        self.enqueue(Cmp(cond, ty), [a, b])
+        self.enqueue(move || Cmp(cond, ty), [a, b])
     }
 
     #[inline]
@@ -164,7 +164,11 @@ impl Selector {
         // By far the commonest cases, which no rule applies to.
         let tests_result = b == self.alloc.new_imm(0)
             && self.node(a).is_some_and(|node| !matches!(node.action, Load(_)));
-        if a.is_imm() || tests_result { self.cmp_with_constant(cond, ty, a, b) } else { self.enqueue_cmp(cond, ty, a, b) }
+        if a.is_imm() || tests_result {
+            self.cmp_with_constant(cond, ty, a, b)
+        } else {
+            self.enqueue_cmp(cond, ty, a, b)
+        }
     }
 
     #[inline(never)]
@@ -204,10 +208,12 @@ impl Selector {
 
     #[inline(never)]
     fn convert(&mut self, how: Conversion, from: Type, to: Type, a: Id) -> Id {
-        if (a.is_imm() || matches!(self.node(a), Some(Node { action: Convert(..), .. }))) && self.folds() {
+        if (a.is_imm() || matches!(self.node(a), Some(Node { action: Convert(..), .. })))
+            && self.folds()
+        {
             return self.unary(Convert(how, from, to), a);
         }
-        self.enqueue(Convert(how, from, to), [a])
+        self.enqueue(move || Convert(how, from, to), [a])
     }
 
     #[inline(never)]
