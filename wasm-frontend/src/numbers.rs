@@ -24,33 +24,35 @@ const fn code(ty: Type) -> u8 {
 const REFERENCES: [ValType; 3] = [ValType::EXNREF, ValType::FUNCREF, ValType::EXTERNREF];
 const FIRST_REFERENCE: u8 = Type::ALL.len() as u8 + 1;
 
-/// What an operator takes and gives, as codes, with their widths in bits.
+/// What an operator takes and gives, as codes.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Signature {
     takes: u8,
-    takes_width: u8,
+    /// The bits of the stack that it takes.
+    mask: u8,
     gives: u8,
-    gives_width: u8,
+    /// How far to the left the rest of the stack rotates.
+    rotation: u8,
 }
 
 impl Signature {
+    #[inline(always)]
+    const fn with_codes(takes: u8, taken: usize, gives: u8) -> Signature {
+        let rotation = (4 * (gives != 0) as u8).wrapping_sub(4 * taken as u8) % u64::BITS as u8;
+        Signature { takes, mask: ((1u32 << (4 * taken)) - 1) as u8, gives, rotation }
+    }
+
     /// The code of no type.
     pub const UNKNOWN: u8 = 0;
 
     /// It takes nothing, so there must be [room](Numbers::has_room).
     pub const fn giving(ty: Type) -> Signature {
-        Signature { takes: 0, takes_width: 0, gives: code(ty), gives_width: 4 }
+        Signature::with_codes(0, 0, code(ty))
     }
 
     /// It takes or gives a value whose type is [filled in](Self::for_local) later.
     pub const fn of_local(takes: bool, gives: bool) -> Signature {
-        let (takes, gives) = (takes as u8, gives as u8);
-        Signature {
-            takes: 15 * takes,
-            takes_width: 4 * takes,
-            gives: 15 * gives,
-            gives_width: 4 * gives,
-        }
+        Signature::with_codes(15 * takes as u8, takes as usize, 15 * gives as u8)
     }
 
     /// Fills in the code of a local's type. A code of all ones changes nothing.
@@ -67,8 +69,11 @@ impl Signature {
             [first, second] => code(first) << 4 | code(second),
             _ => unreachable!(),
         };
-        let (gives, gives_width) = if let Some(ty) = result { (code(ty), 4) } else { (0, 0) };
-        Signature { takes, takes_width: 4 * operands.len() as u8, gives, gives_width }
+        Signature::with_codes(
+            takes,
+            operands.len(),
+            if let Some(ty) = result { code(ty) } else { 0 },
+        )
     }
 }
 
@@ -174,10 +179,10 @@ impl Numbers {
     /// Gives false, and changes nothing, unless the operands are on top.
     #[inline(always)]
     pub fn apply(&mut self, signature: Signature) -> bool {
-        let below = self.0 >> signature.takes_width;
-        let matches = self.0 == below << signature.takes_width | u64::from(signature.takes);
+        let below = self.0 ^ u64::from(signature.takes);
+        let matches = below as u8 & signature.mask == 0;
         if matches {
-            self.0 = below << signature.gives_width | u64::from(signature.gives);
+            self.0 = below.rotate_left(signature.rotation.into()) | u64::from(signature.gives);
         }
         matches
     }

@@ -42,7 +42,6 @@ impl Assembler {
     #[inline]
     pub(super) fn load_access(&mut self, access: Access, to: Reg, from: Rm) {
         let opcode = match (access.size, access.signed) {
-            (Size::B32, false) if access.ty.is_int() => op!(mov eax, [rax]),
             (size, _) if size == access.ty.size() => {
                 return self.load_whole(access.ty, to, from);
             }

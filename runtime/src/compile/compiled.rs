@@ -1,7 +1,6 @@
 //! A module with its machine code.
 
-use std::borrow::Cow;
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -53,7 +52,7 @@ pub(crate) fn validate(settings: &Settings, binary: &[u8]) -> Result<()> {
 }
 
 impl Compiled {
-    pub fn new(config: &Config, binary: Cow<'_, [u8]>) -> Result<Self> {
+    pub fn new(config: &Config, binary: impl Deref<Target = [u8]> + Into<Binary>) -> Result<Self> {
         let settings = &config.compiler;
         let (info, bodies, rest) = wasm::outline(&binary, settings.features)?;
         let read_rest = || rest.finish(&binary);
@@ -68,7 +67,7 @@ impl Compiled {
             CompilationMode::Lazy => (None, read_rest()),
         };
         let (info, contents) = (Arc::new(info), contents?);
-        let binary = Arc::new(Binary::Owned(binary.into_owned()));
+        let binary = Arc::new(binary.into());
         let code = match executable {
             Some(executable) => {
                 Code::Whole(executable, BodyStarts::of(&bodies, contents.code_start))

@@ -4,6 +4,7 @@ mod checksum;
 mod code;
 mod compiled;
 mod error;
+mod file;
 mod function;
 mod inspect;
 mod lazy;
@@ -19,6 +20,7 @@ mod tasks;
 
 pub(crate) use code::Site;
 pub(crate) use compiled::{Compiled, validate};
+pub(crate) use file::read_file;
 pub use inspect::Listing;
 pub(crate) use inspect::list_functions;
 pub(crate) use lazy::{Compilers, FirstCall, selected};

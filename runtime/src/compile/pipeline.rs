@@ -11,7 +11,7 @@ use wasm_frontend::module::{Body, ModuleInfo};
 
 use super::error::CompileError;
 use super::link::{BATCH_SIZE, Linker, Worker};
-use super::tasks::new_thread;
+use super::tasks::start_thread;
 use crate::arch::Lowering;
 use crate::settings::Settings;
 use crate::sync::lock;
@@ -100,7 +100,12 @@ impl Pipeline {
             self.spare_threads -= 1;
             let shared = self.shared.clone();
             // If a thread cannot start, `finish` does its share.
-            self.threads.extend(new_thread().spawn(move || shared.work()));
+            self.threads.extend(start_thread(|thread, core| {
+                thread.spawn(move || {
+                    core.leave();
+                    shared.work()
+                })
+            }));
         }
     }
 

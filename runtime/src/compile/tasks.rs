@@ -1,12 +1,19 @@
 //! Shares numbered tasks out among threads.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::thread;
+use std::{io, thread};
 
+use crate::os::Core;
 use crate::settings::Settings;
 
-pub(super) fn new_thread() -> thread::Builder {
-    thread::Builder::new().name("lowbeam-compile".into())
+/// Starts a thread, if it can. `spawn` is given the builder, and the core that the thread must first [leave](Core::leave).
+pub(super) fn start_thread<T>(
+    spawn: impl FnOnce(thread::Builder, Core) -> io::Result<T>,
+) -> Option<T> {
+    let thread = spawn(thread::Builder::new().name("lowbeam-compile".into()), Core::current()).ok();
+    // If it is waiting for this core, that lets it leave.
+    thread::yield_now();
+    thread
 }
 
 /// They are taken in order.
@@ -23,15 +30,20 @@ impl<'a, T: Sync> Tasks<'a, T> {
         work: impl Fn(&Self) + Sync,
         meanwhile: impl FnOnce() -> R,
     ) -> R {
-        let tasks = Tasks { all, taken: AtomicUsize::new(0) };
+        let (tasks, work) = (&Tasks { all, taken: AtomicUsize::new(0) }, &work);
         let threads = if all.len() > 1 { settings.threads().min(all.len()) } else { 1 };
         thread::scope(|scope| {
             for _ in 1..threads {
                 // If a thread cannot start, the others do its share.
-                drop(new_thread().spawn_scoped(scope, || work(&tasks)));
+                start_thread(|thread, core| {
+                    thread.spawn_scoped(scope, move || {
+                        core.leave();
+                        work(tasks)
+                    })
+                });
             }
             let result = meanwhile();
-            work(&tasks);
+            work(tasks);
             result
         })
     }

@@ -1,19 +1,20 @@
-//! The files that modules come from.
+//! The memory that a module's binary is in.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Deref;
 
-use memmap2::Mmap;
-
-use super::memory::prefer_huge_pages;
+use memmap2::{Advice, Mmap, MmapMut};
 
 /// A smaller file is read faster than it is mapped.
-const MIN_MAPPED: u64 = 256 << 10;
+const MIN_MAPPED: usize = 256 << 10;
 
 /// A module's binary.
 pub(crate) enum Binary {
     Owned(Vec<u8>),
+    /// In [pages of its own](huge_pages).
+    Large(MmapMut),
     Mapped(Mmap),
 }
 
@@ -24,45 +25,52 @@ impl Deref for Binary {
     fn deref(&self) -> &[u8] {
         match self {
             Binary::Owned(bytes) => bytes,
+            Binary::Large(bytes) => bytes,
             Binary::Mapped(bytes) => bytes,
         }
     }
 }
 
+impl From<Cow<'_, [u8]>> for Binary {
+    fn from(bytes: Cow<'_, [u8]>) -> Self {
+        Binary::Owned(bytes.into_owned())
+    }
+}
+
 impl Binary {
+    pub fn read(mut file: &File) -> io::Result<Self> {
+        let mut bytes = Vec::new();
+        file.read_to_end(&mut bytes).map(|_| Binary::Owned(bytes))
+    }
+
     /// Maps a file, or else reads it.
     ///
     /// # Safety
     ///
     /// The file must not change while the result lives.
     pub unsafe fn map(file: &File) -> io::Result<Self> {
-        let is_large = file.metadata().is_ok_and(|file| file.is_file() && file.len() >= MIN_MAPPED);
         // SAFETY: the caller vouches for the file.
-        match is_large.then(|| unsafe { Mmap::map(file) }) {
+        match (regular_size(file) >= MIN_MAPPED).then(|| unsafe { Mmap::map(file) }) {
             Some(Ok(bytes)) => Ok(Binary::Mapped(bytes)),
-            _ => read(file).map(Binary::Owned),
+            _ => Self::read(file),
         }
     }
 
-    /// The bytes, in memory that no file can change.
-    pub fn into_vec(self) -> io::Result<Vec<u8>> {
-        match self {
-            Binary::Owned(bytes) => Ok(bytes),
-            Binary::Mapped(bytes) => filled(bytes.len(), &bytes[..]),
-        }
+    /// The same in memory that no file can change.
+    pub fn detached(self) -> io::Result<Self> {
+        let Binary::Mapped(bytes) = self else { return Ok(self) };
+        let mut copy = huge_pages(bytes.len())?;
+        copy.copy_from_slice(&bytes);
+        Ok(Binary::Large(copy))
     }
 }
 
-/// All of a file.
-pub(crate) fn read(file: &File) -> io::Result<Vec<u8>> {
-    filled(file.metadata().map_or(0, |file| file.len() as usize), file)
+/// Zero if it is not a regular file.
+pub(crate) fn regular_size(file: &File) -> usize {
+    file.metadata().ok().filter(|file| file.is_file()).map_or(0, |file| file.len() as usize)
 }
 
-/// Most of the time of reading a large file would go to page faults.
-fn filled(expected: usize, mut source: impl Read) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    bytes.try_reserve_exact(expected)?;
-    prefer_huge_pages(bytes.spare_capacity_mut());
-    source.read_to_end(&mut bytes)?;
-    Ok(bytes)
+/// Zeros that are about to be overwritten. In small pages, most of the time of that would go to faults.
+pub(crate) fn huge_pages(size: usize) -> io::Result<MmapMut> {
+    MmapMut::map_anon(size).inspect(|pages| drop(pages.advise(Advice::HugePage)))
 }

@@ -250,15 +250,3 @@ fn mapped(start: *mut c_void) -> io::Result<NonNull<u8>> {
         .filter(|_| start != libc::MAP_FAILED)
         .ok_or_else(io::Error::last_os_error)
 }
-
-/// Asks for huge pages, where they fit within a buffer that is about to be filled. It is only a wish.
-pub(super) fn prefer_huge_pages<T>(buffer: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let Range { start, end } = buffer.as_mut_ptr_range();
-    let start = start.map_addr(|address| address.next_multiple_of(HUGE_PAGE));
-    let length = end.addr().saturating_sub(start.addr()) / HUGE_PAGE * HUGE_PAGE;
-    if length > 0 {
-        // SAFETY: the pages are within the buffer, and the advice does not change what they hold.
-        unsafe { libc::madvise(start.cast(), length, libc::MADV_HUGEPAGE) };
-    }
-}

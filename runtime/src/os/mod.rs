@@ -7,6 +7,7 @@ compile_error!("Lowbeam runs only on Linux");
 
 mod aside;
 mod code;
+mod cores;
 mod files;
 mod fork;
 mod input;
@@ -18,9 +19,10 @@ mod status;
 
 pub(crate) use aside::SideStack;
 pub(crate) use code::CodePages;
+pub(crate) use cores::Core;
 pub(crate) use files::{Image, append_to_perf_map};
 pub(crate) use fork::{Process, between_forks};
-pub(crate) use input::{Binary, read};
+pub(crate) use input::{Binary, huge_pages, regular_size};
 pub(crate) use memory::Reservation;
 pub(crate) use signals::catch_faults;
 pub(crate) use spare::{Spares, with_room};

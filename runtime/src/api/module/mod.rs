@@ -6,6 +6,7 @@ mod stream;
 
 use std::borrow::Cow;
 use std::fs::File;
+use std::ops::Deref;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -14,7 +15,7 @@ use std::{fmt, io};
 use super::{Engine, to_binary};
 use crate::compile::{self, Compiled};
 use crate::error::{Error, ErrorKind, Result};
-use crate::os;
+use crate::os::Binary;
 use crate::types::ExternType;
 use crate::vm::ModuleState;
 pub use interface::{ExportType, ImportType};
@@ -30,10 +31,11 @@ fn unreadable(path: &Path, error: io::Error) -> Error {
     Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
 }
 
-fn into_binary(bytes: Vec<u8>) -> Result<Vec<u8>> {
+/// The same, assembled if it is text.
+fn assembled(bytes: Binary) -> Result<Binary> {
     Ok(match to_binary(&bytes)? {
         Cow::Borrowed(_) => bytes,
-        Cow::Owned(assembled) => assembled,
+        Cow::Owned(assembled) => Binary::Owned(assembled),
     })
 }
 
@@ -45,23 +47,25 @@ impl Module {
 
     /// Like [`new`](Self::new), but keeps `bytes` rather than a copy of them.
     pub fn from_vec(engine: &Engine, bytes: Vec<u8>) -> Result<Module> {
-        Self::compile(engine, || into_binary(bytes).map(Cow::Owned))
+        Self::compile(engine, || assembled(Binary::Owned(bytes)))
     }
 
     /// Compiles a file in the binary or the text format.
     pub fn from_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
-        let bytes = File::open(&path).and_then(|file| os::read(&file));
-        Self::from_vec(engine, bytes.map_err(|error| unreadable(path.as_ref(), error))?)
+        let bytes =
+            File::open(&path).and_then(|file| compile::read_file(&file, engine.0.settings()));
+        let bytes = bytes.map_err(|error| unreadable(path.as_ref(), error))?;
+        Self::compile(engine, || assembled(bytes))
     }
 
     /// Compiles a module in the binary format.
     pub fn from_binary(engine: &Engine, binary: &[u8]) -> Result<Module> {
-        Self::compile(engine, || Ok(binary.into()))
+        Self::compile(engine, || Ok(Cow::from(binary)))
     }
 
-    fn compile<'a>(
+    fn compile<B: Deref<Target = [u8]> + Into<Binary>>(
         engine: &Engine,
-        binary: impl FnOnce() -> Result<Cow<'a, [u8]>>,
+        binary: impl FnOnce() -> Result<B>,
     ) -> Result<Module> {
         let start = Instant::now();
         Ok(Self::of(engine, Compiled::new(engine.0.config(), binary()?)?, start))

@@ -53,7 +53,7 @@ impl Module {
         Self::load(engine, binary, |binary, code| match binary {
             // SAFETY: as above, and the range is within what has been mapped of it.
             Binary::Mapped(_) => unsafe { Executable::map(&file, code) },
-            Binary::Owned(bytes) => Executable::load(&bytes[code]),
+            _ => Executable::load(&binary[code]),
         })
     }
 
@@ -65,8 +65,8 @@ impl Module {
         let (config, start) = (engine.0.config(), Instant::now());
         let compiled = Compiled::load(config, binary, load)?.or_else(|(binary, reason)| {
             let bytes =
-                binary.into_vec().map_err(|error| Error::of_kind(ErrorKind::Limit, error))?;
-            let mut compiled = Compiled::new(config, super::into_binary(bytes)?.into())?;
+                binary.detached().map_err(|error| Error::of_kind(ErrorKind::Limit, error))?;
+            let mut compiled = Compiled::new(config, super::assembled(bytes)?)?;
             compiled.origin = Origin::Recompiled(reason);
             Ok::<_, Error>(compiled)
         })?;

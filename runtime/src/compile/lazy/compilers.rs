@@ -35,7 +35,7 @@ impl Compilers {
         let spare = self.0.try_lock().ok().and_then(|mut spares| spares.pop());
         let mut spare = spare.map_or_else(new, Ok).map_err(CompileError::Memory)?;
         let result = spare.stack.run(|| {
-            let mut tools = spare.tools.take().unwrap_or_else(|| Tools::new(settings));
+            let mut tools = spare.tools.take().unwrap_or_else(|| Box::new(Tools::new(settings)));
             let done = work(&mut tools)?;
             spare.tools = (tools.object.code().len() <= MAX_KEPT_CODE).then_some(tools);
             Ok(done)

@@ -6,6 +6,7 @@
 mod ahead;
 mod compilers;
 mod growing;
+mod guesses;
 mod region;
 mod shelf;
 mod source;
@@ -86,7 +87,7 @@ impl Lazy {
                 ahead.inspect(|ahead| ahead.follow(object));
                 self.code.add(function, object, call.entry)
             };
-            match ahead.and_then(|ahead| ahead.take(function)) {
+            match ahead.and_then(|ahead| ahead.take(function, tools)) {
                 Some(mut object) => add(&mut object),
                 None => self.source.compile(function, tools).and_then(|()| add(&mut tools.object)),
             }

@@ -28,11 +28,10 @@ pub(super) struct Tools {
 
 impl Tools {
     #[cold]
-    pub fn new(settings: &Settings) -> Box<Self> {
-        let mut tools =
-            Box::new(Tools { compiler: Compiler::new(settings), object: Object::default() });
-        tools.compiler.lirc.link_late();
-        tools
+    pub fn new(settings: &Settings) -> Self {
+        let mut compiler = Compiler::new(settings);
+        compiler.lirc.link_late();
+        Tools { compiler, object: Object::default() }
     }
 }
 
