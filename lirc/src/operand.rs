@@ -3,7 +3,7 @@
 use lowir::{Reg, RegSet};
 
 /// A place in the code of the current function.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Label(pub u32);
 
 /// An offset from the stack pointer. Slots are numbered upwards, so that code can address one

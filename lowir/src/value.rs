@@ -109,13 +109,10 @@ impl Type {
     /// Its size.
     #[inline]
     pub const fn size(self) -> Size {
-        match self {
-            Type::I32 | Type::F32 => Size::B32,
-            Type::I64 | Type::F64 => Size::B64,
-            Type::V128 => Size::B128,
-            Type::I8 => Size::B8,
-            Type::I16 => Size::B16,
-        }
+        // In the order of `ALL`. A `match` would become a jump.
+        use Size::*;
+        const SIZES: [Size; Type::ALL.len()] = [B32, B64, B32, B64, B128, B8, B16];
+        SIZES[self as usize]
     }
 }
 

@@ -125,6 +125,7 @@ impl Numbers {
         if takes.is_empty() && gives.is_empty() {
             return Some(self);
         }
+        std::hint::cold_path();
         let below = self.0 >> takes.width();
         let raised = below << gives.width();
         let matches =

@@ -29,7 +29,8 @@ pub(super) enum Insert {
     Prologue,
     Epilogue,
     LoopPadding,
-    Jump(Option<Condition>, Label),
+    /// To the label of its [`Inserted`].
+    Jump(Option<Condition>),
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -39,6 +40,7 @@ pub(super) struct Inserted {
     /// The size of all inserts before it: an upper bound, until the layout makes it exact.
     pub growth: u32,
     pub insert: Insert,
+    pub label: Label,
 }
 
 /// What a field of four bytes stands for.
@@ -161,7 +163,7 @@ impl Assembler {
     fn drop_jump_to(&mut self, label: Label) {
         // The inserts of the prologue come first, so there are always two.
         let last = self.inserts.count() - 1;
-        let Inserted { offset, growth, insert: Insert::Jump(condition, target) } =
+        let Inserted { offset, growth, insert: Insert::Jump(condition), label: target } =
             self.inserts[last]
         else {
             return;
@@ -170,7 +172,7 @@ impl Assembler {
             return;
         }
         if target != label {
-            let Inserted { offset, insert: Insert::Jump(Some(skips), over), .. } =
+            let Inserted { offset, insert: Insert::Jump(Some(skips)), label: over, .. } =
                 self.inserts[last - 1]
             else {
                 return;
@@ -182,7 +184,7 @@ impl Assembler {
             {
                 return;
             }
-            self.inserts[last - 1].insert = Insert::Jump(Some(!skips), target);
+            self.redirect(last - 1, !skips, target);
         }
         self.inserts[last].insert = Insert::Nothing;
         if self.last_label.inserts <= last && !self.notes.records_spans {
@@ -191,29 +193,40 @@ impl Assembler {
         }
     }
 
+    /// Makes a conditional jump of an insert.
+    fn redirect(&mut self, index: u32, condition: Condition, label: Label) {
+        let inserted = &mut self.inserts[index];
+        (inserted.insert, inserted.label) = (Insert::Jump(Some(condition)), label);
+    }
+
     pub fn align_next_label(&mut self) {
         self.pads_next_label = true;
     }
 
     #[inline(always)]
     pub(super) fn insert(&mut self, insert: Insert) {
+        self.insert_to(insert, Label::default());
+    }
+
+    #[inline(always)]
+    fn insert_to(&mut self, insert: Insert, label: Label) {
         let longest = match insert {
             Insert::Jump(..) => Target::LONGEST_JUMP,
             _ => Target::LONGEST_INSERT,
         };
         let growth = self.growth;
         self.growth += longest;
-        self.inserts.push_last(Inserted { offset: self.offset(), growth, insert });
+        self.inserts.push_last(Inserted { offset: self.offset(), growth, insert, label });
     }
 
     #[inline]
     pub fn jump(&mut self, label: Label) {
-        self.insert(Insert::Jump(None, label));
+        self.insert_to(Insert::Jump(None), label);
     }
 
     #[inline]
     pub fn jump_if(&mut self, condition: Condition, label: Label) {
-        self.insert(Insert::Jump(Some(condition), label));
+        self.insert_to(Insert::Jump(Some(condition)), label);
     }
 
     pub fn insert_epilogue(&mut self) {
@@ -223,7 +236,7 @@ impl Assembler {
     pub fn stack_overflow_stub(&mut self, code: TrapCode) {
         let stub = self.new_label();
         self.define(stub);
-        self.inserts[1].insert = Insert::Jump(Some(Target::STACK_OVERFLOW), stub);
+        self.redirect(1, Target::STACK_OVERFLOW, stub);
         self.trap(code, FRAMELESS);
     }
 

@@ -56,7 +56,9 @@ impl Assembler {
     fn thread(&self, label: Label) -> Label {
         let mark = self.labels[label.0];
         match self.inserts[mark.inserts] {
-            Inserted { offset, insert: Insert::Jump(None, next), .. } if offset == mark.offset => {
+            Inserted { offset, insert: Insert::Jump(None), label: next, .. }
+                if offset == mark.offset =>
+            {
                 cold_path();
                 next
             }
@@ -71,9 +73,9 @@ impl Assembler {
         let improves = self.optimizations.has(Optimization::Jumps);
         let (mut total, last) = (0, self.inserts.count() - 1);
         for index in 0..last {
-            let Inserted { offset, insert, .. } = self.inserts[index];
+            let Inserted { offset, insert, label, .. } = self.inserts[index];
             self.inserts[index].growth = total;
-            let Insert::Jump(condition, label) = insert else {
+            let Insert::Jump(condition) = insert else {
                 cold_path();
                 let is_padding = insert == Insert::LoopPadding;
                 total += if is_padding {
@@ -84,7 +86,7 @@ impl Assembler {
                 continue;
             };
             let label = if improves { self.thread(label) } else { label };
-            self.inserts[index].insert = Insert::Jump(condition, label);
+            self.inserts[index].label = label;
             let mark = self.labels[label.0];
             if mark == UNDEFINED {
                 return Err(Error::Misuse(UNDEFINED_LABEL));
@@ -173,11 +175,11 @@ impl Assembler {
     #[inline(never)]
     fn copy_out(&self, pieces: &Pieces, code: &mut [u8]) {
         let (bytes, mut from, mut to) = (self.buffer.padded(), 0, 0);
-        for &[Inserted { offset, insert, .. }, next] in self.inserts.array_windows() {
+        for &[Inserted { offset, insert, label, .. }, next] in self.inserts.array_windows() {
             to += copy(bytes, from..offset as usize, code, to);
             from = offset as usize;
             let end = (offset + next.growth) as usize;
-            if let Insert::Jump(condition, label) = insert {
+            if let Insert::Jump(condition) = insert {
                 let distance = self.place_of(label) as i32 - end as i32;
                 code[to..to + 8].copy_from_slice(&Target::jump(condition, end - to, distance));
             } else {

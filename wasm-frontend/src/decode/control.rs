@@ -31,6 +31,12 @@ impl Control {
         self.frames[self.frames.len() - count..].iter().map(|frame| frame.untold)
     }
 
+    /// The last of those.
+    #[inline(always)]
+    pub fn last(&self) -> Option<Untold> {
+        self.frames.last().map(|frame| frame.untold)
+    }
+
     /// How many operands are under the innermost frame.
     #[inline(always)]
     pub fn height(&self) -> u32 {
@@ -40,7 +46,7 @@ impl Control {
     /// What a branch to this depth carries, if there is such a label and it takes only a few numbers.
     #[inline(always)]
     pub fn carried(&self, depth: u32) -> Option<Numbers> {
-        self.frames.iter().rev().nth(depth as usize)?.numbers
+        self.frames.get(self.frames.len().wrapping_sub(1 + depth as usize))?.numbers
     }
 
     pub fn has_pending_branches(&self) -> bool {
@@ -170,7 +176,7 @@ impl Decoder<'_> {
     #[inline]
     fn frame(&mut self, depth: u32) -> &mut Frame {
         let frames = &mut self.out.control.frames;
-        let index = frames.len() - 1 - depth as usize;
+        let index = frames.len().wrapping_sub(1 + depth as usize);
         &mut frames[index]
     }
 

@@ -118,7 +118,7 @@ impl Decoder<'_> {
     /// The innermost block, if the validator has not been told of it and may end an arm of it here.
     #[inline(always)]
     fn untold_arm(&self) -> Option<Untold> {
-        let block = (self.untold_blocks > 0).then(|| self.out.control.innermost(1).next())??;
+        let block = self.out.control.last().filter(|_| self.untold_blocks > 0)?;
         (self.has_left || self.numbers == block.result).then_some(block)
     }
 

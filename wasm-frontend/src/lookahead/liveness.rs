@@ -1,12 +1,11 @@
 //! Which locals are live where, by a bounded number of backward passes over the blocks.
 
-use std::hint::cold_path;
 use std::ops::{BitOr, Range};
 
 use lowir::VarSet;
 
 use super::{Block, Exit, Facts};
-use crate::microwasm::{Function, Label};
+use crate::microwasm::{Function, Label, Table};
 
 /// A nest of loops needs one pass more than its depth. After this many we settle for a safe guess.
 const MAX_PASSES: usize = 5;
@@ -22,15 +21,16 @@ pub(super) struct Future {
     pub across_calls: VarSet,
 }
 
-impl Future {
-    #[inline]
-    fn after_call(live: VarSet) -> Future {
-        Future { live, soon: VarSet::EMPTY, across_calls: live }
-    }
+/// Every variable, or none.
+#[inline(always)]
+fn mask(bits: i8) -> VarSet {
+    VarSet::from_bits(i64::from(bits).cast_unsigned())
+}
 
+impl Future {
     #[inline(always)]
-    fn within(self, mask: i8) -> Future {
-        let mask = VarSet::from_bits(i64::from(mask).cast_unsigned());
+    fn within(self, bits: i8) -> Future {
+        let mask = mask(bits);
         Future {
             live: self.live & mask,
             soon: self.soon & mask,
@@ -49,6 +49,17 @@ impl BitOr for Future {
             across_calls: self.across_calls | other.across_calls,
         }
     }
+}
+
+#[inline(always)]
+fn future_at(blocks: &[Block], label_blocks: &[u32], Label(label): Label) -> Future {
+    blocks[label_blocks[label as usize] as usize].at_start
+}
+
+#[cold]
+fn future_of_table(blocks: &[Block], label_blocks: &[u32], table: &Table) -> Future {
+    let futures = table.targets.iter().map(|&label| future_at(blocks, label_blocks, label));
+    futures.fold(Future::default(), Future::bitor)
 }
 
 impl Facts {
@@ -104,17 +115,19 @@ impl Facts {
         let mut next =
             all.get(blocks.end as usize).map_or_else(Future::default, |block| block.at_start);
         for index in (blocks.start as usize..blocks.end as usize).rev() {
-            let at = |Label(label)| all[labels[label as usize] as usize].at_start;
             let Block { exit, flow, .. } = all[index];
-            let mut taken = at(Label(flow.label)).within(flow.has_label);
+            let mut taken = future_at(all, labels, Label(flow.label)).within(flow.has_label);
             if let Exit::Table(table) = exit {
-                cold_path();
-                let targets = function.tables[table as usize].targets.iter();
-                taken = targets.fold(Future::default(), |all, &label| all | at(label));
+                taken = future_of_table(all, labels, &function.tables[table as usize]);
             }
             let both = taken | next.within(flow.goes_on);
-            let at_end =
-                both.within(!flow.is_call) | Future::after_call(both.live).within(flow.is_call);
+            // After a call nothing is needed soon, and all that is live is needed across it.
+            let called = mask(flow.is_call);
+            let at_end = Future {
+                live: both.live,
+                soon: both.soon - called,
+                across_calls: (both.across_calls - called) | both.live & called,
+            };
             let block = &mut all[index];
             let [reads, writes] = block.masks;
             next = Future {
