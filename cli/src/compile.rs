@@ -44,7 +44,8 @@ impl Compile {
         let (module, time) =
             input::compile(&Engine::new(&config)?, &self.file, SavedCode::Ignored)?;
         if let Some(path) = &self.output {
-            output::write_atomically(path, &module.serialize()?)
+            let saved = module.serialize().with_context(|| self.file.display().to_string())?;
+            output::write_atomically(path, &saved)
                 .with_context(|| format!("cannot write {}", path.display()))?;
         }
         if self.stats {
@@ -57,10 +58,16 @@ impl Compile {
             )?;
         } else if self.output.is_none() && io::stderr().is_terminal() {
             // Scripts take silence for success.
+            let outcome = match self.settings.is_eager() {
+                true => format!(
+                    "is valid, and compiled to {} bytes of machine code",
+                    module.machine_code_bytes()
+                ),
+                false => "was loaded, with no function compiled,".to_owned(),
+            };
             crate::print_diagnostic(format_args!(
-                "{} is valid, and compiled to {} bytes of machine code in {time:.1?}. Nothing was written: use -o FILE to save it.",
+                "{} {outcome} in {time:.1?}. Nothing was written: use -o FILE to save it.",
                 self.file.display(),
-                module.machine_code_bytes(),
             ));
         }
         // The process is about to end, which frees it faster.

@@ -29,7 +29,7 @@ pub fn compile(engine: &Engine, path: &Path, saved: SavedCode) -> Result<(Module
     let module = match saved {
         SavedCode::Ignored => Module::from_file(engine, path),
         // SAFETY: by the flag, the user has vouched for the file.
-        SavedCode::Trusted => unsafe { Module::deserialize_file(engine, path) },
+        SavedCode::Trusted => unsafe { Module::deserialize_mapped(engine, path) },
     };
     match module {
         Ok(module) => Ok((module.clone(), module.compile_time())),

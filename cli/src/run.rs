@@ -209,7 +209,9 @@ impl Run {
         preloads: &[Module],
         main: &Module,
     ) -> Result<()> {
-        let _clock = self.settings.start_clock(store.engine())?;
+        let _clock = self
+            .settings
+            .start_clock(store.engine(), preloads.iter().chain([main]).cloned().collect())?;
         for ((name, path), module) in self.preloads.iter().zip(preloads) {
             linker.module(&mut store, name, module).with_context(|| path.display().to_string())?;
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Context;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
-use lowbeam::{CompilationMode, Config, Engine, Optimization, Store, StoreLimits};
+use lowbeam::{CompilationMode, Config, Engine, Module, Optimization, Store, StoreLimits};
 
 use crate::options::{self, Setter, set};
 use crate::units::{parse_duration, parse_size};
@@ -159,6 +159,10 @@ impl Settings {
         self.compile.get_or_insert(Mode::LazyTranslation);
     }
 
+    pub fn is_eager(&self) -> bool {
+        self.compile.is_none_or(|mode| mode == Mode::Eager)
+    }
+
     pub fn config(&self) -> Config {
         let mut config = Config::new();
         config.compilation_mode(match self.compile {
@@ -228,15 +232,26 @@ impl Settings {
         Ok(store)
     }
 
-    /// Starts the time of the engine's stores. It runs until what this gives is dropped.
-    pub fn start_clock(&self, engine: &Engine) -> anyhow::Result<impl Sized + use<>> {
+    /// Starts the time of the engine's stores. It runs until what this gives is dropped, but not while a guest waits
+    /// for one of the `modules` to be compiled.
+    pub fn start_clock(
+        &self,
+        engine: &Engine,
+        modules: Vec<Module>,
+    ) -> anyhow::Result<impl Sized + use<>> {
         /// For the sake of the stores that are made later.
         const LATER_TICKS: Duration = Duration::from_millis(50);
         let (keeper, kept) = mpsc::channel::<()>();
         if let Some(mut wait) = self.timeout {
-            let engine = engine.clone();
+            let compile_time = move || modules.iter().map(Module::compile_time).sum::<Duration>();
+            let (engine, mut excused) = (engine.clone(), compile_time());
             std::thread::Builder::new().spawn(move || {
-                while kept.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
+                let has_passed = |time| kept.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
+                while !wait.is_zero() && has_passed(wait) {
+                    wait = compile_time().saturating_sub(excused);
+                    excused += wait;
+                }
+                while has_passed(wait) {
                     engine.increment_epoch();
                     wait = LATER_TICKS;
                 }

@@ -59,6 +59,6 @@ fn run_file(settings: &Settings, path: &Path) -> Result<Report> {
     let engine = Engine::new(&settings.config())?;
     let new_store = || Ok(settings.store(&engine, ())?);
     let store = new_store()?;
-    let _clock = settings.start_clock(&engine)?;
+    let _clock = settings.start_clock(&engine, Vec::new())?;
     Ok(spectests::run_script_with(store, &new_store, &name, &text))
 }

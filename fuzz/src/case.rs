@@ -2,7 +2,7 @@
 
 use crate::generate::Random;
 use crate::value::Value;
-use lowbeam::Optimization;
+use lowbeam::{CompilationMode, Optimization};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -35,6 +35,13 @@ pub(crate) struct Call {
     pub arguments: Vec<Value>,
 }
 
+/// Each mode of compilation, after its name for `--compile`.
+const MODES: [(&str, CompilationMode); 3] = [
+    ("eager", CompilationMode::Eager),
+    ("lazy-translation", CompilationMode::LazyTranslation),
+    ("lazy", CompilationMode::Lazy),
+];
+
 /// Lowbeam's settings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
@@ -50,6 +57,9 @@ pub struct Settings {
     pub(crate) deterministic_relaxed_simd: bool,
     /// The names of the optimisations that are off.
     pub(crate) disabled: Vec<String>,
+    /// An index into [`MODES`].
+    #[serde(default)]
+    pub(crate) mode: usize,
 }
 
 impl Default for Settings {
@@ -65,6 +75,7 @@ impl Default for Settings {
             canonical_nans: false,
             deterministic_relaxed_simd: false,
             disabled: Vec::new(),
+            mode: 0,
         }
     }
 }
@@ -90,6 +101,7 @@ impl Settings {
             canonical_nans: random.percent(15),
             deterministic_relaxed_simd: random.percent(40),
             disabled,
+            mode: random.below(MODES.len()),
         }
     }
 
@@ -97,6 +109,7 @@ impl Settings {
     pub fn engine(&self) -> lowbeam::Result<lowbeam::Engine> {
         let mut config = lowbeam::Config::new();
         config.lookahead(self.lookahead).compile_threads(self.threads);
+        config.compilation_mode(MODES[self.mode].1);
         config.check_low_ir(self.check_low_ir).nan_canonicalization(self.canonical_nans);
         config.consume_fuel(self.fuel).epoch_interruption(self.epochs);
         config.explicit_bounds_checks(self.explicit_bounds_checks).gc_stress(self.gc_stress);
@@ -112,6 +125,9 @@ impl Settings {
 impl fmt::Display for Settings {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "--lookahead {}", if self.lookahead { "on" } else { "off" })?;
+        if self.mode != 0 {
+            write!(f, " --compile {}", MODES[self.mode].0)?;
+        }
         for (flag, on) in [
             ("explicit-bounds-checks", self.explicit_bounds_checks),
             ("gc-stress", self.gc_stress),

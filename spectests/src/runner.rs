@@ -242,13 +242,15 @@ impl Runner {
         bail!("expected {}, got {actual}", wanted())
     }
 
-    /// The wording is not compared, as the specification leaves it to each engine.
+    /// The wording is not compared, as the specification leaves it to each engine. An engine may also leave a function
+    /// until it is needed, so all are asked for.
     fn expect_refusal(&self, binary: &[u8], what: &str, message: &str) -> Result<()> {
-        let actual = match Module::from_binary(&self.engine, binary) {
-            Err(error) if errors::is_refusal(&error) => return Ok(()),
-            Err(error) => summary(&error),
-            Ok(_) => "one that compiles".to_owned(),
-        };
+        let actual =
+            match Module::from_binary(&self.engine, binary).and_then(|module| module.serialize()) {
+                Err(error) if errors::is_refusal(&error) => return Ok(()),
+                Err(error) => summary(&error),
+                Ok(_) => "one that compiles".to_owned(),
+            };
         bail!("expected {what} module ({message:?}), got {actual}")
     }
 }

@@ -7,6 +7,7 @@ mod failures;
 mod habits;
 mod inspect;
 mod lowir;
+mod modes;
 mod process;
 mod run;
 mod saved;

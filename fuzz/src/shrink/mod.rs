@@ -69,6 +69,7 @@ impl<F: FnMut(&Case) -> Result<bool>> Shrinker<F> {
         let default = Settings::default();
         self.attempt(|case| case.host_imports = false)?;
         self.attempt(|case| case.settings.lookahead = default.lookahead)?;
+        self.attempt(|case| case.settings.mode = default.mode)?;
         self.attempt(|case| case.settings.threads = default.threads)?;
         self.attempt(|case| case.settings.check_low_ir = default.check_low_ir)?;
         self.attempt(|case| case.settings.explicit_bounds_checks = false)?;

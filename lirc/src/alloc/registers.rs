@@ -84,7 +84,7 @@ pub(crate) struct Registers {
     pub vars: Assignment,
     /// What the instruction being selected has claimed. An operand that dies is locked but not used.
     pub(super) locked: RegSet,
-    /// Counts the times that a value has lost its register.
+    /// Counts the times that a value has lost its register to an instruction. Calls and edges are left out.
     pub changes: u32,
     /// The registers that the current loop has given to variables.
     pub reserved: RegSet,

@@ -1,9 +1,7 @@
 //! A module with its machine code.
 
 use std::ops::{Deref, Range};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
 
 use wasm_frontend::module::{self as wasm, Contents, Entity, ModuleInfo, Names};
 use wasm_frontend::vm::Layout;
@@ -12,6 +10,7 @@ use super::checksum::checksum;
 use super::code::{BodyStarts, Code};
 use super::lazy::{FirstCall, Lazy};
 use super::origin::Origin;
+use super::stopwatch::Stopwatch;
 use super::{parallel, perfmap, symbols};
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::Binary;
@@ -37,8 +36,7 @@ pub(crate) struct Compiled {
     layout: Layout,
     code: Code,
     pub origin: Origin,
-    /// The nanoseconds that callers have waited for it to be validated and compiled.
-    waited: AtomicU64,
+    pub waited: Stopwatch,
     types: Box<[DefinedType]>,
     /// Indices into `info.exports`, in order of name.
     exports_by_name: Box<[usize]>,
@@ -88,7 +86,7 @@ impl Compiled {
         Compiled {
             binary,
             unread: None,
-            waited: AtomicU64::new(0),
+            waited: Stopwatch::new(),
             contents,
             names: OnceLock::new(),
             #[cfg(feature = "addr2line")]
@@ -121,18 +119,8 @@ impl Compiled {
     #[cold]
     fn compile(&self, function: u32, call: FirstCall) -> Result<usize> {
         let Code::Lazy(lazy) = &self.code else { unreachable!("every body has been compiled") };
-        let start = Instant::now();
-        let address = lazy.compile(function, call);
-        self.add_wait(start.elapsed());
-        Ok(address?)
-    }
-
-    pub fn add_wait(&self, time: Duration) {
-        self.waited.fetch_add(time.as_nanos() as u64, Relaxed);
-    }
-
-    pub fn waited(&self) -> Duration {
-        Duration::from_nanos(self.waited.load(Relaxed))
+        let _wait = self.waited.start();
+        Ok(lazy.compile(function, call)?)
     }
 
     /// The offset in the binary of the body of a function that the module defines.

@@ -14,6 +14,7 @@ mod parallel;
 mod perfmap;
 mod pipeline;
 mod saved;
+mod stopwatch;
 mod stream;
 mod symbols;
 mod tasks;

@@ -4,61 +4,36 @@
 //! written to a file with no name, which is mapped only to be executed. Where there can be no such file, each piece
 //! gets pages of its own.
 
-use std::fs::File;
 use std::io;
-use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::ptr;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, Mutex};
 
 use super::files::{check_file_size, unnamed_file};
-use super::fork::Process;
+use super::fork::{PrivateFile, Process};
 use super::memory::Reservation;
 use super::status::PAGE_SIZE;
 use crate::sync::lock;
 
-/// The descriptors are the host's, and it may have very many modules.
-const MAX_FILES: usize = 64;
-
-static FILES: AtomicUsize = AtomicUsize::new(0);
-
-/// A forked child has the same file as its parent, so only the process that made it writes to it.
-struct CodeFile {
-    file: ManuallyDrop<File>,
-    owner: Process,
-}
-
-impl CodeFile {
-    fn new(owner: Process) -> io::Result<Self> {
-        let file = unnamed_file(c"lowbeam-code", 0)?;
-        FILES
-            .try_update(Relaxed, Relaxed, |count| (count < MAX_FILES).then_some(count + 1))
-            .map_err(|_| io::Error::from_raw_os_error(libc::EMFILE))?;
-        Ok(CodeFile { file: ManuallyDrop::new(file), owner })
-    }
-}
-
-impl Drop for CodeFile {
-    fn drop(&mut self) {
-        FILES.fetch_sub(1, Relaxed);
-        // A child may have closed all that it inherited, and have given the number to another file.
-        if self.owner.may_be_current() {
-            // SAFETY: nothing uses it after this.
-            unsafe { ManuallyDrop::drop(&mut self.file) };
-        }
-    }
+/// How code gets into its pages.
+#[derive(Clone, Copy)]
+pub(crate) enum Backing {
+    /// Through a file, unless the process has `limit` of them already.
+    File { limit: usize },
+    /// Each piece gets pages of its own.
+    Pages,
 }
 
 struct Writer {
     pages: Reservation,
-    file: Option<CodeFile>,
+    file: Option<Arc<PrivateFile>>,
     /// The address of the next piece. It is the end if there is to be none.
     next: usize,
 }
 
-/// Room for code, just after some words of data that the code can read.
+/// Room for code, just after some words of data that the code can read. It is made and written to between forks.
 pub(crate) struct CodePages {
     slots: Range<usize>,
     code: Range<usize>,
@@ -66,13 +41,17 @@ pub(crate) struct CodePages {
 }
 
 impl CodePages {
-    /// The slots start as zeros. With an `owner`, the code goes through a file.
-    pub fn new(slots: usize, size: usize, owner: Option<Process>) -> io::Result<Self> {
+    /// The slots start as zeros.
+    pub fn new(slots: usize, size: usize, backing: Backing, process: Process) -> io::Result<Self> {
         let slots_size = slots * size_of::<usize>();
         let [offset, size] = [slots_size, size].map(|bytes| bytes.next_multiple_of(PAGE_SIZE));
-        let file = owner.map(CodeFile::new).transpose()?;
+        let open = || check_file_size(size).and_then(|()| unnamed_file(c"lowbeam-code", 0));
+        let file = match backing {
+            Backing::File { limit } => Some(PrivateFile::new(process, limit, open)?),
+            Backing::Pages => None,
+        };
         let mut pages = Reservation::new(offset + size)?.with_prefix(offset)?;
-        if let Some(CodeFile { file, .. }) = &file {
+        if let Some(file) = file.as_ref().and_then(|file| file.get(process)) {
             pages = pages.with_code_file(file)?;
         }
         let (start, next) = (pages.address(), pages.address() + offset);
@@ -95,22 +74,30 @@ impl CodePages {
     /// The addresses that `process` may still fill.
     pub fn room(&self, process: Process) -> Range<usize> {
         let writer = lock(&self.writer);
-        let is_foreign = writer.file.as_ref().is_some_and(|file| file.owner != process);
+        let is_foreign = writer.file.as_ref().is_some_and(|file| file.get(process).is_none());
         (if is_foreign { self.code.end } else { writer.next })..self.code.end
     }
 
     /// Puts code at the start of the [room](Self::room), which it must fit, and gives how much of that it has used.
     /// After a failure there is no room, and the code that was there still runs.
-    pub fn append(&self, code: &[u8]) -> io::Result<usize> {
+    pub fn append(&self, code: &[u8], process: Process) -> io::Result<usize> {
         let writer = &mut *lock(&self.writer);
         let start = std::mem::replace(&mut writer.next, self.code.end);
         assert!(code.len() <= self.code.end - start);
         // The file is closed if anything fails.
-        let used = if let Some(owned) = writer.file.take() {
+        let used = if let Some(private) = writer.file.take() {
+            let file = private.get(process).ok_or(io::ErrorKind::PermissionDenied)?;
             let offset = start - self.code.start;
             check_file_size(offset + code.len())?;
-            owned.file.write_all_at(code, offset as u64)?;
-            writer.file = Some(owned);
+            file.write_all_at(code, offset as u64)?;
+            let mapped = ptr::with_exposed_provenance::<u8>(start);
+            // SAFETY: these bytes are mapped, readable and now within the file, and nothing writes to them again.
+            let mapped = unsafe { std::slice::from_raw_parts(mapped, code.len()) };
+            // A private page stops following its file once it is copied, as for a debugger's breakpoint.
+            if mapped != code {
+                return Err(io::ErrorKind::InvalidData.into());
+            }
+            writer.file = Some(private);
             code.len()
         } else {
             writer.pages.put_code(start - self.slots.start, code)?;
@@ -121,9 +108,8 @@ impl CodePages {
     }
 
     /// Gives up the room, and the descriptor.
-    pub fn close(&self, process: Process) {
+    pub fn close(&self) {
         let writer = &mut *lock(&self.writer);
-        writer.next = self.code.end;
-        writer.file.take_if(|file| file.owner == process);
+        (writer.next, writer.file) = (self.code.end, None);
     }
 }

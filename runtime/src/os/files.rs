@@ -25,7 +25,10 @@ pub(super) fn unnamed_file(label: &CStr, flags: c_uint) -> io::Result<File> {
     let descriptor = unsafe { libc::memfd_create(label.as_ptr(), libc::MFD_CLOEXEC | flags) };
     check(descriptor.min(0))?;
     // SAFETY: the descriptor is open, and ours alone.
-    Ok(unsafe { File::from_raw_fd(descriptor) })
+    let file = unsafe { File::from_raw_fd(descriptor) };
+    // If the host has closed a standard stream, a guest's output may go to this file already. So it only holds the
+    // number while another is made.
+    if descriptor <= libc::STDERR_FILENO { unnamed_file(label, flags) } else { Ok(file) }
 }
 
 /// Pages that never change, in a file that has no name.

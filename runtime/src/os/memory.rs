@@ -170,10 +170,10 @@ impl Reservation {
     }
 
     /// The same with a file in the place of all that follows the prefix. What is written to the file can be executed
-    /// there. The prefix must not change after this.
+    /// there, but not the reverse: a forked child can change only its own copy. The prefix must not change after this.
     pub(super) fn with_code_file(self, file: &File) -> io::Result<Self> {
         let rest = self.accessible..self.size;
-        self.remapped(rest, READ_EXECUTE, libc::MAP_SHARED, file.as_raw_fd())
+        self.remapped(rest, READ_EXECUTE, PRIVATE, file.as_raw_fd())
     }
 
     /// Makes code executable at `offset`, in pages after the prefix that have not been used. The prefix must not change

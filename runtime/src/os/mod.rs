@@ -18,10 +18,10 @@ mod stack;
 mod status;
 
 pub(crate) use aside::SideStack;
-pub(crate) use code::CodePages;
+pub(crate) use code::{Backing, CodePages};
 pub(crate) use cores::Core;
 pub(crate) use files::{Image, append_to_perf_map};
-pub(crate) use fork::{Process, between_forks};
+pub(crate) use fork::{Process, between_forks, watch_forks};
 pub(crate) use input::{Binary, huge_pages, regular_size};
 pub(crate) use memory::Reservation;
 pub(crate) use signals::catch_faults;

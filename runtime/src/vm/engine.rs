@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::compile::Compilers;
-use crate::os::Spares;
-use crate::settings::{Config, Settings};
+use crate::os::{self, Spares};
+use crate::settings::{CompilationMode, Config, Settings};
 
 #[derive(Debug)]
 pub(crate) struct EngineState {
@@ -17,6 +17,10 @@ pub(crate) struct EngineState {
 
 impl EngineState {
     pub fn new(config: Config) -> Self {
+        if config.compiler.mode != CompilationMode::Eager {
+            // The first call tries again, and gives the error.
+            drop(os::watch_forks());
+        }
         let (spare_memories, compilers) = (Spares::new(), Compilers::default());
         EngineState { config, epoch: AtomicU64::new(0), spare_memories, compilers }
     }

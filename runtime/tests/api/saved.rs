@@ -24,6 +24,11 @@ fn a_file_of_the_first_format_opens() {
 }
 
 #[test]
+fn a_file_of_the_second_format_opens() {
+    check(&load(&Engine::default(), include_bytes!("../saved/format-2.wasm")));
+}
+
+#[test]
 fn saved_code_is_used_only_on_request_and_when_it_suits() {
     let engine = Engine::default();
     let saved = Module::new(&engine, SOURCE).unwrap().serialize().unwrap();

@@ -2,6 +2,7 @@
 
 mod failures;
 mod injection;
+mod lazy;
 mod limits;
 
 use std::process::Command;

@@ -27,6 +27,11 @@ pub use stream::ModuleStream;
 #[repr(transparent)]
 pub struct Module(pub(super) Arc<ModuleState>);
 
+fn read_file(engine: &Engine, path: &Path) -> Result<Binary> {
+    let bytes = File::open(path).and_then(|file| compile::read_file(&file, engine.0.settings()));
+    bytes.map_err(|error| unreadable(path, error))
+}
+
 fn unreadable(path: &Path, error: io::Error) -> Error {
     Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
 }
@@ -52,9 +57,7 @@ impl Module {
 
     /// Compiles a file in the binary or the text format.
     pub fn from_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
-        let bytes =
-            File::open(&path).and_then(|file| compile::read_file(&file, engine.0.settings()));
-        let bytes = bytes.map_err(|error| unreadable(path.as_ref(), error))?;
+        let bytes = read_file(engine, path.as_ref())?;
         Self::compile(engine, || assembled(bytes))
     }
 
@@ -118,14 +121,14 @@ impl Module {
 
     /// How long callers have waited for it to be validated and compiled, or loaded: when it was made, and at
     /// [first calls](crate::Config::compilation_mode) since. Reading a file does not count, and of a
-    /// [stream](ModuleStream) only the end does. The waits of several threads add up.
+    /// [stream](ModuleStream) only the end does. The waits of several threads add up, those that have not ended too.
     pub fn compile_time(&self) -> Duration {
-        self.0.waited()
+        self.0.waited.total()
     }
 
     /// The work on it began at `start`.
     pub(super) fn of(engine: &Engine, compiled: Compiled, start: Instant) -> Module {
-        compiled.add_wait(start.elapsed());
+        compiled.waited.add(start.elapsed());
         Module(Arc::new(ModuleState::new(engine.0.clone(), compiled)))
     }
 

@@ -33,19 +33,27 @@ impl Module {
     /// The machine code runs unchecked, so `bytes` must come from someone who may run any code in this
     /// process. The checksum finds accidents, not forgeries.
     pub unsafe fn deserialize(engine: &Engine, bytes: impl Into<Vec<u8>>) -> Result<Module> {
-        Self::load(engine, Binary::Owned(bytes.into()), |binary, code| {
-            Executable::load(&binary[code])
-        })
+        Self::load(engine, Binary::Owned(bytes.into()), copy_code)
     }
 
-    /// [Deserializes](Self::deserialize) a file. One of 256 KiB or more is mapped rather than read.
+    /// Reads a file and [deserializes](Self::deserialize) it.
     ///
     /// # Safety
     ///
-    /// As for `deserialize`. Also, if the module is [precompiled](Self::is_precompiled), nothing may write to the file
-    /// or truncate it while the module or an instance of it lives: the new bytes would be run, or the process would
-    /// get `SIGBUS`. Removing the file, or renaming another over it, is safe.
+    /// As for `deserialize`.
     pub unsafe fn deserialize_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
+        Self::load(engine, super::read_file(engine, path.as_ref())?, copy_code)
+    }
+
+    /// Like [`deserialize_file`](Self::deserialize_file), but maps a file of 256 KiB or more. That is faster, and
+    /// processes share its pages.
+    ///
+    /// # Safety
+    ///
+    /// As for `deserialize`. Also, nothing may write to the file or truncate it during this call, nor, if the module is
+    /// [precompiled](Self::is_precompiled), while it or an instance of it lives. The new bytes would be run, or the
+    /// process would get `SIGBUS`. Removing the file, or renaming another over it, is safe.
+    pub unsafe fn deserialize_mapped(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
         let unreadable = |error| super::unreadable(path.as_ref(), error);
         let file = File::open(&path).map_err(unreadable)?;
         // SAFETY: the caller vouches for the file.
@@ -53,7 +61,7 @@ impl Module {
         Self::load(engine, binary, |binary, code| match binary {
             // SAFETY: as above, and the range is within what has been mapped of it.
             Binary::Mapped(_) => unsafe { Executable::map(&file, code) },
-            _ => Executable::load(&binary[code]),
+            _ => copy_code(binary, code),
         })
     }
 
@@ -82,4 +90,8 @@ impl Module {
     pub fn why_recompiled(&self) -> Option<Recompiled> {
         if let Origin::Recompiled(reason) = self.0.origin { Some(reason) } else { None }
     }
+}
+
+fn copy_code(binary: &Binary, code: Range<usize>) -> Result<Executable, lirc::Error> {
+    Executable::load(&binary[code])
 }

@@ -10,10 +10,6 @@ use crate::settings::Settings;
 
 const MAX_SPARE: usize = 8;
 
-/// A compiler's buffers stay as large as its largest function has made them, so it is dropped after one with more
-/// code than this.
-const MAX_KEPT_CODE: usize = 1 << 20;
-
 /// A first call may come at the very end of the guest's stack, so the compiler has its own.
 struct Spare {
     stack: SideStack,
@@ -37,7 +33,7 @@ impl Compilers {
         let result = spare.stack.run(|| {
             let mut tools = spare.tools.take().unwrap_or_else(|| Box::new(Tools::new(settings)));
             let done = work(&mut tools)?;
-            spare.tools = (tools.object.code().len() <= MAX_KEPT_CODE).then_some(tools);
+            spare.tools = (!tools.are_swollen).then_some(tools);
             Ok(done)
         });
         if let Ok(mut spares) = self.0.try_lock()

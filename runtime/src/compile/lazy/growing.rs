@@ -12,21 +12,30 @@ use super::region::{Newcomer, Region};
 use super::shelf::Shelf;
 use crate::compile::error::CompileError;
 use crate::compile::link::{allowance_for, too_much_code};
-use crate::os::{Process, between_forks, with_room};
+use crate::os::{Backing, Process, between_forks, with_room};
 use crate::sync::lock;
 
 /// The room in the smallest region.
 const MIN_REGION: usize = 256 << 10;
 /// The same for the largest, in which each call still reaches each function and slot.
 const MAX_REGION: usize = 1 << 30;
+/// The room that all of a module's functions may use, as in the eager mode.
+const MAX_ROOM: usize = 1 << 30;
+/// The descriptors are the host's, and it may have very many modules. So only this many have a file of code, but for
+/// those that have used much room, to which a page for each function is dear.
+const FEW_FILES: usize = 64;
+const MOST_FILES: usize = 256;
+const MUCH_ROOM: usize = 512 << 10;
 
 pub(super) struct Growing {
     /// The address of each function, by its index, or zero.
     entries: Box<[AtomicUsize]>,
     /// The last takes new functions. Another follows when it is full, when it fails, and after a fork.
     regions: Shelf<Region>,
-    /// The room that the functions and their stubs have used.
+    /// The size of the functions' code.
     size: AtomicUsize,
+    /// The room that they have used, with their stubs and the rest of any pages of their own.
+    used: AtomicUsize,
     wasm_size: usize,
     /// The functions that can never be compiled, and why. Like all else, this changes only between forks.
     refusals: Mutex<HashMap<u32, CompileError>>,
@@ -38,6 +47,7 @@ impl Growing {
             entries: info.functions.iter().map(|_| AtomicUsize::new(0)).collect(),
             regions: Shelf::default(),
             size: AtomicUsize::new(0),
+            used: AtomicUsize::new(0),
             wasm_size: info.code_size,
             refusals: Mutex::default(),
         }
@@ -85,14 +95,22 @@ impl Growing {
             if let Some(address) = self.entry(index) {
                 return Ok(address);
             }
-            if self.size() + object.code().len() > allowance_for(self.wasm_size) {
+            let size = object.code().len();
+            if self.size() + size > allowance_for(self.wasm_size) {
                 return Err(too_much_code());
+            }
+            if self.used.load(Relaxed) + size > MAX_ROOM {
+                let limit = MAX_ROOM >> 30;
+                return Err(CompileError::Limit(format!(
+                    "function {index}: the module's machine code exceeds the limit of {limit} GiB"
+                )));
             }
             let mut function = Newcomer { index, object, entries: &self.entries };
             let (address, used) = self
                 .place(&mut function, process, entry)
                 .map_err(|error| CompileError::from_lirc(error, format!("function {index}")))?;
-            self.size.fetch_add(used, Relaxed);
+            self.size.fetch_add(size, Relaxed);
+            self.used.fetch_add(used, Relaxed);
             self.entries[index as usize].store(address, Release);
             self.regions.iter().for_each(|region| region.redirect(index, address));
             Ok(address)
@@ -111,24 +129,26 @@ impl Growing {
         if let Some(region) = self.regions.iter().next_back() {
             let room = region.pages().room(process);
             if room.len() >= needed
-                && let Ok(used) = region.add(function, room.start)
+                && let Ok(used) = region.add(function, room.start, process)
             {
                 return Ok((room.start, used));
             }
-            region.pages().close(process);
+            region.pages().close();
         }
-        // Address space that is never touched costs nothing, unless there is a limit on it.
-        let least = needed.max(MIN_REGION);
-        let ample = (2 * self.wasm_size.max(self.size())).min(MAX_REGION).max(least);
-        let mut attempt = |size, owner| {
-            let region = Region::new(self.entries.len(), size, owner, entry)?;
+        // Address space that is never touched costs nothing, unless there is a limit on it. A region without a file is
+        // small, so that there is soon another chance of one.
+        let (least, used) = (needed.max(MIN_REGION), self.used.load(Relaxed));
+        let ample = (2 * self.wasm_size.max(used)).min(MAX_REGION).max(least);
+        let limit = if used < MUCH_ROOM { FEW_FILES } else { MOST_FILES };
+        let mut attempt = |size, backing| {
+            let region = Region::new(self.entries.len(), size, backing, process, entry)?;
             let address = region.pages().addresses().start;
-            let used = region.add(function, address)?;
+            let used = region.add(function, address, process)?;
             self.regions.push(region);
             Ok((address, used))
         };
-        attempt(ample, Some(process))
-            .or_else(|_: lirc::Error| attempt(ample, None))
-            .or_else(|_| with_room(|| attempt(least, None)))
+        attempt(ample, Backing::File { limit })
+            .or_else(|_: lirc::Error| attempt(used.max(least), Backing::Pages))
+            .or_else(|_| with_room(|| attempt(least, Backing::Pages)))
     }
 }

@@ -12,7 +12,7 @@ use lirc::{Object, Placed, Route};
 
 use super::shelf::Shelf;
 use crate::arch::{Cpu, Processor};
-use crate::os::{CodePages, Process};
+use crate::os::{Backing, CodePages, Process};
 
 /// What LIRC aligns functions to.
 const ALIGNMENT: usize = 16;
@@ -56,10 +56,11 @@ impl Region {
     pub fn new(
         functions: usize,
         size: usize,
-        owner: Option<Process>,
+        backing: Backing,
+        process: Process,
         entry: usize,
     ) -> io::Result<Self> {
-        let pages = CodePages::new(functions + 1, size, owner)?;
+        let pages = CodePages::new(functions + 1, size, backing, process)?;
         pages.slots()[functions].store(entry, Relaxed);
         Ok(Region { pages, functions: Shelf::default() })
     }
@@ -78,7 +79,12 @@ impl Region {
 
     /// Links a function for `address`, which is the start of enough room, and writes it there with the stubs that it
     /// needs. Gives the room that this has used. Nothing leads to the function yet.
-    pub fn add(&self, function: &mut Newcomer, address: usize) -> Result<usize, lirc::Error> {
+    pub fn add(
+        &self,
+        function: &mut Newcomer,
+        address: usize,
+        process: Process,
+    ) -> Result<usize, lirc::Error> {
         let (slots, entries) = (self.pages.slots(), function.entries);
         let mut unset = Vec::new();
         let placed = function.object.link_at(address, |callee| {
@@ -103,7 +109,7 @@ impl Region {
             Cpu::write_stub(&mut code, *entry, selector(*callee), onward);
         }
         code.resize(code.len().next_multiple_of(ALIGNMENT), Cpu::TRAPPING_BYTE);
-        let used = self.pages.append(&code)?;
+        let used = self.pages.append(&code, process)?;
         for (callee, entry) in unset {
             slots[callee as usize].store(entry, Release);
         }

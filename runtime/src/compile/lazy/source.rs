@@ -12,6 +12,9 @@ use crate::compile::function::Compiler;
 use crate::os::Binary;
 use crate::settings::Settings;
 
+const LARGE_BODY: usize = 256 << 10;
+const LARGE_CODE: usize = 1 << 20;
+
 pub(super) struct Source {
     pub info: Arc<ModuleInfo>,
     binary: Arc<Binary>,
@@ -24,6 +27,8 @@ pub(super) struct Source {
 pub(super) struct Tools {
     compiler: Compiler,
     pub object: Object,
+    /// Whether a large function has made their buffers too large to keep.
+    pub are_swollen: bool,
 }
 
 impl Tools {
@@ -31,7 +36,7 @@ impl Tools {
     pub fn new(settings: &Settings) -> Self {
         let mut compiler = Compiler::new(settings);
         compiler.lirc.link_late();
-        Tools { compiler, object: Object::default() }
+        Tools { compiler, object: Object::default(), are_swollen: false }
     }
 }
 
@@ -60,6 +65,9 @@ impl Source {
         let env = Environment::with_types(&self.info, self.settings.options, self.types.clone());
         tools.object.clear();
         let body = self.bodies.get(&self.binary, self.place(function));
-        tools.compiler.compile(&env, &body, &mut tools.object)
+        tools.compiler.compile(&env, &body, &mut tools.object)?;
+        tools.are_swollen |=
+            self.size_of(function) > LARGE_BODY || tools.object.code().len() > LARGE_CODE;
+        Ok(())
     }
 }
