@@ -28,7 +28,7 @@ pub fn compile(engine: &Engine, path: &Path, saved: SavedCode) -> Result<(Module
     }
     let module = match saved {
         SavedCode::Ignored => Module::from_file(engine, path),
-        // SAFETY: by the flag, the user has vouched for the file.
+        // SAFETY: by the flag, the user has vouched for the file, and that it stays as it is.
         SavedCode::Trusted => unsafe { Module::deserialize_mapped(engine, path) },
     };
     match module {

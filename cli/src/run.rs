@@ -67,7 +67,7 @@ pub struct Run {
     #[arg(long, value_name = "FUNC")]
     invoke: Option<String>,
 
-    /// Use machine code that `compile -o` has saved in the modules. It runs unchecked, so trust the files
+    /// Use machine code that `compile -o` has saved in the modules. It runs unchecked, so trust the files, and do not write to them meanwhile
     #[arg(long)]
     allow_precompiled: bool,
     /// End standard error with the compile and run times as a line of JSON
@@ -100,13 +100,16 @@ fn parse_preload(text: &str) -> Result<(String, PathBuf)> {
 impl Run {
     pub fn execute(mut self) -> Result<ExitCode> {
         self.settings.settle()?;
-        self.settings.prefer_lazy();
         let given = std::mem::take(&mut self.wasi);
         options::apply(&mut self, 'S', &given, WASI_OPTIONS)?;
         anyhow::ensure!(
             self.wasi_threads || self.max_threads.is_none(),
             "--max-threads needs --wasi-threads"
         );
+        // The time-out of a group of threads would count their first calls.
+        if !self.wasi_threads || self.settings.timeout.is_none() {
+            self.settings.prefer_lazy();
+        }
         self.settings.with_stack(|| self.compile_and_run())
     }
 

@@ -248,8 +248,8 @@ impl Settings {
             std::thread::Builder::new().spawn(move || {
                 let has_passed = |time| kept.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
                 while !wait.is_zero() && has_passed(wait) {
-                    wait = compile_time().saturating_sub(excused);
-                    excused += wait;
+                    let before = std::mem::replace(&mut excused, compile_time());
+                    wait = wait.min(excused.saturating_sub(before));
                 }
                 while has_passed(wait) {
                     engine.increment_epoch();

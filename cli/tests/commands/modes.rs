@@ -67,8 +67,8 @@ fn a_time_out_leaves_that_wait_out() {
     let shell = slow_to_compile();
     let stderr = shell.lowbeam("run --compile lazy --stats m.wasm").stderr;
     let half = (500.0 * json_numbers(stderr.trim_end()).1[0]) as u64;
-    for flags in ["", "--wasi-threads"] {
+    for flags in ["--compile lazy", "--wasi-threads"] {
         let time = half.max(100);
-        shell.lowbeam(&format!("run --compile lazy {flags} --timeout {time}ms m.wasm")).success();
+        shell.lowbeam(&format!("run {flags} --timeout {time}ms m.wasm")).success();
     }
 }

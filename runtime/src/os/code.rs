@@ -8,7 +8,7 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::ptr;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::files::{check_file_size, unnamed_file};
@@ -16,6 +16,10 @@ use super::fork::{PrivateFile, Process};
 use super::memory::Reservation;
 use super::status::PAGE_SIZE;
 use crate::sync::lock;
+
+/// How often code has not shown in its pages. After a few times, the system is taken to be the cause.
+static MISMATCHES: AtomicUsize = AtomicUsize::new(0);
+const MAX_MISMATCHES: usize = 8;
 
 /// How code gets into its pages.
 #[derive(Clone, Copy)]
@@ -45,7 +49,10 @@ impl CodePages {
     pub fn new(slots: usize, size: usize, backing: Backing, process: Process) -> io::Result<Self> {
         let slots_size = slots * size_of::<usize>();
         let [offset, size] = [slots_size, size].map(|bytes| bytes.next_multiple_of(PAGE_SIZE));
-        let open = || check_file_size(size).and_then(|()| unnamed_file(c"lowbeam-code", 0));
+        let open = || match MISMATCHES.load(Relaxed) < MAX_MISMATCHES {
+            true => check_file_size(size).and_then(|()| unnamed_file(c"lowbeam-code", 0)),
+            false => Err(io::ErrorKind::Unsupported.into()),
+        };
         let file = match backing {
             Backing::File { limit } => Some(PrivateFile::new(process, limit, open)?),
             Backing::Pages => None,
@@ -95,6 +102,7 @@ impl CodePages {
             let mapped = unsafe { std::slice::from_raw_parts(mapped, code.len()) };
             // A private page stops following its file once it is copied, as for a debugger's breakpoint.
             if mapped != code {
+                MISMATCHES.fetch_add(1, Relaxed);
                 return Err(io::ErrorKind::InvalidData.into());
             }
             writer.file = Some(private);

@@ -31,7 +31,8 @@ pub(crate) struct Process {
     id: u32,
 }
 
-/// A file that is closed in a forked child, which may be trusted less than its parent.
+/// A file that is closed in a forked child, which may go on to drop its privileges. To be sure of that, drop it between
+/// forks.
 pub(super) struct PrivateFile {
     file: ManuallyDrop<File>,
     owner: Process,

@@ -188,6 +188,39 @@ fn code_is_added_under_a_limit_on_the_size_of_files() {
 }
 
 #[test]
+fn a_limit_on_files_that_the_called_code_fits_still_allows_one() {
+    in_child(|| {
+        let mut guest = Guest::new(&Module::new(&engine(1), binary()).unwrap()).unwrap();
+        limit_file_size(256 << 10);
+        exercise_all(&mut guest, 2..4);
+        assert_eq!(code_files(), ["r-xp"]);
+    });
+}
+
+#[test]
+fn code_is_added_after_a_debugger_has_copied_its_page() {
+    in_child(|| {
+        let mut guest = Guest::new(&Module::new(&engine(1), binary()).unwrap()).unwrap();
+        for n in (2..COUNT).step_by(8).take(20) {
+            exercise(&mut guest, n).unwrap();
+            let maps = fs::read_to_string("/proc/self/maps").unwrap();
+            for line in maps.lines().filter(|line| line.contains("lowbeam-code")) {
+                let start = usize::from_str_radix(line.split('-').next().unwrap(), 16).unwrap();
+                let page = std::ptr::with_exposed_provenance_mut::<u8>(start);
+                // SAFETY: the page has code, which is not running, and is left as it was.
+                unsafe {
+                    libc::mprotect(page.cast(), 1, libc::PROT_READ | libc::PROT_WRITE);
+                    page.write_volatile(page.read_volatile());
+                    libc::mprotect(page.cast(), 1, libc::PROT_READ | libc::PROT_EXEC);
+                }
+            }
+        }
+        // After eight files no more are tried. The kernel may have split the mapping of each in two.
+        assert!((8..=16).contains(&code_files().len()));
+    });
+}
+
+#[test]
 fn pages_that_are_mostly_empty_do_not_count_as_code() {
     in_child(|| {
         let count = 40_000;
@@ -217,7 +250,7 @@ fn code_is_not_where_a_closed_standard_stream_leads() {
 }
 
 #[test]
-fn a_child_has_no_way_to_write_its_parents_code() {
+fn a_child_inherits_nothing_that_can_write_its_parents_code() {
     in_child(|| {
         let mut guest = Guest::new(&Module::new(&engine(1), binary()).unwrap()).unwrap();
         let before = open_files();

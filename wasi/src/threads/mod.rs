@@ -79,8 +79,8 @@ impl<T: Send + 'static> WasiThreads<T> {
         self
     }
 
-    /// Ends the guest with [`Trap::Interrupt`] after this much time. What its module spends on
-    /// [compiling](Module::compile_time) meanwhile does not count.
+    /// Ends the guest with [`Trap::Interrupt`] after this much time. Compiling on first call counts too, as threads
+    /// could otherwise gain time by it.
     pub fn timeout(&mut self, timeout: Duration) -> &mut Self {
         self.timeout = Some(timeout);
         self
@@ -136,17 +136,11 @@ impl<T: Send + 'static> WasiThreads<T> {
             },
         )?;
         group.prepare(linker.instantiate_pre(module)?);
-        let mut excused = module.compile_time();
         group.spawn(store, |store, instance, _| main(store, instance).map(Some)).map_err(
             |error| Error::msg(format!("cannot start the guest's first thread: {error}")),
         )?;
 
-        let mut outcome = ending.recv_timeout(self.timeout.unwrap_or(Duration::MAX));
-        while outcome.is_err() && module.compile_time() > excused {
-            let more = module.compile_time().saturating_sub(excused);
-            excused += more;
-            outcome = ending.recv_timeout(more);
-        }
+        let outcome = ending.recv_timeout(self.timeout.unwrap_or(Duration::MAX));
         group.stop(self.grace);
         // After a time-out, the error of a thread that was interrupted has a backtrace.
         let outcome = outcome

@@ -121,7 +121,8 @@ impl Module {
 
     /// How long callers have waited for it to be validated and compiled, or loaded: when it was made, and at
     /// [first calls](crate::Config::compilation_mode) since. Reading a file does not count, and of a
-    /// [stream](ModuleStream) only the end does. The waits of several threads add up, those that have not ended too.
+    /// [stream](ModuleStream) only the end does. The waits of several threads add up, those that have not ended too,
+    /// except in a forked child.
     pub fn compile_time(&self) -> Duration {
         self.0.waited.total()
     }

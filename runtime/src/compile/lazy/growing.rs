@@ -148,7 +148,16 @@ impl Growing {
             Ok((address, used))
         };
         attempt(ample, Backing::File { limit })
-            .or_else(|_: lirc::Error| attempt(used.max(least), Backing::Pages))
+            .or_else(|_: lirc::Error| attempt(used.max(least), Backing::File { limit }))
+            .or_else(|_| attempt(used.max(least), Backing::Pages))
             .or_else(|_| with_room(|| attempt(least, Backing::Pages)))
+    }
+}
+
+impl Drop for Growing {
+    fn drop(&mut self) {
+        if let Some(last) = self.regions.iter().next_back() {
+            drop(between_forks(|_| last.pages().close()));
+        }
     }
 }
