@@ -40,6 +40,10 @@ def preopen(workload: dict) -> str:
     return f"{INPUTS}::{workload.get('mount', '/in')}"
 
 
+def standard_input(workload: dict) -> bytes:
+    return (INPUTS / workload["stdin"]).read_bytes() * workload.get("repeat", 1) if "stdin" in workload else b""
+
+
 def find_module(folder: Path, name: str) -> Path:
     module = folder / f"{name}.wasm"
     if not module.exists():
@@ -67,6 +71,7 @@ def code_section_size(module: Path) -> int:
 class Lowbeam:
     binary: Path
     flags: list[str]
+    mode: str = "eager"
 
     def compile_stats(self, module: Path, threads: int = 1) -> dict:
         return json.loads(call(self.binary, "compile", *self.flags, "--threads", threads, "--stats", module)[1])
@@ -74,9 +79,12 @@ class Lowbeam:
     def compile(self, module: Path) -> float:
         return self.compile_stats(module)["compile_seconds"]
 
+    def command(self, module: Path, workload: dict) -> list:
+        return [self.binary, "run", "--compile", self.mode, *self.flags, "--stats", "--dir", preopen(workload), module,
+                *workload.get("args", [])]
+
     def run(self, module: Path, workload: dict, stdin: bytes) -> tuple[float, bytes]:
-        _, out, err = call(self.binary, "run", *self.flags, "--stats", "--dir", preopen(workload), module,
-                           *workload.get("args", []), stdin=stdin)
+        _, out, err = call(*self.command(module, workload), stdin=stdin)
         return json.loads(err.splitlines()[-1])["run_seconds"], out
 
 
@@ -145,8 +153,7 @@ def run_times(folder: Path, name: str, engines: list, rounds: int) -> list[float
     """Each engine's run time. They take turns; the best round counts."""
     workload = MANIFEST["run"][name]
     module = find_module(folder, workload["module"])
-    stdin = (INPUTS / workload["stdin"]).read_bytes() * workload.get("repeat", 1) if "stdin" in workload else b""
-    turns = [[engine.run(module, workload, stdin) for engine in engines] for _ in range(rounds)]
+    turns = [[engine.run(module, workload, standard_input(workload)) for engine in engines] for _ in range(rounds)]
     if len({out for turn in turns for _, out in turn}) != 1:
         raise Failed(f"the engines' outputs for {name} differ")
     return [min(seconds for seconds, _ in runs) for runs in zip(*turns)]
