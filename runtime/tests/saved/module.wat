@@ -1,4 +1,4 @@
-;; The source of the format-N.wasm files. It uses each part of what generated code expects of the runtime.
+;; The source of format-1.wasm. It uses each part of what generated code expects of the runtime.
 (module
   (import "host" "double" (func $double (param i32) (result i32)))
   (type $box (struct (field i32)))
