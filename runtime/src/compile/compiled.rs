@@ -3,7 +3,8 @@
 use std::ops::{Deref, Range};
 use std::sync::{Arc, OnceLock};
 
-use wasm_frontend::module::{self as wasm, Contents, Entity, ModuleInfo, Names};
+use lirc::Executable;
+use wasm_frontend::module::{self as wasm, Bodies, Contents, Entity, ModuleInfo, Names};
 use wasm_frontend::vm::Layout;
 
 use super::checksum::checksum;
@@ -64,8 +65,20 @@ impl Compiled {
             }
             CompilationMode::Lazy => (None, read_rest()),
         };
-        let (info, contents) = (Arc::new(info), contents?);
-        let binary = Arc::new(binary.into());
+        let contents = contents?;
+        Self::of_bodies(config, binary.into(), Arc::new(info), bodies, contents, executable)
+    }
+
+    /// Without an `executable`, each body is compiled on its first call.
+    pub(super) fn of_bodies(
+        config: &Config,
+        binary: Binary,
+        info: Arc<ModuleInfo>,
+        bodies: Bodies,
+        contents: Contents,
+        executable: Option<Executable>,
+    ) -> Result<Self> {
+        let (binary, settings) = (Arc::new(binary), &config.compiler);
         let code = match executable {
             Some(executable) => {
                 Code::Whole(executable, BodyStarts::of(&bodies, contents.code_start))

@@ -100,12 +100,7 @@ impl Pipeline {
             self.spare_threads -= 1;
             let shared = self.shared.clone();
             // If a thread cannot start, `finish` does its share.
-            self.threads.extend(start_thread(|thread, core| {
-                thread.spawn(move || {
-                    core.leave();
-                    shared.work()
-                })
-            }));
+            self.threads.extend(start_thread(move || shared.work(), std::thread::Builder::spawn));
         }
     }
 

@@ -5,9 +5,7 @@ use std::sync::Arc;
 use wasm_frontend::module::{Bodies, Body, Contents, Found, ModuleInfo, Reader};
 use wasm_frontend::{QuickValidator, Typing};
 
-use super::code::{BodyStarts, Code};
 use super::compiled::Compiled;
-use super::lazy::Lazy;
 use super::pipeline::Pipeline;
 use crate::error::Result;
 use crate::os::Binary;
@@ -87,18 +85,7 @@ impl Stream {
         let Functions { info, bodies, pipeline, .. } =
             self.functions.expect("the declarations come before the end");
         bytes.shrink_to_fit();
-        let binary = Arc::new(Binary::Owned(bytes));
-        let code = match pipeline {
-            Some(pipeline) => {
-                Code::Whole(pipeline.finish()?, BodyStarts::of(&bodies, contents.code_start))
-            }
-            None => Code::Lazy(Box::new(Lazy::new(
-                info.clone(),
-                binary.clone(),
-                bodies,
-                &config.compiler,
-            ))),
-        };
-        Compiled::assemble(binary, info, contents, code).announced(config)
+        let executable = pipeline.map(Pipeline::finish).transpose()?;
+        Compiled::of_bodies(config, Binary::Owned(bytes), info, bodies, contents, executable)
     }
 }

@@ -6,11 +6,17 @@ use std::{io, thread};
 use crate::os::Core;
 use crate::settings::Settings;
 
-/// Starts a thread, if it can. `spawn` is given the builder, and the core that the thread must first [leave](Core::leave).
-pub(super) fn start_thread<T>(
-    spawn: impl FnOnce(thread::Builder, Core) -> io::Result<T>,
+/// Has `spawn` start a thread, if it can, which [leaves](Core::leave) this one's core and then does `work`.
+pub(super) fn start_thread<'a, T>(
+    work: impl FnOnce() + Send + 'a,
+    spawn: impl FnOnce(thread::Builder, Box<dyn FnOnce() + Send + 'a>) -> io::Result<T>,
 ) -> Option<T> {
-    let thread = spawn(thread::Builder::new().name("lowbeam-compile".into()), Core::current()).ok();
+    let core = Core::current();
+    let elsewhere = Box::new(move || {
+        core.leave();
+        work()
+    });
+    let thread = spawn(thread::Builder::new().name("lowbeam-compile".into()), elsewhere).ok();
     // If it is waiting for this core, that lets it leave.
     thread::yield_now();
     thread
@@ -35,12 +41,7 @@ impl<'a, T: Sync> Tasks<'a, T> {
         thread::scope(|scope| {
             for _ in 1..threads {
                 // If a thread cannot start, the others do its share.
-                start_thread(|thread, core| {
-                    thread.spawn_scoped(scope, move || {
-                        core.leave();
-                        work(tasks)
-                    })
-                });
+                start_thread(move || work(tasks), |thread, work| thread.spawn_scoped(scope, work));
             }
             let result = meanwhile();
             work(tasks);

@@ -61,6 +61,23 @@ macro_rules! save_integers {
     };
 }
 
+macro_rules! save_floats {
+    () => {
+        each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups [rsp + .Lat], xmm\\reg")
+    };
+}
+
+/// Restores what `save_integers` and `save_floats` have saved.
+macro_rules! restore_arguments {
+    () => {
+        concat!(
+            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rsp + .Lat]"),
+            "\n",
+            each!(8, "{integers}", "rdi, rsi, rdx, rcx, r8, r9, rax", "mov \\reg, [rsp + .Lat]")
+        )
+    };
+}
+
 /// Restores the registers that generated code preserves and Rust does not, and the fuel.
 macro_rules! restore_preserved {
     () => {
@@ -263,13 +280,12 @@ pub(super) unsafe extern "C" fn first_call_entry<R: Runtime>() {
     exit_asm!(
         ["sub rsp, {size}", save_integers!()],
         [
-            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups [rsp + .Lat], xmm\\reg"),
+            save_floats!(),
             "mov rdi, rsp",
             "call {find_code}",
             "test rax, rax",
             "jnz {resume}",
-            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rsp + .Lat]"),
-            each!(8, "{integers}", "rdi, rsi, rdx, rcx, r8, r9, rax", "mov \\reg, [rsp + .Lat]"),
+            restore_arguments!(),
             restore_preserved!(),
             "add rsp, {size}",
             "jmp rax",
@@ -290,7 +306,7 @@ pub(super) unsafe extern "C" fn service_entry<R: Runtime>() {
             "mov rcx, [rsp + {size}]",
             "mov [rsp + {size} - 8], rcx",
             "mov [rsp + {size}], rax",
-            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups [rsp + .Lat], xmm\\reg"),
+            save_floats!(),
             "mov rbx, rsp",
             "mov rdi, rsp",
             "and rsp, -16",
@@ -301,8 +317,7 @@ pub(super) unsafe extern "C" fn service_entry<R: Runtime>() {
             "jnz {resume}",
             each!(16, "0", "8, 9, 10, 11, 12, 13, 14, 15", "vmovups xmm\\reg, [rsp + .Lat]"),
             "mov rsp, rbx",
-            each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rsp + .Lat]"),
-            each!(8, "{integers}", "rdi, rsi, rdx, rcx, r8, r9, rax", "mov \\reg, [rsp + .Lat]"),
+            restore_arguments!(),
             each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
             "add rsp, {size}",
             "ret",

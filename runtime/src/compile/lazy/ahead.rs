@@ -104,12 +104,7 @@ impl Ahead {
         }
         // If a thread cannot start, no other is tried.
         let this = self.clone();
-        start_thread(|thread, core| {
-            thread.spawn(move || {
-                core.leave();
-                this.help()
-            })
-        });
+        start_thread(move || this.help(), thread::Builder::spawn);
     }
 
     /// Ends the thread, once it has finished a function or its wait.
