@@ -22,6 +22,7 @@ pub use typing::Typing;
 pub struct QuickValidator {
     thorough: BodyValidator,
     buffers: Buffers,
+    lengths: rules::Lengths,
 }
 
 impl QuickValidator {
@@ -32,6 +33,7 @@ impl QuickValidator {
 
     /// Whether the quick pass finds the body valid. If not, it may still be.
     pub fn is_plainly_valid(&mut self, typing: &Typing, body: &Body) -> bool {
-        Pass::begin(typing, &mut self.buffers, body).and_then(Pass::run).is_some()
+        let Some(pass) = Pass::begin(typing, &mut self.buffers, body) else { return false };
+        pass.run(&mut self.lengths).is_some()
     }
 }

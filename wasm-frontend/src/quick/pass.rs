@@ -4,7 +4,7 @@
 
 use wasmparser::{BinaryReader, WasmFeatures};
 
-use super::rules::{NearLocals, measure};
+use super::rules::{Lengths, NearLocals, measure};
 use super::typing::Typing;
 use crate::leb::unsigned;
 use crate::module::Body;
@@ -53,14 +53,12 @@ pub(super) struct Buffers {
     frames: Vec<Frame>,
     /// The type of each, as a code.
     locals: Vec<u8>,
-    lengths: Vec<[u8; 16]>,
 }
 
 pub(super) struct Pass<'a> {
     pub typing: &'a Typing,
     pub frames: &'a mut Vec<Frame>,
     locals: &'a mut Vec<u8>,
-    lengths: &'a mut Vec<[u8; 16]>,
     /// What has yet to be read.
     pub rest: &'a [u8],
     /// The operands of the innermost frame.
@@ -71,12 +69,12 @@ impl<'a> Pass<'a> {
     /// Reads the declarations of the locals.
     #[inline]
     pub fn begin(typing: &'a Typing, buffers: &'a mut Buffers, body: &'a Body) -> Option<Self> {
-        let (Buffers { frames, locals, lengths }, stack) = (buffers, Numbers::default());
+        let (Buffers { frames, locals }, stack) = (buffers, Numbers::default());
         let (params, results) = typing.function_type(body.validation.ty)?;
         frames.clear();
         locals.clear();
         locals.extend(params.codes());
-        let mut pass = Pass { typing, frames, locals, lengths, rest: &body.code, stack };
+        let mut pass = Pass { typing, frames, locals, rest: &body.code, stack };
         pass.needs(BASIC)?;
         for _ in 0..pass.number()? {
             let (count, ty) = (pass.number()? as usize, typing.value_type(pass.byte()?)?);
@@ -88,18 +86,17 @@ impl<'a> Pass<'a> {
     }
 
     /// Gives `Some` if the body is valid.
-    #[inline]
-    pub fn run(mut self) -> Option<()> {
+    #[inline(always)]
+    pub fn run(mut self, lengths: &mut Lengths) -> Option<()> {
         let mut near: NearLocals = [Signature::UNKNOWN; _];
         let count = self.locals.len().min(NEAR);
         near[..count].copy_from_slice(&self.locals[..count]);
         let code = self.rest;
-        measure(code, self.lengths);
+        measure(code, lengths);
+        let (rules, measured) = (&self.typing.rules, (code, &lengths.as_flattened()[..code.len()]));
         while !self.frames.is_empty() {
-            let (measured, at) =
-                ((code, self.lengths.as_flattened()), code.len() - self.rest.len());
-            self.rest =
-                code.get(self.typing.rules.apply(measured, at, &near, &mut self.stack)..)?;
+            let at = code.len() - self.rest.len();
+            self.rest = code.get(rules.apply(measured, at, &near, &mut self.stack)..)?;
             self.other_operator()?;
         }
         self.rest.is_empty().then_some(())

@@ -18,24 +18,31 @@ const LANES: usize = 16;
 /// The most that follows the opcode of such an operator.
 const REACH: usize = 6;
 
+pub(super) type Lengths = Vec<[u8; LANES]>;
+
 /// For each byte of `code`, the length of the operator that would start there if it is one of these, and else zero.
 /// One near the end may reach past it.
-pub(super) fn measure(code: &[u8], lengths: &mut Vec<[u8; LANES]>) {
-    lengths.clear();
-    lengths.extend((0..code.len().div_ceil(LANES)).map(|group| {
-        let (rest, mut padded) = (&code[group * LANES..], [0; LANES + REACH]);
-        measure_group(rest.first_chunk().unwrap_or_else(|| {
-            padded[..rest.len()].copy_from_slice(rest);
-            &padded
-        }))
-    }));
+pub(super) fn measure(code: &[u8], lengths: &mut Lengths) {
+    let groups = code.len().div_ceil(LANES);
+    lengths.resize(groups.max(lengths.len()), [0; LANES]);
+    let (whole, last) = lengths[..groups].split_at_mut(code.len().saturating_sub(REACH) / LANES);
+    measure_groups(code, whole);
+    let (rest, mut padded) = (&code[whole.len() * LANES..], [0; 2 * LANES + REACH]);
+    padded[..rest.len()].copy_from_slice(rest);
+    measure_groups(&padded, last);
+}
+
+#[inline(never)]
+fn measure_groups(code: &[u8], lengths: &mut [[u8; LANES]]) {
+    for (lengths, bytes) in lengths.iter_mut().zip(code.array_windows().step_by(LANES)) {
+        measure_group(bytes, lengths);
+    }
 }
 
 /// It has masks for branches, so that it becomes vector instructions.
-#[inline(never)]
-fn measure_group(bytes: &[u8; LANES + REACH]) -> [u8; LANES] {
+#[inline(always)]
+fn measure_group(bytes: &[u8; LANES + REACH], lengths: &mut [u8; LANES]) {
     let mask = |condition: bool| 0u8.wrapping_sub(condition.into());
-    let mut lengths = [0; LANES];
     for (lane, length) in lengths.iter_mut().enumerate() {
         let among = |(first, last): (u8, u8)| mask(bytes[lane].wrapping_sub(first) <= last - first);
         let is_access = among(ACCESS_OPCODES);
@@ -54,7 +61,6 @@ fn measure_group(bytes: &[u8; LANES + REACH]) -> [u8; LANES] {
             | 2 & among((LOCAL_GET, LOCAL_TEE))
             | 1 & among(NUMERIC_OPCODES);
     }
-    lengths
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -97,9 +103,10 @@ impl Rules {
         locals: &NearLocals,
         operands: &mut Numbers,
     ) -> usize {
-        let (mut stack, lengths) = (*operands, &lengths[..code.len().saturating_sub(1)]);
+        let (mut stack, seconds) = (*operands, code.get(1..).unwrap_or_default());
+        let (opcodes, lengths) = (&code[..seconds.len()], &lengths[..seconds.len()]);
         while let Some(&length @ 1..) = lengths.get(at) {
-            let (rule, second) = (self.0[usize::from(code[at])], code[at + 1]);
+            let (rule, second) = (self.0[usize::from(opcodes[at])], seconds[at]);
             let local = locals[usize::from(second)] | rule.fixed as u8;
             let is_plain = u16::from(second) < rule.limit && local != Signature::UNKNOWN;
             if !(is_plain && stack.has_room() && stack.apply(rule.signature.for_local(local))) {
