@@ -47,8 +47,8 @@ fn run_compiles_on_first_call_unless_it_is_told_not_to() {
 }
 
 /// Its one function takes far longer to compile than to run.
-fn slow_to_compile() -> Shell {
-    let work = "(local.set 0 (i32.div_u (i32.load (local.get 0)) (i32.const 7)))".repeat(40_000);
+fn slow_to_compile(steps: usize) -> Shell {
+    let work = "(local.set 0 (i32.div_u (i32.load (local.get 0)) (i32.const 7)))".repeat(steps);
     let text = format!(
         r#"(module (memory 1) (func (export "_start") (local i32) (loop) (br_if 0 (i32.eqz (local.get 0))) {work}))"#
     );
@@ -57,18 +57,22 @@ fn slow_to_compile() -> Shell {
 
 #[test]
 fn waiting_for_code_counts_as_compilation() {
-    let stderr = slow_to_compile().lowbeam("run --compile lazy --stats m.wasm").stderr;
+    let stderr = slow_to_compile(40_000).lowbeam("run --compile lazy --stats m.wasm").stderr;
     let (keys, seconds) = json_numbers(stderr.trim_end());
     assert!(keys == ["compile_seconds", "run_seconds"] && seconds[0] > seconds[1], "{stderr}");
 }
 
 #[test]
 fn a_time_out_leaves_that_wait_out() {
-    let shell = slow_to_compile();
-    let stderr = shell.lowbeam("run --compile lazy --stats m.wasm").stderr;
-    let half = (500.0 * json_numbers(stderr.trim_end()).1[0]) as u64;
+    // Half of the wait must still be ample for the guest.
+    let timed = |steps| {
+        let shell = slow_to_compile(steps);
+        let stderr = shell.lowbeam("run --compile lazy --stats m.wasm").stderr;
+        (shell, (500.0 * json_numbers(stderr.trim_end()).1[0]) as u64)
+    };
+    let sizes = [40_000, 160_000, 640_000].into_iter();
+    let (shell, half) = sizes.map(timed).find(|&(_, half)| half >= 50).expect("a slow module");
     for flags in ["--compile lazy", "--wasi-threads"] {
-        let time = half.max(100);
-        shell.lowbeam(&format!("run {flags} --timeout {time}ms m.wasm")).success();
+        shell.lowbeam(&format!("run {flags} --timeout {half}ms m.wasm")).success();
     }
 }
