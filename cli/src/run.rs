@@ -115,6 +115,7 @@ impl Run {
 
     fn compile_and_run(&self) -> Result<ExitCode> {
         let mut config = self.settings.config();
+        config.defer_debug_sections(true);
         if self.profile.is_some() {
             config.profiler(ProfilingStrategy::PerfMap);
         }

@@ -148,14 +148,14 @@ impl Compiled {
         }
     }
 
-    /// The binary, unless its large custom sections prove damaged.
+    /// The binary, unless its large custom sections prove damaged or cannot be read.
     fn checked_binary(&self) -> Option<&[u8]> {
         let is_intact = |unread: &Unread| {
             let alone = Settings { uses_threads: false, ..Settings::default() };
             let check = || checksum(&self.binary, unread.ranges.clone(), &alone) == unread.checksum;
             *unread.is_intact.get_or_init(check)
         };
-        self.unread.as_ref().is_none_or(is_intact).then_some(&self.binary)
+        self.unread.as_ref().is_none_or(is_intact).then(|| self.binary.whole().ok())?
     }
 
     #[inline]

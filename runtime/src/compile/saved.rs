@@ -108,7 +108,10 @@ impl Section {
 
 impl Compiled {
     pub fn serialize(&self, settings: &Settings) -> Result<Vec<u8>> {
-        let (binary, contents) = (&self.binary[..], &self.contents);
+        let unreadable = |error| {
+            Error::of_kind(ErrorKind::Io, format!("cannot read the debug sections: {error}"))
+        };
+        let (binary, contents) = (self.binary.whole().map_err(unreadable)?, &self.contents);
         let complete;
         let (executable, starts) = match self.code() {
             Code::Whole(executable, starts) => (executable, starts),

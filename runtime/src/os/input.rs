@@ -3,19 +3,68 @@
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
-use std::ops::Deref;
+use std::ops::{Deref, Range};
+use std::os::unix::fs::FileExt;
+use std::sync::OnceLock;
+use std::time::SystemTime;
 
-use memmap2::{Advice, Mmap, MmapMut};
+use memmap2::{Advice, Mmap, MmapMut, MmapOptions};
 
 /// A smaller file is read faster than it is mapped.
-const MIN_MAPPED: usize = 256 << 10;
+pub(crate) const MIN_MAPPED: usize = 256 << 10;
+/// Under this size, huge pages would leave much unused.
+const MIN_HUGE: usize = 4 << 20;
 
 /// A module's binary.
 pub(crate) enum Binary {
     Owned(Vec<u8>),
-    /// In [pages of its own](huge_pages).
+    /// In [pages of its own](pages_to_fill).
     Large(MmapMut),
+    /// The same, with zeros for what is still in the file.
+    Partial(MmapMut, Box<Gaps>),
     Mapped(Mmap),
+}
+
+/// What a write to a file changes.
+#[derive(PartialEq)]
+pub(crate) struct Stamp(u64, SystemTime);
+
+impl Stamp {
+    pub fn of(file: &File) -> io::Result<Self> {
+        let metadata = file.metadata()?;
+        Ok(Stamp(metadata.len(), metadata.modified()?))
+    }
+}
+
+/// The parts of a file that have not been read.
+pub(crate) struct Gaps {
+    file: File,
+    /// From before the rest was read.
+    stamp: Stamp,
+    ranges: Vec<Range<usize>>,
+    filled: OnceLock<MmapMut>,
+}
+
+impl Gaps {
+    pub fn new(file: File, stamp: Stamp, ranges: Vec<Range<usize>>) -> Box<Self> {
+        Box::new(Gaps { file, stamp, ranges, filled: OnceLock::new() })
+    }
+
+    fn fill(&self, partial: &[u8]) -> io::Result<&[u8]> {
+        if let Some(filled) = self.filled.get() {
+            return Ok(filled);
+        }
+        let check = || match Stamp::of(&self.file)? == self.stamp {
+            true => Ok(()),
+            false => Err(io::Error::other("the module's file has changed")),
+        };
+        check()?;
+        let mut whole = copy_of(partial)?;
+        for range in &self.ranges {
+            self.file.read_exact_at(&mut whole[range.clone()], range.start as u64)?;
+        }
+        check().map(|()| &self.filled.get_or_init(|| whole)[..])
+    }
 }
 
 impl Deref for Binary {
@@ -25,7 +74,7 @@ impl Deref for Binary {
     fn deref(&self) -> &[u8] {
         match self {
             Binary::Owned(bytes) => bytes,
-            Binary::Large(bytes) => bytes,
+            Binary::Large(bytes) | Binary::Partial(bytes, _) => bytes,
             Binary::Mapped(bytes) => bytes,
         }
     }
@@ -59,10 +108,22 @@ impl Binary {
     /// The same in memory that no file can change.
     pub fn detached(self) -> io::Result<Self> {
         let Binary::Mapped(bytes) = self else { return Ok(self) };
-        let mut copy = huge_pages(bytes.len())?;
-        copy.copy_from_slice(&bytes);
-        Ok(Binary::Large(copy))
+        copy_of(&bytes).map(Binary::Large)
     }
+
+    /// The bytes, with any that were left in the file.
+    pub fn whole(&self) -> io::Result<&[u8]> {
+        match self {
+            Binary::Partial(bytes, gaps) => gaps.fill(bytes),
+            _ => Ok(self),
+        }
+    }
+}
+
+fn copy_of(bytes: &[u8]) -> io::Result<MmapMut> {
+    let mut copy = pages_to_fill(bytes.len())?;
+    copy.copy_from_slice(bytes);
+    Ok(copy)
 }
 
 /// Zero if it is not a regular file.
@@ -70,7 +131,10 @@ pub(crate) fn regular_size(file: &File) -> usize {
     file.metadata().ok().filter(|file| file.is_file()).map_or(0, |file| file.len() as usize)
 }
 
-/// Zeros that are about to be overwritten. In small pages, most of the time of that would go to faults.
-pub(crate) fn huge_pages(size: usize) -> io::Result<MmapMut> {
-    MmapMut::map_anon(size).inspect(|pages| drop(pages.advise(Advice::HugePage)))
+/// Zeros that are about to be overwritten. With a fault for each small page, those would take most of the time.
+pub(crate) fn pages_to_fill(size: usize) -> io::Result<MmapMut> {
+    match size < MIN_HUGE {
+        true => MmapOptions::new().len(size).populate().map_anon(),
+        false => MmapMut::map_anon(size).inspect(|pages| drop(pages.advise(Advice::HugePage))),
+    }
 }

@@ -13,6 +13,7 @@ pub struct Config {
     pub(crate) max_gc_heap: usize,
     pub(crate) gc_stress: bool,
     pub(crate) memory_init_cow: bool,
+    pub(crate) defers_debug_sections: bool,
     pub(crate) profiler: ProfilingStrategy,
 }
 
@@ -34,6 +35,7 @@ impl Default for Config {
             max_gc_heap: 2 << 30,
             gc_stress: false,
             memory_init_cow: true,
+            defers_debug_sections: false,
             profiler: ProfilingStrategy::None,
         }
     }
@@ -112,6 +114,14 @@ impl Config {
     /// file descriptor for each such module that is instantiated more than once. On by default.
     pub fn memory_init_cow(&mut self, enable: bool) -> &mut Self {
         self.memory_init_cow = enable;
+        self
+    }
+
+    /// Whether [`Module::from_file`](crate::Module::from_file) leaves large sections of names and DWARF in the file until
+    /// they are needed. Such a module keeps its file open. If that is written to meanwhile, backtraces have no names,
+    /// and [`serialize`](crate::Module::serialize) fails. Off by default.
+    pub fn defer_debug_sections(&mut self, enable: bool) -> &mut Self {
+        self.defers_debug_sections = enable;
         self
     }
 

@@ -4,6 +4,7 @@ mod bounds;
 mod calls;
 mod collector;
 mod coroutines;
+mod deferred;
 mod exceptions;
 mod fickle;
 mod frames;

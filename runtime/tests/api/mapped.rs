@@ -8,10 +8,10 @@ use lowbeam::*;
 use crate::{call, frame_names};
 
 /// A file that is removed when it is dropped.
-struct Scratch(PathBuf);
+pub struct Scratch(pub PathBuf);
 
 impl Scratch {
-    fn new(name: &str) -> Self {
+    pub fn new(name: &str) -> Self {
         Scratch(
             PathBuf::from(env!("CARGO_TARGET_TMPDIR"))
                 .join(format!("{name}-{}.wasm", std::process::id())),

@@ -6,6 +6,7 @@ mod constant;
 mod names;
 mod parse;
 mod sections;
+mod skim;
 mod validate;
 
 use std::borrow::Cow;
@@ -17,6 +18,7 @@ pub use bodies::Bodies;
 pub use constant::{ConstExpr, ConstOp};
 pub use names::Names;
 pub use parse::{Found, Reader, declarations, foreign_format, outline, parse};
+pub use skim::debug_sections;
 pub use validate::{BodyValidator, validate};
 pub use wasmparser::{
     AbstractHeapType, ArrayType, CompositeInnerType, CompositeType, FieldType, FuncType,

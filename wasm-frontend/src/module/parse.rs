@@ -118,7 +118,7 @@ impl Reader {
                     }
                     if name == "name" {
                         self.contents.names = place;
-                    } else if name.starts_with(".debug_")
+                    } else if super::skim::is_dwarf(name)
                         && self.contents.dwarf.len() < MAX_DWARF_SECTIONS
                     {
                         self.contents.dwarf.push((name.to_owned(), place));

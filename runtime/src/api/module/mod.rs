@@ -27,8 +27,9 @@ pub use stream::ModuleStream;
 #[repr(transparent)]
 pub struct Module(pub(super) Arc<ModuleState>);
 
-fn read_file(engine: &Engine, path: &Path) -> Result<Binary> {
-    let bytes = File::open(path).and_then(|file| compile::read_file(&file, engine.0.settings()));
+fn read_file(engine: &Engine, path: &Path, defers: bool) -> Result<Binary> {
+    let bytes =
+        File::open(path).and_then(|file| compile::read_file(file, engine.0.settings(), defers));
     bytes.map_err(|error| unreadable(path, error))
 }
 
@@ -57,7 +58,7 @@ impl Module {
 
     /// Compiles a file in the binary or the text format.
     pub fn from_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
-        let bytes = read_file(engine, path.as_ref())?;
+        let bytes = read_file(engine, path.as_ref(), engine.0.config().defers_debug_sections)?;
         Self::compile(engine, || assembled(bytes))
     }
 

@@ -42,7 +42,7 @@ impl Module {
     ///
     /// As for `deserialize`.
     pub unsafe fn deserialize_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
-        Self::load(engine, super::read_file(engine, path.as_ref())?, copy_code)
+        Self::load(engine, super::read_file(engine, path.as_ref(), false)?, copy_code)
     }
 
     /// Like [`deserialize_file`](Self::deserialize_file), but maps a file of 256 KiB or more. That is faster, and
