@@ -1,5 +1,6 @@
 //! A module with its machine code.
 
+use std::borrow::Cow;
 use std::ops::{Deref, Range};
 use std::sync::{Arc, OnceLock};
 
@@ -148,14 +149,14 @@ impl Compiled {
         }
     }
 
-    /// The binary, unless its large custom sections prove damaged or cannot be read.
-    fn checked_binary(&self) -> Option<&[u8]> {
+    /// The contents of a custom section, unless they cannot be read or the large ones prove damaged.
+    fn custom_section(&self, place: Range<usize>) -> Option<Cow<'_, [u8]>> {
         let is_intact = |unread: &Unread| {
             let alone = Settings { uses_threads: false, ..Settings::default() };
             let check = || checksum(&self.binary, unread.ranges.clone(), &alone) == unread.checksum;
             *unread.is_intact.get_or_init(check)
         };
-        self.unread.as_ref().is_none_or(is_intact).then(|| self.binary.whole().ok())?
+        self.unread.as_ref().is_none_or(is_intact).then(|| self.binary.fetch(place).ok())?
     }
 
     #[inline]
@@ -164,14 +165,16 @@ impl Compiled {
     }
 
     pub fn names(&self) -> &Names {
-        let read = || self.checked_binary().map(|binary| self.contents.names(binary));
+        let read = || Names::read(&self.custom_section(self.contents.name_section())?);
         self.names.get_or_init(|| read().unwrap_or_default())
     }
 
     /// What the module's DWARF says of an offset in it.
     #[cfg(feature = "addr2line")]
     pub fn symbols(&self, offset: usize) -> Option<Vec<symbols::FrameSymbol>> {
-        let read = || symbols::Dwarf::read(self.checked_binary()?, &self.contents).map(Box::new);
+        let read = || {
+            symbols::Dwarf::read(&self.contents, |place| self.custom_section(place)).map(Box::new)
+        };
         self.dwarf.get_or_init(read).as_ref()?.symbols(offset)
     }
 

@@ -21,17 +21,18 @@ const PIECE_SIZE: usize = 4 << 20;
 const MIN_DEFERRED: usize = 1 << 20;
 
 /// If it `defers`, large sections of names and DWARF are left in the file.
-pub(crate) fn read_file(file: File, settings: &Settings, defers: bool) -> io::Result<Binary> {
-    let size = os::regular_size(&file);
+pub(crate) fn read_file(file: &File, settings: &Settings, defers: bool) -> io::Result<Binary> {
+    let size = os::regular_size(file);
     let read = |offset: usize, bytes: &mut [u8]| file.read_at(bytes, offset as u64).unwrap_or(0);
-    let mut gaps = if defers && size > PIECE_SIZE { debug_sections(size, read) } else { vec![] };
-    gaps.retain(|section| section.len() >= MIN_DEFERRED);
-    let stamp = (!gaps.is_empty()).then(|| os::Stamp::of(&file)).transpose()?;
-    Ok(match (read_in_pieces(&file, size, &gaps, settings), stamp) {
-        (Some(bytes), Some(stamp)) => Binary::Partial(bytes, Gaps::new(file, stamp, gaps)),
-        (Some(bytes), None) => Binary::Large(bytes),
-        (None, _) => Binary::read(&file)?,
-    })
+    let is_large = |section: &Range<usize>| section.len() >= MIN_DEFERRED;
+    let find = || debug_sections(size, read).into_iter().filter(is_large).collect();
+    let gaps = (defers && size > PIECE_SIZE).then(|| Gaps::of(file, find)).flatten();
+    let skipped = gaps.as_ref().map_or(&[][..], |gaps| &gaps.ranges);
+    match (read_in_pieces(file, size, skipped, settings), gaps) {
+        (Some(bytes), None) => Ok(Binary::Large(bytes)),
+        (Some(bytes), Some(gaps)) if gaps.check().is_ok() => Ok(Binary::Partial(bytes, gaps)),
+        _ => Binary::read(file),
+    }
 }
 
 /// Reads all but the gaps. `None` if the file is small, does not have the size that it claims, or gives any error.

@@ -111,7 +111,8 @@ impl Compiled {
         let unreadable = |error| {
             Error::of_kind(ErrorKind::Io, format!("cannot read the debug sections: {error}"))
         };
-        let (binary, contents) = (self.binary.whole().map_err(unreadable)?, &self.contents);
+        let whole = self.binary.fetch(0..self.binary.len()).map_err(unreadable)?;
+        let (binary, contents) = (&whole[..], &self.contents);
         let complete;
         let (executable, starts) = match self.code() {
             Code::Whole(executable, starts) => (executable, starts),

@@ -5,7 +5,6 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::{Deref, Range};
 use std::os::unix::fs::FileExt;
-use std::sync::OnceLock;
 use std::time::SystemTime;
 
 use memmap2::{Advice, Mmap, MmapMut, MmapOptions};
@@ -27,10 +26,10 @@ pub(crate) enum Binary {
 
 /// What a write to a file changes.
 #[derive(PartialEq)]
-pub(crate) struct Stamp(u64, SystemTime);
+struct Stamp(u64, SystemTime);
 
 impl Stamp {
-    pub fn of(file: &File) -> io::Result<Self> {
+    fn of(file: &File) -> io::Result<Self> {
         let metadata = file.metadata()?;
         Ok(Stamp(metadata.len(), metadata.modified()?))
     }
@@ -39,31 +38,43 @@ impl Stamp {
 /// The parts of a file that have not been read.
 pub(crate) struct Gaps {
     file: File,
-    /// From before the rest was read.
+    /// From before anything was read.
     stamp: Stamp,
-    ranges: Vec<Range<usize>>,
-    filled: OnceLock<MmapMut>,
+    pub ranges: Vec<Range<usize>>,
 }
 
 impl Gaps {
-    pub fn new(file: File, stamp: Stamp, ranges: Vec<Range<usize>>) -> Box<Self> {
-        Box::new(Gaps { file, stamp, ranges, filled: OnceLock::new() })
+    /// The gaps that `find` gives, if there are any and the file can be kept.
+    pub fn of(file: &File, find: impl FnOnce() -> Vec<Range<usize>>) -> Option<Box<Self>> {
+        let stamp = Stamp::of(file).ok()?;
+        let ranges = Some(find()).filter(|ranges| !ranges.is_empty())?;
+        // A clone never has the number of a standard stream, which a guest may be given.
+        Some(Box::new(Gaps { file: file.try_clone().ok()?, stamp, ranges }))
     }
 
-    fn fill(&self, partial: &[u8]) -> io::Result<&[u8]> {
-        if let Some(filled) = self.filled.get() {
-            return Ok(filled);
-        }
-        let check = || match Stamp::of(&self.file)? == self.stamp {
+    /// Fails unless the file seems to be as it was.
+    pub fn check(&self) -> io::Result<()> {
+        match Stamp::of(&self.file)? == self.stamp {
             true => Ok(()),
             false => Err(io::Error::other("the module's file has changed")),
-        };
-        check()?;
-        let mut whole = copy_of(partial)?;
-        for range in &self.ranges {
-            self.file.read_exact_at(&mut whole[range.clone()], range.start as u64)?;
         }
-        check().map(|()| &self.filled.get_or_init(|| whole)[..])
+    }
+
+    fn fill<'a>(&self, partial: &'a [u8], wanted: Range<usize>) -> io::Result<Cow<'a, [u8]>> {
+        let overlap = |gap: &Range<usize>| gap.start.max(wanted.start)..gap.end.min(wanted.end);
+        let mut missing = self.ranges.iter().map(overlap).filter(|gap| !gap.is_empty()).peekable();
+        if missing.peek().is_none() {
+            return Ok(Cow::Borrowed(&partial[wanted]));
+        }
+        self.check()?;
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(wanted.len())?;
+        bytes.extend_from_slice(&partial[wanted.clone()]);
+        for gap in missing {
+            let room = &mut bytes[gap.start - wanted.start..][..gap.len()];
+            self.file.read_exact_at(room, gap.start as u64)?;
+        }
+        self.check().map(|()| Cow::Owned(bytes))
     }
 }
 
@@ -108,22 +119,18 @@ impl Binary {
     /// The same in memory that no file can change.
     pub fn detached(self) -> io::Result<Self> {
         let Binary::Mapped(bytes) = self else { return Ok(self) };
-        copy_of(&bytes).map(Binary::Large)
+        let mut copy = pages_to_fill(bytes.len())?;
+        copy.copy_from_slice(&bytes);
+        Ok(Binary::Large(copy))
     }
 
-    /// The bytes, with any that were left in the file.
-    pub fn whole(&self) -> io::Result<&[u8]> {
+    /// These bytes, with any that were left in the file.
+    pub fn fetch(&self, range: Range<usize>) -> io::Result<Cow<'_, [u8]>> {
         match self {
-            Binary::Partial(bytes, gaps) => gaps.fill(bytes),
-            _ => Ok(self),
+            Binary::Partial(bytes, gaps) => gaps.fill(bytes, range),
+            _ => Ok(Cow::Borrowed(&self[range])),
         }
     }
-}
-
-fn copy_of(bytes: &[u8]) -> io::Result<MmapMut> {
-    let mut copy = pages_to_fill(bytes.len())?;
-    copy.copy_from_slice(bytes);
-    Ok(copy)
 }
 
 /// Zero if it is not a regular file.

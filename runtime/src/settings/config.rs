@@ -118,8 +118,8 @@ impl Config {
     }
 
     /// Whether [`Module::from_file`](crate::Module::from_file) leaves large sections of names and DWARF in the file until
-    /// they are needed. Such a module keeps its file open. If that is written to meanwhile, backtraces have no names,
-    /// and [`serialize`](crate::Module::serialize) fails. Off by default.
+    /// they are needed. Such a module keeps its file open. Once the file's size or time of modification changes, backtraces
+    /// lack what those sections say, and [`serialize`](crate::Module::serialize) fails. Off by default.
     pub fn defer_debug_sections(&mut self, enable: bool) -> &mut Self {
         self.defers_debug_sections = enable;
         self

@@ -78,3 +78,12 @@ fn a_malformed_file_gives_the_same_error() {
         assert_eq!(error(true), error(false));
     }
 }
+
+#[test]
+fn names_that_were_read_at_once_outlast_a_write() {
+    let module = wat::parse_str(r#"(module $small)"#).unwrap();
+    let scratch = Scratch::new("deferred-small");
+    let module = open(&scratch, &[module, custom_section(".debug_info", 5 << 20)].concat(), true);
+    fs::write(&scratch.0, []).unwrap();
+    assert_eq!(module.unwrap().name(), Some("small"));
+}

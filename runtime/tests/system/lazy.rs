@@ -250,6 +250,23 @@ fn code_is_not_where_a_closed_standard_stream_leads() {
 }
 
 #[test]
+fn nor_is_the_file_of_deferred_sections() {
+    in_child(|| {
+        let path = format!("{}/kept-{}.wasm", env!("CARGO_TARGET_TMPDIR"), std::process::id());
+        let text = format!(r#"(module (@custom ".debug_info" "{}"))"#, "d".repeat(5 << 20));
+        fs::write(&path, to_binary(text.as_bytes()).unwrap()).unwrap();
+        let (engine, before) =
+            (Engine::new(Config::new().defer_debug_sections(true)), open_files());
+        // SAFETY: nothing in this child reads it.
+        unsafe { libc::close(0) };
+        let _module = Module::from_file(&engine.unwrap(), &path).unwrap();
+        fs::remove_file(&path).unwrap();
+        assert!(fs::read_link("/proc/self/fd/0").is_err());
+        assert_eq!(open_files(), before);
+    });
+}
+
+#[test]
 fn a_child_inherits_nothing_that_can_write_its_parents_code() {
     in_child(|| {
         let mut guest = Guest::new(&Module::new(&engine(1), binary()).unwrap()).unwrap();

@@ -91,6 +91,11 @@ pub struct Contents {
 }
 
 impl Contents {
+    /// Where the name section's contents are in the binary. It is empty if there is none.
+    pub fn name_section(&self) -> Range<usize> {
+        self.names.clone()
+    }
+
     /// Reads the name section of the module's `binary`. A malformed one names nothing.
     pub fn names(&self, binary: &[u8]) -> Names {
         Names::read(&binary[self.names.clone()]).unwrap_or_default()

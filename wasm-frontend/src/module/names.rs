@@ -37,8 +37,8 @@ impl List {
 }
 
 impl Names {
-    /// Gives `None` for a malformed section, which must not make its module invalid.
-    pub(super) fn read(section: &[u8]) -> Option<Self> {
+    /// Reads the contents of a name section. Gives `None` if they are malformed, which must not make a module invalid.
+    pub fn read(section: &[u8]) -> Option<Self> {
         let mut names = Names::default();
         for subsection in NameSectionReader::new(BinaryReader::new(section, 0)) {
             match subsection.ok()? {

@@ -29,7 +29,7 @@ pub struct Module(pub(super) Arc<ModuleState>);
 
 fn read_file(engine: &Engine, path: &Path, defers: bool) -> Result<Binary> {
     let bytes =
-        File::open(path).and_then(|file| compile::read_file(file, engine.0.settings(), defers));
+        File::open(path).and_then(|file| compile::read_file(&file, engine.0.settings(), defers));
     bytes.map_err(|error| unreadable(path, error))
 }
 

@@ -1,5 +1,7 @@
 //! Files, lines and inlined functions.
 
+use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use addr2line::Context;
@@ -24,13 +26,16 @@ pub(crate) struct Dwarf {
 
 impl Dwarf {
     /// Gives `None` if there is none, or it is too damaged.
-    pub fn read(binary: &[u8], contents: &Contents) -> Option<Dwarf> {
+    pub fn read<'a>(
+        contents: &Contents,
+        fetch: impl Fn(Range<usize>) -> Option<Cow<'a, [u8]>>,
+    ) -> Option<Dwarf> {
         let (mut bytes, mut sections) = (Vec::new(), Vec::new());
         for (name, place) in &contents.dwarf {
             if !UNREAD.iter().any(|prefix| name.starts_with(prefix)) {
                 bytes.try_reserve(place.len()).ok()?;
                 sections.push((name.as_str(), bytes.len()..bytes.len() + place.len()));
-                bytes.extend_from_slice(&binary[place.clone()]);
+                bytes.extend_from_slice(&fetch(place.clone())?);
             }
         }
         let meter = (!bytes.is_empty()).then(|| Meter::new(bytes))?;
