@@ -11,8 +11,8 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 INPUTS = HERE / "inputs"
 MANIFEST = tomllib.loads((HERE / "workloads.toml").read_text())
-V8_FLAGS = ["--no-warnings", "--liftoff", "--no-wasm-tier-up", "--no-wasm-dynamic-tiering",
-            "--no-wasm-lazy-compilation", "--single-threaded"]
+PROGRAMS = MANIFEST["run"] | MANIFEST["patterns"]
+V8_FLAGS = ["--no-warnings", "--no-wasm-tier-up", "--no-wasm-dynamic-tiering", "--no-wasm-lazy-compilation"]
 
 
 class Failed(Exception):
@@ -89,14 +89,19 @@ class Lowbeam:
 
 
 @dataclass
-class Liftoff:
+class V8:
+    """With only one of its compilers."""
+
     node: Path
+    tier: str
 
     def compile(self, module: Path) -> float:
-        return float(call(self.node, *V8_FLAGS, HERE / "liftoff.mjs", "compile", module)[1])
+        rounds = 3 if self.tier == "--liftoff" else 1
+        return float(call(self.node, *V8_FLAGS, self.tier, "--single-threaded", HERE / "v8.mjs", "compile", module,
+                          rounds)[1])
 
     def run(self, module: Path, workload: dict, stdin: bytes) -> tuple[float, bytes]:
-        _, out, err = call(self.node, *V8_FLAGS, HERE / "liftoff.mjs", "run", module, preopen(workload),
+        _, out, err = call(self.node, *V8_FLAGS, self.tier, HERE / "v8.mjs", "run", module, preopen(workload),
                            *workload.get("args", []), stdin=stdin)
         return float(err.split()[-1]), out
 
@@ -126,6 +131,17 @@ class Wasmtime:
                     self.precompiled(module, workload), *workload.get("args", []), stdin=stdin)[:2]
 
 
+class Native:
+    """The same C source, built by the same clang for this processor. Timed as a whole process."""
+
+    def run(self, module: Path, workload: dict, stdin: bytes) -> tuple[float, bytes]:
+        return call(module.with_suffix(".native"), *workload.get("args", []), stdin=stdin)[:2]
+
+
+def has_native(folder: Path, name: str) -> bool:
+    return (folder / f"{PROGRAMS[name]['module']}.native").exists()
+
+
 @dataclass
 class Validator:
     """Validation alone, which no engine that validates with wasmparser can beat."""
@@ -139,7 +155,8 @@ class Validator:
 def peers(folder: Path) -> dict:
     wasmtime = folder / "wasmtime"
     return {"cranelift": Wasmtime(wasmtime, "cranelift"), "winch": Wasmtime(wasmtime, "winch"),
-            "liftoff": Liftoff(folder / "node")}
+            "liftoff": V8(folder / "node", "--liftoff"), "turbofan": V8(folder / "node", "--no-liftoff"),
+            "native": Native()}
 
 
 def compile_speeds(folder: Path, name: str, engines: list, rounds: int) -> list[float]:
@@ -151,7 +168,7 @@ def compile_speeds(folder: Path, name: str, engines: list, rounds: int) -> list[
 
 def run_times(folder: Path, name: str, engines: list, rounds: int) -> list[float]:
     """Each engine's run time. They take turns; the best round counts."""
-    workload = MANIFEST["run"][name]
+    workload = PROGRAMS[name]
     module = find_module(folder, workload["module"])
     turns = [[engine.run(module, workload, standard_input(workload)) for engine in engines] for _ in range(rounds)]
     if len({out for turn in turns for _, out in turn}) != 1:
@@ -161,7 +178,7 @@ def run_times(folder: Path, name: str, engines: list, rounds: int) -> list[float
 
 def reference_for(name: str) -> str:
     """Wasmtime lacks the older exception handling."""
-    return "liftoff" if MANIFEST["run"][name].get("needs") == "legacy-exceptions" else "cranelift"
+    return "liftoff" if PROGRAMS[name].get("needs") == "legacy-exceptions" else "cranelift"
 
 
 def run_ratios(folder: Path, name: str, engines: list, rounds: int) -> list[float]:
