@@ -14,8 +14,27 @@ pub struct Abi {
     pub stack_limit: Option<StackLimit>,
     /// The routine that [`ServeIf`](lowir::Action::ServeIf) calls, if there is one.
     pub service: Option<Service>,
+    /// The memory that accesses must stay within, if there is one.
+    pub bound: Option<Bound>,
     /// The address that a trap calls, never to return, instead of executing an illegal instruction.
     pub(crate) trap_handler: Option<u64>,
+}
+
+/// A memory that is followed by bytes which fault.
+///
+/// An access from its base then faults if its index is past the limit, and not even speculation goes further than the
+/// guard. The access's offset and size must fit in the guard, and its index must not be a pinned register. The header of
+/// each loop must be [foreseen](lowir::Context::foresee_loop).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Bound {
+    /// A pinned register, with the memory's start.
+    pub base: Reg,
+    /// Another, with the offset of the guard. A call may raise it, but nothing may lower it.
+    pub limit: Reg,
+    /// What the limit is never under.
+    pub least: u64,
+    /// The size of the guard, which is under 2 GiB.
+    pub guard: u64,
 }
 
 /// Where to find the address of the service routine.

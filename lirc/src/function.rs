@@ -36,6 +36,7 @@ impl Abi {
             callee_saved: Native::C.callee_saved,
             stack_limit: None,
             service: None,
+            bound: None,
             trap_handler: None,
         }
     }
@@ -51,6 +52,12 @@ impl Lirc {
         };
         lirc.reset();
         lirc
+    }
+
+    /// Has the functions that follow keep other rules. The current one is dropped.
+    pub fn set_abi(&mut self, abi: Abi) {
+        self.selector.alloc.set_abi(abi);
+        self.reset();
     }
 
     /// Chooses the optimisations for the code that follows.

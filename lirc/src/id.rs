@@ -64,7 +64,7 @@ impl Id {
     }
 
     #[inline(always)]
-    pub fn pinned(reg: Reg) -> Id {
+    pub const fn pinned(reg: Reg) -> Id {
         Id::new(Tag::Pinned, reg.index() as u32)
     }
 

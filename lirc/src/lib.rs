@@ -64,7 +64,7 @@ mod table;
 // The processor supplies that, on top of the parts. Nothing else names it.
 pub mod x64;
 
-pub use abi::{Abi, Service, StackLimit};
+pub use abi::{Abi, Bound, Service, StackLimit};
 pub use code::{Executable, Image, Object, Placed, Route, Site, Span};
 pub use error::Error;
 pub use function::Lirc;

@@ -41,6 +41,22 @@ optimizations! {
     Jumps = "jumps",
     /// Aligns innermost loops.
     AlignLoops = "align-loops",
+    /// Lets an address in a segment do the additions and the shift of its 32-bit index.
+    FoldAddresses = "fold-addresses",
+    /// Leaves out the clamp of an index that is known to be within its [`Bound`](crate::Bound).
+    ShareChecks = "share-checks",
+    /// Makes a frame of one word with a push.
+    PushFrames = "push-frames",
+    /// For a frontend: keeps the base of its memory in a segment, which frees a register.
+    SegmentBase = "segment-base",
+    /// For a frontend: checks accesses with a [`Bound`](crate::Bound), rather than one by one.
+    Clamp = "clamp",
+    /// For a frontend: copies and fills without leaving for its runtime.
+    DirectCopies = "direct-copies",
+    /// For a frontend: polls one word for an interruption.
+    Alarm = "alarm",
+    /// For a frontend: goes straight to the case of a dispatch loop that a constant has chosen.
+    SkipDispatch = "skip-dispatch",
 }
 
 impl fmt::Display for Optimization {

@@ -34,6 +34,8 @@ pub(crate) trait Machine {
     const RETURN_ADDRESS_SIZE: u32;
     const STACK_ALIGNMENT: u32;
     const FUNCTION_ALIGNMENT: usize;
+    /// The size of a line of the instruction cache.
+    const CACHE_LINE: u32;
     /// Fills the space between functions.
     const TRAPPING_BYTE: u8;
     /// What holds after [`Emit::check_stack`] if the stack is too deep.
@@ -41,7 +43,7 @@ pub(crate) trait Machine {
 
     /// The most bytes that a jump takes.
     const LONGEST_JUMP: u32;
-    /// The same for padding or an epilogue.
+    /// The same for an epilogue.
     const LONGEST_INSERT: u32;
 
     /// Whether the short form of a jump reaches this far from its end.
@@ -49,8 +51,6 @@ pub(crate) trait Machine {
     fn jump_size(condition: Option<Condition>, short: bool) -> usize;
     /// A jump of `size` bytes, over `distance` from its end, and then bytes of no meaning.
     fn jump(condition: Option<Condition>, size: usize, distance: i32) -> [u8; 8];
-    /// How much to pad before a loop that would start at this offset in its function.
-    fn loop_padding(offset: u32) -> u32;
     fn fill_with_nops(code: &mut [u8]);
 
     /// Completes a field that stands for a label or for the size of the frame.
@@ -99,6 +99,8 @@ pub(crate) trait Emit {
 
     /// Jumps to the case of a table of 32-bit distances from its start. `index` may be the second scratch register.
     fn jump_through(&mut self, table: Label, index: Reg, scratch: [Reg; 2]);
+    /// Lowers an unsigned index to the limit, without a branch. It may change the flags.
+    fn clamp(&mut self, index: Reg, limit: Reg);
     /// Gives the condition under which the counter is then negative.
     fn count_down(&mut self, counter: Reg, amount: u64) -> Condition;
     fn trap(&mut self, code: TrapCode, position: u32);

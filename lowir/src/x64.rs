@@ -15,13 +15,14 @@ macro_rules! registers {
     };
 }
 
-// In the order of their encodings.
+// In the order of their encodings. `gs` stands for the segment's base: pinned, it can be the base of an access, and nothing else.
 registers! {
     RAX "rax" RCX "rcx" RDX "rdx" RBX "rbx" RSP "rsp" RBP "rbp" RSI "rsi" RDI "rdi"
     R8 "r8" R9 "r9" R10 "r10" R11 "r11" R12 "r12" R13 "r13" R14 "r14" R15 "r15"
     XMM0 "xmm0" XMM1 "xmm1" XMM2 "xmm2" XMM3 "xmm3" XMM4 "xmm4" XMM5 "xmm5" XMM6 "xmm6"
     XMM7 "xmm7" XMM8 "xmm8" XMM9 "xmm9" XMM10 "xmm10" XMM11 "xmm11" XMM12 "xmm12"
     XMM13 "xmm13" XMM14 "xmm14" XMM15 "xmm15"
+    GS "gs"
 }
 
 /// The actions that only x86-64 has.

@@ -25,6 +25,7 @@ impl Function {
             }
             Op::CallIndirect(pair) => format!("call_indirect {:?}", self.pair(pair)),
             Op::TailCallIndirect(pair) => format!("tail_call_indirect {:?}", self.pair(pair)),
+            Op::MemoryCopy(pair) => format!("memory_copy {:?}", self.pair(pair)),
             Op::ArrayNewFixed(pair) => format!("array_new_fixed {:?}", self.pair(pair)),
             Op::Builtin(builtin, _, words) => {
                 format!("{} {:?}", as_words(&builtin), &self.words(words)[..builtin.arity().0])

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use lowir::{Param, Reg, Type};
 
 use crate::microwasm::Carried;
-use crate::module::{CompositeInnerType, ModuleInfo, ValType};
+use crate::module::{CompositeInnerType, MemoryType, ModuleInfo, ValType};
 use crate::numbers::Numbers;
 use crate::types::lower_type;
-use crate::vm::{CELL_SIZE, Layout, MemoryStyle, ObjectLayout};
+use crate::vm::{CELL_SIZE, Layout, MEMORY_GUARD, MemoryStyle, ObjectLayout};
 
 /// The choices that change the code which is generated.
 #[derive(Debug, Clone, Copy, Default)]
@@ -24,6 +24,25 @@ pub struct Options {
     pub fuel: bool,
     /// Whether the code compares [`Header::epoch`](crate::vm::Header::epoch) with its deadline.
     pub epochs: bool,
+    /// Whether such code reads only the deadline. The runtime must set that to zero once it is due, and else to all ones.
+    pub epoch_alarm: bool,
+    /// Whether [`Architecture::SEGMENT`](crate::Architecture::SEGMENT) has the base of memory 0, rather than the usual
+    /// register.
+    pub segment_base: bool,
+    /// Whether the context [clamps](Environment::clamped_memory) the accesses that need a check. It needs `segment_base`.
+    pub clamps: bool,
+    /// Whether the VM context has the address of each [`Routine`](crate::vm::Routine).
+    pub routines: bool,
+    /// Whether a jump may skip the `br_table` of a dispatch loop.
+    pub skips_dispatch: bool,
+}
+
+impl Options {
+    /// Whether such a memory is followed by a [guard](MEMORY_GUARD), on which the accesses to it rely if it is memory 0.
+    pub fn clamp(self, ty: &MemoryType) -> bool {
+        let is_checked = MemoryStyle::of(ty, self.explicit_bounds_checks) != MemoryStyle::Guarded;
+        self.clamps && self.segment_base && is_checked && u64::from(ty.page_size()) >= MEMORY_GUARD
+    }
 }
 
 /// The registers that carry a list of values, in order within each class.
@@ -148,6 +167,26 @@ impl<'m> Environment<'m> {
 
     pub(crate) fn memory_style(&self, memory: u32) -> MemoryStyle {
         MemoryStyle::of(&self.module.memories[memory as usize], self.options.explicit_bounds_checks)
+    }
+
+    /// The least size of memory 0, if its accesses are [clamped](Options::clamp). The context must then make each access from
+    /// the segment fault if its index is past the memory's end. All have offsets well within [`MEMORY_GUARD`].
+    pub fn clamped_memory(&self) -> Option<u64> {
+        let ty = self.module.memories.first().filter(|ty| self.options.clamp(ty))?;
+        Some(ty.initial.saturating_mul(ty.page_size().into()))
+    }
+
+    /// An access to memory 0 needs nothing but its index if its offset is under this.
+    pub(crate) fn plain_offsets(&self) -> u64 {
+        match self.module.memories.first().map(|_| self.memory_style(0)) {
+            Some(MemoryStyle::Guarded) => 1 << 31,
+            _ => self.clamped_memory().map_or(0, |_| MEMORY_GUARD / 2),
+        }
+    }
+
+    /// Whether copies and fills go to routines. With fuel they must be paid for by the byte, which only a builtin can do.
+    pub(crate) fn uses_routines(&self) -> bool {
+        self.options.routines && !self.options.fuel
     }
 
     pub(crate) fn memory_index_type(&self, memory: u32) -> Type {

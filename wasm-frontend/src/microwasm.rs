@@ -144,13 +144,16 @@ pub(crate) enum Op {
     LocalTee(u32),
     GlobalGet(u32),
     GlobalSet(u32),
-    /// These two are for a guarded memory 0, with an offset under 2 GiB.
+    /// These two are for memory 0, with an offset that is [plain](crate::Environment::plain_offsets).
     Load(Type, Size, Sign, u32),
     Store(Type, Size, u32),
     /// Any other access, as an index into [`Function::accesses`].
     Access(AccessKind, u32),
     Fence,
     MemorySize(u32),
+    /// Its immediates are the memories that it copies to and from.
+    MemoryCopy(Wide),
+    MemoryFill(u32),
     TableGet(u32),
     TableSet(u32),
     TableSize(u32),
@@ -169,6 +172,9 @@ pub(crate) enum Op {
     /// Its immediates are a type and a length.
     ArrayNewFixed(Wide),
     ArrayLen,
+    /// These two have the size of an element.
+    ArrayCopy(Size),
+    ArrayFill(Size),
     ElementGet(Type, Size, Sign),
     ElementSet(Type, Size),
     Vector(VectorOp, Lanes),

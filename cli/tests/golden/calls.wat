@@ -32,15 +32,15 @@
 ;; func 1 "dispatch"
 ;;   cmp rsp, [r14]
 ;;   jb l2
-;;   sub rsp, 8
+;;   push rax
 ;;   mov eax, edi
-;;   mov rcx, [r14+0x50]
+;;   mov rcx, [r14+0x60]
 ;;   lea rax, [rcx+rax*8]
 ;;   cmp edi, 4
 ;;   mov ecx, 0
 ;;   cmovae rax, rcx
 ;;   mov rax, [rax]
-;;   mov rcx, [r14+0x60]
+;;   mov rcx, [r14+0x80]
 ;;   cmp [rax], rcx
 ;;   jne l1
 ;;   mov rcx, [rax+8]

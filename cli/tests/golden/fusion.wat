@@ -12,7 +12,7 @@
     (f64.add (f64.mul (f64.load (local.get 0)) (local.get 1)) (local.get 2))))
 ;; ---
 ;; func 0 "update"
-;;   add dword ptr [r15+rdi+8], 1
+;;   add dword ptr gs:[rdi+8], 1
 ;;   ret
 ;;
 ;; func 1 "scaled"
@@ -20,7 +20,7 @@
 ;;   ret
 ;;
 ;; func 2 "flag"
-;;   test byte ptr [r15+rdi], 4
+;;   test byte ptr gs:[rdi], 4
 ;;   mov eax, esi
 ;;   cmovne eax, edx
 ;;   ret
@@ -33,6 +33,6 @@
 ;;   ret
 ;;
 ;; func 4 "axpy"
-;;   vmulsd xmm0, xmm0, [r15+rdi]
+;;   vmulsd xmm0, xmm0, gs:[rdi]
 ;;   vaddsd xmm0, xmm0, xmm1
 ;;   ret

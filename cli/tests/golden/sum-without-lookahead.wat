@@ -8,12 +8,12 @@
     (local.get $total)))
 ;; ---
 ;; func 0 "sum"
-;;   sub rsp, 8
+;;   push rax
 ;;   vxorps xmm15, xmm15, xmm15
 ;;   vmovsd [rsp], xmm15
 ;; l1:
 ;;   mov eax, [rsp]
-;;   add eax, [r15+rdi]
+;;   add eax, gs:[rdi]
 ;;   add edi, 4
 ;;   mov [rsp], eax
 ;;   cmp edi, esi

@@ -16,18 +16,18 @@
 ;;                    | set $0, %1                           |
 ;;                    | set $1, %2                           |
 ;;                    | set $2, 0                            |
-;;   loop $next       | @1 = new_cc ()                       |   xor r9d, r9d
-;;                    | loop @1                              |   nop [rax+rax]
-;;                    | pass_cc @1 ()                        |   nop [rax+rax]
+;;   loop $next       | @1 = new_cc ()                       |   xor r15d, r15d
+;;                    | loop @1                              |
+;;                    | pass_cc @1 ()                        |
 ;;                    | br .3                                |
 ;;                    | .3:                                  |
 ;;                    | set_cc @1 ()                         |
 ;;   local.get $total | %4 = get $2 last                     |
 ;;   local.get $p     | %5 = get $0                          |
-;;   i32.load         | %6 = load.i32 trap=2 r15, %5         |
+;;   i32.load         | %6 = load.i32 trap=2 gs, %5          |
 ;;   i32.add          | %7 = add.i32 %4, %6                  |
 ;;   local.set $total | set $2, %7                           | l1:
-;;                    |                                      |   add r9d, [r15+rdi]
+;;                    |                                      |   add r15d, gs:[rdi]
 ;;   local.get $p     | %8 = get $0 last                     |
 ;;   i32.const 4      |                                      |
 ;;   i32.add          | %9 = add.i32 %8, 4                   |
@@ -39,6 +39,6 @@
 ;;                    | br_if %12, .3                        |   jne l1
 ;;   end              |                                      |
 ;;   local.get $total | %13 = get $2 last                    |
-;;   end              | @2 = new_cc entry (i32 rax)          |   mov eax, r9d
+;;   end              | @2 = new_cc entry (i32 rax)          |   mov eax, r15d
 ;;                    | pass_cc @2 (%13)                     |   ret
 ;;                    | ret                                  |

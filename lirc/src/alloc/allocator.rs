@@ -56,6 +56,11 @@ impl Allocator {
         }
     }
 
+    pub fn set_abi(&mut self, abi: Abi) {
+        (self.abi, self.registers) = (abi, Registers::new(abi.pinned));
+        self.asm.trap_handler = abi.trap_handler;
+    }
+
     pub fn reset(&mut self) {
         self.asm.reset();
         self.values.reset();

@@ -15,16 +15,17 @@ impl Allocator {
         &mut self,
         label: Ticket,
         vars: &Assignment,
-        [regs, dirty, unchanged]: [RegSet; 3],
+        [regs, dirty, confined, unchanged]: [RegSet; 4],
     ) {
         self.variables.stop_awaiting(label);
+        self.forget_shadow();
         if !self.variables.constants.is_empty() {
             self.forget_constants();
         }
         if (self.registers.used | regs) != unchanged {
             self.exchange_variables(vars, regs, unchanged);
         }
-        self.registers.dirty = dirty;
+        (self.registers.dirty, self.registers.confined) = (dirty, confined);
     }
 
     #[cold]
@@ -114,5 +115,6 @@ impl Allocator {
         // Our own caller may count on a register that the callee does not preserve.
         self.frame.touched |= RegSet::ALL - preserved;
         self.frame.makes_calls = true;
+        self.forget_shadow();
     }
 }

@@ -6,6 +6,7 @@
 
 mod allocator;
 mod bindings;
+mod confinement;
 mod crossing;
 mod frame;
 mod placement;

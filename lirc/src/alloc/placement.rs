@@ -39,6 +39,7 @@ impl Allocator {
     fn allocate_among(&mut self, candidates: RegSet, ty: Type, want: RegSet) -> Reg {
         let reg = self.choose(candidates, want).unwrap_or_else(|| self.evict_one(ty));
         self.registers.locked |= reg;
+        self.registers.shadowed -= reg;
         self.frame.touched |= reg;
         reg
     }
@@ -67,6 +68,8 @@ impl Allocator {
         registers.used |= reg;
         registers.held = registers.held.with(reg, entry.held);
         registers.dirty = registers.dirty.with(reg, dirty);
+        registers.confined -= reg;
+        registers.shadowed -= reg;
     }
 
     /// A variable's slot. One that is never in memory takes no room in the frame.
@@ -136,11 +139,13 @@ impl Allocator {
         self.registers.vacate(from);
         self.frame.touched |= to;
         self.occupy(to, id, self.registers.dirty.contains(from));
+        self.registers.confined |= RegSet::EMPTY.with(to, self.registers.confined.contains(from));
     }
 
     /// Empties and locks registers that an instruction needs for itself.
     pub fn claim(&mut self, regs: RegSet) {
         self.registers.locked |= regs;
+        self.registers.shadowed -= regs;
         self.frame.touched |= regs;
         for reg in (regs & self.registers.used).iter() {
             match self.choose(self.registers.free(self.value_in(reg).ty), RegSet::EMPTY) {

@@ -86,8 +86,14 @@ pub(crate) struct Registers {
     pub(super) locked: RegSet,
     /// Counts the times that a value has lost its register to an instruction. Calls and edges are left out.
     pub changes: u32,
+    /// Those that are [confined](super::confinement). It too means something only within `used`.
+    pub confined: RegSet,
     /// The registers that the current loop has given to variables.
     pub reserved: RegSet,
+    /// The register of the [shadow](super::confinement).
+    pub(super) shadow: Reg,
+    /// That and the register that it is a copy of, for as long as each is unchanged.
+    pub(super) shadowed: RegSet,
 }
 
 impl Registers {
@@ -101,6 +107,9 @@ impl Registers {
             locked: RegSet::EMPTY,
             reserved: RegSet::EMPTY,
             changes: 0,
+            confined: RegSet::EMPTY,
+            shadow: Reg::new(0),
+            shadowed: RegSet::EMPTY,
             ints: Target::INT_REGISTERS - pinned,
             floats: Target::FLOAT_REGISTERS - pinned,
         }
@@ -136,9 +145,11 @@ impl Registers {
         self.holder[reg.index()] = id;
         self.used |= reg;
         self.dirty |= reg;
+        self.confined -= reg;
+        self.shadowed -= reg;
     }
 
     pub(super) fn reset(&mut self) {
-        (self.used, self.held, self.locked, self.reserved) = Default::default();
+        (self.used, self.held, self.locked, self.reserved, self.shadowed) = Default::default();
     }
 }

@@ -212,6 +212,7 @@ impl Assembler {
     fn insert_to(&mut self, insert: Insert, label: Label) {
         let longest = match insert {
             Insert::Jump(..) => Target::LONGEST_JUMP,
+            Insert::LoopPadding => Target::CACHE_LINE,
             _ => Target::LONGEST_INSERT,
         };
         let growth = self.growth;

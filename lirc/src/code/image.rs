@@ -2,7 +2,7 @@
 
 use super::executable::{Executable, Held};
 use super::memory::Writable;
-use super::object::{Call, Object, field_at};
+use super::object::{Call, Function, Object, Part, field_at};
 use super::tables::{Index, UNDEFINED, row};
 use crate::error::{Error, IMAGE_LIMIT};
 use crate::target::{Machine, Target};
@@ -44,34 +44,52 @@ impl Image {
     /// # Errors
     /// If the image gets too large, or cannot grow. It is then as it was.
     pub fn append(&mut self, object: &Object) -> Result<(), Error> {
-        let index = &mut self.index;
-        let (start, end) = (self.length, self.length + object.code.len());
-        if end > IMAGE_LIMIT {
+        let padding =
+            |function: &Function| function.alignment as usize - Target::FUNCTION_ALIGNMENT;
+        let most =
+            self.length + object.code.len() + object.functions.iter().map(padding).sum::<usize>();
+        if most > IMAGE_LIMIT {
             return Err(Error::ImageTooLarge);
         }
-        if end > self.memory.bytes().len() {
-            self.memory.resize((end + end / 4).min(IMAGE_LIMIT))?;
+        if most > self.memory.bytes().len() {
+            self.memory.resize((most + most / 4).min(IMAGE_LIMIT))?;
         }
-        index.sites.try_reserve(object.sites.len()).map_err(std::io::Error::from)?;
-        self.memory.bytes()[start..end].copy_from_slice(&object.code);
-        self.length = end;
-        let base = start as u32;
-        for function in &object.functions {
+        self.index.sites.try_reserve(object.sites.len()).map_err(std::io::Error::from)?;
+        // So the image is the same, however its functions are shared among objects.
+        let (mut rest, mut from) = (Part::whole(object), 0);
+        while from < object.code.len() {
+            let next = rest.functions.iter().skip(1).find(|function| padding(function) > 0);
+            let code =
+                &object.code[from..next.map_or(object.code.len(), |next| next.start as usize)];
+            let alignment = rest.functions.first().map_or(1, |first| first.alignment as usize);
+            let start = self.length.next_multiple_of(alignment);
+            self.memory.bytes()[self.length..start].fill(Target::TRAPPING_BYTE);
+            self.memory.bytes()[start..][..code.len()].copy_from_slice(code);
+            self.length = start + code.len();
+            self.list(rest.take_before((from + code.len()) as u32), (start - from) as u32);
+            from += code.len();
+        }
+        Ok(())
+    }
+
+    /// Adds a part whose offsets count from `base` to the tables, and resolves what it can of its calls.
+    fn list(&mut self, part: Part, base: u32) {
+        let index = &mut self.index;
+        for function in part.functions {
             let symbol = function.symbol as usize;
             if index.symbols.len() <= symbol {
                 index.symbols.resize(symbol + 1, row([UNDEFINED]));
             }
             index.symbols[symbol] = row([base + function.start]);
         }
-        index.add(object, base);
-        for call in &object.calls {
+        index.add(part, base);
+        for call in part.calls {
             let call = Call { at: base + call.at, ..*call };
             // Resolving what we can now finds the code still in the cache.
             if self.resolve(call).is_err() {
                 self.calls.push(call);
             }
         }
-        Ok(())
     }
 
     fn resolve(&mut self, Call { at, symbol }: Call) -> Result<(), u32> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::object::{Call, Object};
+use super::object::{Call, Object, Part};
 use super::tables::{Index, Site};
 use crate::error::Error;
 use crate::target::{Machine, Target};
@@ -50,7 +50,7 @@ impl Object {
                 .ok_or(Error::Misuse("a symbol cannot be linked late, or is out of reach"))?;
         }
         let mut index = Index::default();
-        index.add(self, 0);
+        index.add(Part::whole(self), 0);
         Ok(Placed { addresses: address..address + self.code.len(), index })
     }
 }

@@ -66,23 +66,23 @@ impl Assembler {
         }
     }
 
-    /// Gives each insert its final size, in one pass, and gives the total. A jump that is short by what is known
+    /// Gives each insert its final size, in one pass, and gives the total and the alignment that they count on. A jump that is short by what is known
     /// stays so: behind it the sizes are final, and ahead of it they are upper bounds.
     #[inline(never)]
-    fn fix_sizes(&mut self, pieces: &Pieces) -> Result<u32, Error> {
+    fn fix_sizes(&mut self, pieces: &Pieces) -> Result<(u32, u32), Error> {
         let improves = self.optimizations.has(Optimization::Jumps);
+        let mut alignment = Target::FUNCTION_ALIGNMENT as u32;
         let (mut total, last) = (0, self.inserts.count() - 1);
         for index in 0..last {
             let Inserted { offset, insert, label, .. } = self.inserts[index];
             self.inserts[index].growth = total;
             let Insert::Jump(condition) = insert else {
                 cold_path();
-                let is_padding = insert == Insert::LoopPadding;
-                total += if is_padding {
-                    Target::loop_padding(offset + total)
-                } else {
-                    pieces.of(insert).len() as u32
+                let (size, needed) = match insert {
+                    Insert::LoopPadding => self.padding(index, offset + total),
+                    _ => (pieces.of(insert).len() as u32, 0),
                 };
+                (total, alignment) = (total + size, alignment.max(needed));
                 continue;
             };
             let label = if improves { self.thread(label) } else { label };
@@ -104,7 +104,7 @@ impl Assembler {
                 as u32;
         }
         self.inserts[last].growth = total;
-        Ok(total)
+        Ok((total, alignment))
     }
 
     /// Appends the function to `object`. `data` is where its instructions end.
@@ -124,7 +124,8 @@ impl Assembler {
         }
         // So every mark has an insert after it.
         self.insert(Insert::Nothing);
-        let size = pieces.body + self.fix_sizes(pieces)? as usize;
+        let (growth, alignment) = self.fix_sizes(pieces)?;
+        let size = pieces.body + growth as usize;
         if size > FUNCTION_LIMIT {
             return Err(Error::FunctionTooLarge);
         }
@@ -163,6 +164,7 @@ impl Assembler {
         object.functions.push(Function {
             symbol,
             start,
+            alignment,
             frame_size: shape.size(),
             saved: shape.saved,
         });

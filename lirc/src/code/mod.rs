@@ -14,6 +14,7 @@ mod memory;
 mod moves;
 mod notes;
 mod object;
+mod padding;
 mod saved;
 mod sites;
 mod tables;

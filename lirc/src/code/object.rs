@@ -21,6 +21,8 @@ pub struct Object {
 pub(super) struct Function {
     pub symbol: u32,
     pub start: u32,
+    /// What it runs best at. The linker sees to that.
+    pub alignment: u32,
     pub frame_size: u32,
     pub saved: RegSet,
 }
@@ -28,6 +30,39 @@ pub(super) struct Function {
 #[inline]
 pub(super) fn field_at(code: &mut [u8], at: u32) -> &mut [u8; 4] {
     code[at as usize..].first_chunk_mut().expect("a field is within the code")
+}
+
+/// Takes the items that lie before `end` from a list that is in order of offset.
+fn take_before<'a, T>(list: &mut &'a [T], end: u32, offset: impl Fn(&T) -> u32) -> &'a [T] {
+    let taken;
+    (taken, *list) = list.split_at(list.partition_point(|item| offset(item) < end));
+    taken
+}
+
+/// What an object knows of some of its functions, which lie together.
+#[derive(Clone, Copy)]
+pub(super) struct Part<'a> {
+    pub functions: &'a [Function],
+    pub calls: &'a [Call],
+    pub sites: &'a [(u32, SiteInfo)],
+    pub handlers: &'a [(u32, u32)],
+}
+
+impl<'a> Part<'a> {
+    pub fn whole(object: &'a Object) -> Self {
+        let Object { functions, calls, sites, handlers, .. } = object;
+        Part { functions, calls, sites, handlers }
+    }
+
+    /// Takes what lies before an offset.
+    pub fn take_before(&mut self, end: u32) -> Self {
+        Part {
+            functions: take_before(&mut self.functions, end, |function| function.start),
+            calls: take_before(&mut self.calls, end, |call| call.at),
+            sites: take_before(&mut self.sites, end, |site| site.0),
+            handlers: take_before(&mut self.handlers, end, |handler| handler.0),
+        }
+    }
 }
 
 /// A field that stands for a symbol, and ends its instruction.
@@ -85,6 +120,11 @@ impl Object {
     /// The offset just past each call to a symbol, with that symbol.
     pub fn calls(&self) -> impl Iterator<Item = (usize, u32)> {
         self.calls.iter().map(|call| (call.at as usize + 4, call.symbol))
+    }
+
+    /// The first function runs best at a multiple of this.
+    pub fn alignment(&self) -> usize {
+        self.functions.first().map_or(1, |function| function.alignment as usize)
     }
 
     /// Removes everything, and keeps the memory.

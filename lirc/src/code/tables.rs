@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use lowir::{RegSet, TrapCode};
 
-use super::object::{FRAMELESS, Function, Object, SiteInfo};
+use super::object::{FRAMELESS, Function, Part, SiteInfo};
 
 pub(super) type Row<const N: usize> = [[u8; 4]; N];
 
@@ -48,14 +48,14 @@ pub(super) struct Index {
 }
 
 impl Index {
-    /// Adds all of an object that starts at `base`, but its symbols.
-    pub fn add(&mut self, object: &Object, base: u32) {
-        let function = |&Function { symbol, start, frame_size, saved }| {
+    /// Adds all but the symbols of a part whose offsets count from `base`.
+    pub fn add(&mut self, part: Part, base: u32) {
+        let function = |&Function { symbol, start, frame_size, saved, .. }| {
             row([base + start, symbol, frame_size, saved.bits() as u32])
         };
-        self.functions.extend(object.functions.iter().map(function));
-        self.sites.extend(object.sites.iter().map(|&(at, SiteInfo(info))| row([base + at, info])));
-        let handlers = object.handlers.iter();
+        self.functions.extend(part.functions.iter().map(function));
+        self.sites.extend(part.sites.iter().map(|&(at, SiteInfo(info))| row([base + at, info])));
+        let handlers = part.handlers.iter();
         self.handlers.extend(handlers.map(|&(call, landing)| row([base + call, base + landing])));
     }
 

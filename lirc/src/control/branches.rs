@@ -213,6 +213,7 @@ impl Control {
         in_place: RegSet,
         label: Label,
     ) -> Label {
+        self.labels[id].meet_confined(alloc);
         match self.plan(alloc, id, in_place) {
             true => self.stubs.add_edge(&mut alloc.asm, &mut self.transfer.moves, label),
             false => label,
@@ -224,6 +225,7 @@ impl Control {
             (as_label(&mut c.alloc, label), self.depart(c), &mut c.alloc);
         let is_first = self.labels[id].phase == Phase::Open;
         let in_place = self.meet(alloc, cc, id, true);
+        self.labels[id].meet_confined(alloc);
         if self.plan(alloc, id, in_place) {
             self.transfer.emit_moves(alloc);
         }
@@ -252,6 +254,7 @@ impl Control {
         }
         let changes = c.alloc.registers().changes;
         let (condition, alloc) = (c.compare(comparison), &mut c.alloc);
+        self.labels[id].meet_confined(alloc);
         if had_moves || changes != alloc.registers().changes {
             self.jump_with_moves_if(alloc, condition, label, id, leaves_loop);
         } else {

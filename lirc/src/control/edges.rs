@@ -31,6 +31,24 @@ impl State {
         alloc.registers().matching(self.regs, &self.vars)
     }
 
+    /// Keeps only what is confined on the edge that leaves from here. Every edge must come by this, after its last
+    /// instruction but for its moves.
+    #[inline(always)]
+    pub fn meet_confined(&mut self, alloc: &mut Allocator) {
+        if !self.confined.is_empty() {
+            self.narrow_confined(alloc);
+        }
+    }
+
+    #[cold]
+    fn narrow_confined(&mut self, alloc: &mut Allocator) {
+        let confined = self.confined & self.in_place(alloc) & alloc.registers().confined;
+        if self.phase == Phase::Applied && confined != self.confined {
+            alloc.misuse("with a bound, the header of a loop must be foreseen");
+        }
+        self.confined = confined;
+    }
+
     /// Makes `moves`, which are empty, the plan of an edge from here, and says whether there are any.
     #[inline(never)]
     pub fn plan_edge(

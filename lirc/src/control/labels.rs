@@ -76,7 +76,7 @@ impl Labels {
         // `vars` is large, and means nothing until `regs` says so.
         let state = &mut self[id];
         (state.outlook, state.role, state.phase) = Default::default();
-        (state.regs, state.dirty, state.firm, state.arguments) = Default::default();
+        (state.regs, state.dirty, state.firm, state.confined, state.arguments) = Default::default();
         state.ticket = alloc.await_label();
         id
     }
@@ -98,6 +98,9 @@ impl Labels {
         }
         let (role, Outlook { dead, idle, loop_depth, .. }) = (state.role, state.outlook);
         state.phase = Phase::Concrete;
+        if alloc.abi().bound.is_some() && role == Role::Forward {
+            state.confined = RegSet::ALL;
+        }
         if !matches!(role, Role::PlannedLoop { .. }) {
             state.vars.copy_from(&alloc.registers().vars, alloc.registers().held);
             state.regs =
@@ -134,7 +137,11 @@ impl Labels {
             (target, in_place) if target == id => in_place & alloc.registers().held,
             _ => state.in_place(alloc),
         };
-        alloc.arrive(state.ticket, &state.vars, [state.regs, state.dirty, unchanged]);
+        alloc.arrive(
+            state.ticket,
+            &state.vars,
+            [state.regs, state.dirty, state.confined, unchanged],
+        );
         if is_verified(alloc) {
             verify_state(state, alloc);
         }

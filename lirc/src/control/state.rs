@@ -33,7 +33,7 @@ pub(super) enum Role {
     PlannedLoop { written: VarSet, innermost: bool },
 }
 
-/// `vars`, `dirty`, `firm` and `arguments` mean something only within `regs`.
+/// `vars`, `dirty`, `firm`, `confined` and `arguments` mean something only within `regs`.
 #[derive(Debug, Default, Clone, Copy)]
 pub(super) struct State {
     pub outlook: Outlook,
@@ -47,6 +47,8 @@ pub(super) struct State {
     pub dirty: RegSet,
     /// Those that an edge must load rather than drop.
     pub firm: RegSet,
+    /// Those that are confined on every edge. A loop's header has none.
+    pub confined: RegSet,
     /// Those that carry an explicit argument.
     pub arguments: RegSet,
     pub vars: Assignment,

@@ -48,6 +48,8 @@ impl Stubs {
             c.alloc.misuse("`serve_if` needs an ABI with a service routine");
         }
         if let Some(stub) = leave_if(c, condition) {
+            // The routine may clear what is not live.
+            c.alloc.forget_shadow();
             let (live, asm) = (c.alloc.registers().used, &mut c.alloc.asm);
             let back = asm.new_label();
             asm.define(back);

@@ -47,12 +47,12 @@ impl Selector {
             self.flush_traps();
             self.queue.trap = access.trap;
         }
-        let (access, index) = self.fold_address(access, index);
+        let (access, index) = self.fold_address(access, base, index);
         self.enqueue_other(Action::Load(access), [base, index, Id::NONE])
     }
 
     pub fn store(&mut self, access: Access, base: Id, index: Id, value: Id) {
-        let (access, index) = self.fold_address(access, index);
+        let (access, index) = self.fold_address(access, base, index);
         let args = [base, index, value];
         if self.queue.roots != 0 {
             if access.trap != self.queue.trap {

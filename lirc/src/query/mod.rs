@@ -11,6 +11,7 @@
 //! The [`Selector`] owns the queue, and only its methods change that.
 
 mod actions;
+mod bounds;
 mod fold;
 pub(crate) mod places;
 mod queue;

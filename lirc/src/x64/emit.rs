@@ -12,6 +12,7 @@ use super::opcode::op;
 use crate::abi::{SMALL_FRAME, Service, StackLimit};
 use crate::code::Assembler;
 use crate::operand::{Condition, Label, Shape, Slot, Source, WORD};
+use crate::optimization::Optimization;
 use crate::target::Emit;
 
 const PAGE: u32 = 4096;
@@ -20,6 +21,11 @@ const POP: u8 = 0x58;
 const PUSH_IMM: u64 = 0x68;
 
 impl Assembler {
+    /// Arithmetic on the stack pointer has to wait for the pushes and pops before it.
+    fn pushes_frame(&self, shape: Shape) -> bool {
+        shape.reserved == WORD && self.optimizations.has(Optimization::PushFrames)
+    }
+
     /// A direct call or jump, with its padding only if that may be needed.
     #[inline]
     fn go_to_symbol(&mut self, padded: [u8; 2], symbol: u32) {
@@ -111,7 +117,9 @@ impl Emit for Assembler {
             self.alu_imm(OR, I64, Rm::at(RSP, 0), 0);
             shape.reserved -= PAGE;
         }
-        if shape.reserved > 0 {
+        if self.pushes_frame(shape) {
+            self.o(PUSH, false, RAX);
+        } else if shape.reserved > 0 {
             self.alu_imm(SUB, I64, RSP, shape.reserved.into());
         }
         if !zeroed.is_empty() {
@@ -132,8 +140,10 @@ impl Emit for Assembler {
         }
     }
 
-    fn epilogue(&mut self, Shape { mut saved, reserved }: Shape) {
-        if reserved > 0 {
+    fn epilogue(&mut self, shape @ Shape { mut saved, reserved }: Shape) {
+        if let Some(next) = saved.last().filter(|_| self.pushes_frame(shape)) {
+            self.o(POP, false, next);
+        } else if reserved > 0 {
             self.alu_imm(ADD, I64, RSP, reserved.into());
         }
         while let Some(reg) = saved.last() {
@@ -204,6 +214,15 @@ impl Emit for Assembler {
         self.rm(op!(movsxd rax, DWORD [rax]), entry, Rm::indexed(base, index, 2, 0));
         self.rm(ADD.to_reg.of(Type::I64), entry, base);
         self.m(op!(jmp QWORD [rax]), entry);
+    }
+
+    fn clamp(&mut self, index: Reg, limit: Reg) {
+        self.rm(CMP.to_reg.of(I64), index, limit).move_if(
+            Condition::ABOVE,
+            I64,
+            index,
+            limit.into(),
+        );
     }
 
     fn count_down(&mut self, counter: Reg, amount: u64) -> Condition {

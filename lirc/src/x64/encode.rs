@@ -15,9 +15,12 @@ pub(super) struct Rm {
     /// ModRM (without its `reg` field), SIB and the displacement. The top byte is the REX prefix that they need.
     fields: u64,
     /// How many bytes those three take. The next byte is the trap that a fault stands for, and the one after says
-    /// whether the displacement is really a label.
+    /// whether the displacement is really a label. The top byte is how many of [`ADDRESS_PREFIXES`] it needs.
     info: u32,
 }
+
+/// The segment `gs`, and 32-bit addressing.
+const ADDRESS_PREFIXES: [u8; 2] = [0x65, 0x67];
 
 /// The four bits that name a register of either class.
 #[inline]
@@ -70,6 +73,36 @@ impl Rm {
     /// `[(index << scale) + displacement]`.
     pub fn scaled(index: Reg, scale: u64, displacement: i32) -> Rm {
         Rm::with_sib((0, 4), RBP, index, scale, displacement)
+    }
+
+    /// Any of those, or just the displacement.
+    #[inline]
+    pub fn of(base: Option<Reg>, index: Option<Reg>, scale: u64, displacement: i32) -> Rm {
+        match (base, index) {
+            (Some(base), Some(index)) => Rm::indexed(base, index, scale, displacement),
+            (Some(base), None) => Rm::at(base, displacement),
+            // As an index, that number means none.
+            (None, index) => Rm::scaled(index.unwrap_or(RSP), scale, displacement),
+        }
+    }
+
+    /// The same, from the base of `gs`.
+    #[inline]
+    pub fn in_segment(self) -> Rm {
+        Rm { info: self.info | 1 << 24, ..self }
+    }
+
+    /// Makes the sum within a segment wrap at 32 bits.
+    #[inline]
+    pub fn wrapping(self) -> Rm {
+        Rm { info: self.info + (1 << 24), ..self }
+    }
+
+    /// Writes the prefixes of the address, and gives their length.
+    #[inline(always)]
+    fn write_prefixes(self, room: &mut Room) -> usize {
+        room[..2].copy_from_slice(&ADDRESS_PREFIXES);
+        (self.info >> 24) as usize & 3
     }
 
     /// The `mod` field, and the size of the displacement. In mode 0, the number of `rbp` means no base.
@@ -129,8 +162,8 @@ impl From<Reg> for Rm {
 /// Writes the opcode and the operands after `prefixes` bytes, and gives the length of it all.
 #[inline(always)]
 fn write_operation(room: &mut Room, prefixes: usize, opcode: Opcode, operands: Rm) -> usize {
-    room[prefixes & 3..][..4].copy_from_slice(&opcode.first_word());
-    let at = (prefixes & 3) + usize::from(opcode.length & 3);
+    room[prefixes & 7..][..4].copy_from_slice(&opcode.first_word());
+    let at = (prefixes & 7) + usize::from(opcode.length & 3);
     room[at..][..8].copy_from_slice(&operands.fields.to_le_bytes());
     at + usize::from(operands.info as u8)
 }
@@ -180,8 +213,9 @@ impl Assembler {
             return self.prefixed(opcode, reg, RAX, rm);
         };
         let operands = rm.beside(opcode, reg);
-        room[0] = operands.rex();
-        let size = write_operation(room, usize::from(operands.rex() / REX), opcode, operands);
+        let at = rm.write_prefixes(room);
+        room[at] = operands.rex();
+        let size = write_operation(room, at + usize::from(operands.rex() / REX), opcode, operands);
         self.complete(rm, size);
     }
 
@@ -199,8 +233,9 @@ impl Assembler {
             (map, _) => ([0xc4, !rex << 5 | map, rex >> 3 << 7 | last], 3),
         };
         let room = self.buffer.room();
-        room[..3].copy_from_slice(&prefixes);
-        let size = write_operation(room, count, opcode, operands);
+        let at = rm.write_prefixes(room);
+        room[at..][..3].copy_from_slice(&prefixes);
+        let size = write_operation(room, at + count, opcode, operands);
         self.complete(rm, size);
     }
 
@@ -208,7 +243,7 @@ impl Assembler {
     fn complete(&mut self, rm: Rm, size: usize) {
         let start = self.here();
         self.buffer.advance(size);
-        if rm.info >= Rm::IS_LABEL {
+        if rm.info & Rm::IS_LABEL != 0 {
             self.note_label(rm);
         } else if let Some(code) = TrapCode::new((rm.info >> 8) as u8) {
             self.note_trap(start, code, self.access_position);

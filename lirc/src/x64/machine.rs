@@ -8,15 +8,13 @@ use lowir::x64::*;
 use crate::operand::Condition;
 use crate::target::{Flavour, Machine, Target};
 
-const LOOP_ALIGNMENT: u32 = 16;
-
 /// What comes before the displacement, in the direct form and in that through a slot. To be as long as the other, a
 /// direct call has a prefix that means nothing to it, and a direct jump follows a `nop`.
 pub(super) const LATE_CALL: [[u8; 2]; 2] = [[0x67, 0xe8], [0xff, 0x15]];
 pub(super) const LATE_JUMP: [[u8; 2]; 2] = [[0x90, 0xe9], [0xff, 0x25]];
 
-/// The recommended no-ops of one to eight bytes.
-const NOPS: [&[u8]; 8] = [
+/// The recommended no-ops of one to eleven bytes.
+const NOPS: [&[u8]; 11] = [
     &[0x90],
     &[0x66, 0x90],
     &[0x0f, 0x1f, 0x00],
@@ -25,6 +23,9 @@ const NOPS: [&[u8]; 8] = [
     &[0x66, 0x0f, 0x1f, 0x44, 0x00, 0x00],
     &[0x0f, 0x1f, 0x80, 0x00, 0x00, 0x00, 0x00],
     &[0x0f, 0x1f, 0x84, 0x00, 0x00, 0x00, 0x00, 0x00],
+    &[0x66, 0x0f, 0x1f, 0x84, 0x00, 0x00, 0x00, 0x00, 0x00],
+    &[0x66, 0x2e, 0x0f, 0x1f, 0x84, 0x00, 0x00, 0x00, 0x00, 0x00],
+    &[0x66, 0x66, 0x2e, 0x0f, 0x1f, 0x84, 0x00, 0x00, 0x00, 0x00, 0x00],
 ];
 
 impl Flavour for Target {
@@ -45,6 +46,7 @@ impl Machine for Target {
     const RETURN_ADDRESS_SIZE: u32 = 8;
     const STACK_ALIGNMENT: u32 = 16;
     const FUNCTION_ALIGNMENT: usize = 16;
+    const CACHE_LINE: u32 = 64;
     /// `int3`.
     const TRAPPING_BYTE: u8 = 0xcc;
     const STACK_OVERFLOW: Condition = Condition::BELOW;
@@ -71,10 +73,6 @@ impl Machine for Target {
         let long =
             pick(condition.is_some(), 0x800f | code << 8 | distance << 16, 0xe9 | distance << 8);
         pick(size == 2, short, long).to_le_bytes()
-    }
-
-    fn loop_padding(offset: u32) -> u32 {
-        offset.next_multiple_of(LOOP_ALIGNMENT) - offset
     }
 
     fn fill_with_nops(code: &mut [u8]) {

@@ -1,5 +1,6 @@
 //! The x86-64 target.
 
+mod address;
 mod addresses;
 mod atomics;
 mod conditions;

@@ -1,8 +1,9 @@
 //! The operand places that x86-64 adds: memory operands and its sizes of immediate.
 
-use lowir::Action::{Convert, Int, Load, Store, Vector};
-use lowir::{Access, Conversion, IntOp, Reg, RegSet, Size, Type, VectorOp};
+use lowir::Action::{Load, Store, Vector};
+use lowir::{Access, RegSet, Size, Type, VectorOp};
 
+pub(super) use super::address::Address;
 use super::encode::{Rm, fits_imm32};
 use crate::id::{Id, NodeId};
 use crate::query::places::{ImmIf, InReg, Place};
@@ -18,97 +19,6 @@ pub(super) fn imm32(ty: Type) -> impl Place<Operand = u64> {
 #[inline]
 pub(super) fn scale() -> impl Place<Operand = u64> {
     ImmIf(|count| count <= 3)
-}
-
-/// The memory that a load or store touches.
-#[derive(Clone, Copy)]
-pub(super) struct Address;
-
-impl Address {
-    /// The value for the index register, its shift, and the actions that the address takes in. Only 64-bit
-    /// arithmetic qualifies: a 32-bit operation wraps, and the address would not.
-    fn fused_index(c: &Selector, mut index: Id) -> (Id, u64, [Option<NodeId>; 2]) {
-        let shift = c.node_of(index).filter(|&node| {
-            let Node { action, args: [_, count, _], .. } = c[node];
-            action == Int(IntOp::Shl, Type::I64)
-                && matches!(c.alloc.imm_of(count), Some(0..=3))
-                && c.fuses()
-        });
-        let scale = shift.and_then(|node| c.alloc.imm_of(c[node].args[1])).unwrap_or(0);
-        index = shift.map_or(index, |node| c[node].args[0]);
-        let is_extension =
-            |&node: &NodeId| matches!(c[node].action, Convert(Conversion::ZeroExtend, ..));
-        let extension = c.node_of(index).filter(is_extension).filter(|_| c.fuses());
-        (extension.map_or(index, |node| c[node].args[0]), scale, [shift, extension])
-    }
-
-    #[inline(never)]
-    fn prepare_waiting_index(c: &mut Selector, index: Id) {
-        let leaf = if c.alloc.values()[index].ty == Type::I64 {
-            Self::fused_index(c, index).0
-        } else {
-            index
-        };
-        c.force(leaf, RegSet::EMPTY);
-    }
-
-    #[inline(never)]
-    fn bind_fused_index(c: &mut Selector, index: Id) -> (Reg, u64) {
-        let (index, scale, nodes) = Self::fused_index(c, index);
-        nodes.into_iter().flatten().for_each(|node| c.absorb(node));
-        (Self::bind_index(c, index), scale)
-    }
-
-    #[inline(always)]
-    fn bind_index(c: &mut Selector, index: Id) -> Reg {
-        c.alloc.consume_in_register(
-            index,
-            c.alloc.values().get(index).map_or(Type::I64, |entry| entry.ty),
-        )
-    }
-}
-
-impl Place<NodeId> for Address {
-    type Operand = Rm;
-
-    #[inline(always)]
-    fn prepare(self, c: &mut Selector, node: NodeId, _: RegSet) {
-        c.force(c[node].args[0], RegSet::EMPTY);
-        if c.node_of(c[node].args[1]).is_some() {
-            Self::prepare_waiting_index(c, c[node].args[1]);
-        }
-    }
-
-    fn bind(self, c: &mut Selector, node: NodeId, _: RegSet) -> Rm {
-        let Node { action: Load(access) | Store(access), args: [base, index, _], position, .. } =
-            c[node]
-        else {
-            unreachable!("only an access has an address")
-        };
-        c.alloc.asm.access_position = position;
-        // By far the commonest case, which needs no call.
-        if let Some(base) = base.as_pinned()
-            && let Some(index) = c.alloc.consume_in_place(index)
-        {
-            return Rm::indexed(base, index, 0, access.offset).trapping(access.trap);
-        }
-        Self::bind_parts(c, access, base, index)
-    }
-}
-
-impl Address {
-    #[inline(never)]
-    fn bind_parts(c: &mut Selector, access: Access, base: Id, index: Id) -> Rm {
-        let base = base.as_pinned().unwrap_or_else(|| c.alloc.consume_in_register(base, Type::I64));
-        if index == Id::NONE {
-            return Rm::at(base, access.offset).trapping(access.trap);
-        }
-        let (index, scale) = match c.node_of(index) {
-            Some(_) => Self::bind_fused_index(c, index),
-            None => (Self::bind_index(c, index), 0),
-        };
-        Rm::indexed(base, index, scale, access.offset).trapping(access.trap)
-    }
 }
 
 /// A waiting load of exactly this many bits. An instruction that read more or fewer could trap when

@@ -34,6 +34,7 @@ impl Engine {
         })?;
         let mut config = config.clone();
         config.settle_features();
+        vm::choose_options(&mut config.compiler);
         if config.profiler != ProfilingStrategy::None {
             config.compilation_mode(CompilationMode::Eager);
         }

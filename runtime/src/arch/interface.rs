@@ -7,13 +7,16 @@ use std::ffi::c_void;
 
 use lowir::Reg;
 use wasm_frontend::Architecture;
-use wasm_frontend::vm::{FuncRef, Header};
+use wasm_frontend::vm::{FuncRef, Header, Routine};
 
 /// The processor that this build is for.
 pub(crate) struct Cpu;
 
 pub(crate) type Lowering = <Cpu as Processor>::Lowering;
 pub(crate) type Exit = <Cpu as Processor>::Exit;
+
+/// As [`Pins::register`](wasm_frontend::vm::Pins), it says that the code uses that register like any other.
+pub(crate) const NOT_PINNED: usize = usize::MAX;
 
 /// How many values of each class travel in registers. The rest use the overflow area.
 #[derive(Clone, Copy)]
@@ -100,6 +103,12 @@ pub(crate) trait Processor {
     /// `top` must be the aligned end of a stack that nothing else uses, and that has a guard.
     unsafe fn on_stack<T>(top: usize, function: extern "C" fn(&mut T), argument: &mut T);
 
+    /// Whether a thread can set the base of the [segment](Architecture::SEGMENT) by itself.
+    fn has_segment() -> bool;
+
+    /// The address of a routine.
+    fn routine(routine: Routine) -> usize;
+
     /// The entry of a kind of host function.
     fn host_entry<H: Host>() -> usize;
     /// The entry of every builtin.
@@ -126,9 +135,9 @@ pub(crate) trait Processor {
     fn context(exit: *mut Exit) -> *mut *const Header;
     /// The register that holds the fuel, if that is counted.
     fn fuel(exit: *mut Exit) -> *mut i64;
-    /// The request to the service routine. The registers that it calls unneeded are cleared, so that they keep no
+    /// The request in the word that the service routine was given. The registers that it calls unneeded are cleared, so that they keep no
     /// garbage alive.
-    fn take_request(exit: &mut Exit) -> u16;
+    fn take_request(exit: &mut Exit, word: u64) -> u16;
     /// The address from which an exit holds the preserved registers, or `with_arguments` every integer register.
     fn first_root(exit: *const Exit, with_arguments: bool) -> usize;
     /// The address of the address that an exit returns to.
@@ -161,7 +170,7 @@ pub(crate) trait Runtime {
     /// # Safety
     ///
     /// Only for [`Processor::service_entry`].
-    unsafe extern "C" fn serve(exit: *mut Exit) -> *const Resume;
+    unsafe extern "C" fn serve(exit: *mut Exit, word: u64) -> *const Resume;
 
     /// With null, it has put the address of the function's code in the selector.
     ///

@@ -7,5 +7,6 @@ mod x64;
 compile_error!("Lowbeam runs only on x86-64");
 
 pub(crate) use interface::{
-    Cpu, Exit, Host, Lowering, Processor, RegisterCounts, Registers, Resume, Runtime, SignalState,
+    Cpu, Exit, Host, Lowering, NOT_PINNED, Processor, RegisterCounts, Registers, Resume, Runtime,
+    SignalState,
 };

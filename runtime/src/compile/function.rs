@@ -2,11 +2,11 @@
 
 use std::mem::offset_of;
 
-use lirc::{Abi, Lirc, Object, Service, StackLimit};
+use lirc::{Abi, Bound, Lirc, Object, Service, StackLimit};
 use lowir::{Checker, RegSet};
 use wasm_frontend::module::Body;
-use wasm_frontend::vm::Header;
-use wasm_frontend::{Architecture, Environment, Translator, Trap};
+use wasm_frontend::vm::{Header, MEMORY_GUARD};
+use wasm_frontend::{Architecture, Environment, Options, Translator, Trap};
 
 use super::error::CompileError;
 use crate::arch::Lowering;
@@ -17,27 +17,54 @@ pub(super) struct Compiler {
     pub translator: Translator,
     pub lirc: Lirc,
     checks: bool,
+    options: Options,
+    /// What the ABI is for.
+    clamped: Option<u64>,
+}
+
+/// `clamped` is the least size of memory 0, if that is clamped.
+fn abi(options: Options, clamped: Option<u64>) -> Abi {
+    let mut abi = Abi::c();
+    let base = Lowering::SEGMENT.filter(|_| options.segment_base).unwrap_or(Lowering::MEMORY_BASE);
+    // A segment leaves the usual register free for the limit.
+    abi.bound = clamped.map(|least| Bound {
+        base,
+        limit: Lowering::MEMORY_BASE,
+        least,
+        guard: MEMORY_GUARD,
+    });
+    abi.pinned = RegSet::of(&[Lowering::CONTEXT, base]);
+    abi.pinned |= abi.bound.map(|bound| bound.limit);
+    abi.pinned |= options.fuel.then_some(Lowering::FUEL);
+    abi.callee_saved = Lowering::CALLEE_SAVED;
+    abi.stack_limit = Some(StackLimit {
+        base: Lowering::CONTEXT,
+        offset: offset_of!(Header, stack_limit) as i32,
+        trap: Trap::StackOverflow.code(),
+    });
+    abi.service =
+        Some(Service { base: Lowering::CONTEXT, offset: offset_of!(Header, service) as i32 });
+    abi
 }
 
 impl Compiler {
     pub fn new(settings: &Settings) -> Self {
-        let mut abi = Abi::c();
-        abi.pinned = RegSet::of(&[Lowering::CONTEXT, Lowering::MEMORY_BASE]);
-        abi.pinned |= settings.options.fuel.then_some(Lowering::FUEL);
-        abi.callee_saved = Lowering::CALLEE_SAVED;
-        abi.stack_limit = Some(StackLimit {
-            base: Lowering::CONTEXT,
-            offset: offset_of!(Header, stack_limit) as i32,
-            trap: Trap::StackOverflow.code(),
-        });
-        abi.service =
-            Some(Service { base: Lowering::CONTEXT, offset: offset_of!(Header, service) as i32 });
-        let mut lirc = Lirc::new(abi);
+        let mut lirc = Lirc::new(abi(settings.options, None));
         lirc.set_optimizations(settings.optimizations);
         Compiler {
             translator: Translator::new(settings.lookahead),
             lirc,
             checks: settings.check_low_ir,
+            options: settings.options,
+            clamped: None,
+        }
+    }
+
+    /// Gets ready for a function of this module.
+    pub fn suit(&mut self, env: &Environment) {
+        if self.clamped != env.clamped_memory() {
+            self.clamped = env.clamped_memory();
+            self.lirc.set_abi(abi(self.options, self.clamped));
         }
     }
 
@@ -48,6 +75,7 @@ impl Compiler {
         body: &Body,
         object: &mut Object,
     ) -> Result<(), CompileError> {
+        self.suit(env);
         if self.checks {
             let mut checker = Checker::new(&mut self.lirc);
             self.translator.translate::<Lowering, _>(env, body, &mut checker)?;

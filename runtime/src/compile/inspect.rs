@@ -40,6 +40,7 @@ pub(crate) fn list_functions(
     let env = Environment::new::<Lowering>(&info, settings.options);
     let exports = info.function_exports();
     let mut compiler = Compiler::new(settings);
+    compiler.suit(&env);
     compiler.lirc.record_spans();
     for body in &bodies {
         let exported = exports.get(&body.index()).into_iter().flatten().copied();

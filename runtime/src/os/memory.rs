@@ -11,11 +11,27 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::{io, slice};
 
 use super::files::Image;
+use super::stack::is_readable;
 use super::status::{PAGE_SIZE, check};
 
 const READ_WRITE: c_int = libc::PROT_READ | libc::PROT_WRITE;
 const READ_EXECUTE: c_int = libc::PROT_READ | libc::PROT_EXEC;
 const PRIVATE: c_int = libc::MAP_PRIVATE | libc::MAP_NORESERVE;
+
+/// Advice that makes pages fault without a mapping of their own, and the reverse. Linux has had it since 6.13.
+const MARK_GUARD: c_int = 102;
+const UNMARK_GUARD: c_int = 103;
+
+/// Whether the system has that advice. An emulator may take any and do nothing, so it is tried.
+pub(crate) fn has_guard_marks() -> bool {
+    static IS_PROVEN: AtomicBool = AtomicBool::new(false);
+    let prove = || {
+        let mut page = Reservation::new(PAGE_SIZE).ok()?.with_prefix(PAGE_SIZE).ok()?;
+        page.advise(0..PAGE_SIZE, MARK_GUARD).ok()?;
+        (!is_readable(page.address())).then(|| IS_PROVEN.store(true, Relaxed))
+    };
+    IS_PROVEN.load(Relaxed) || prove().is_some()
+}
 
 /// What is known of a reservation's pages, from the most to the least.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,6 +51,8 @@ pub(crate) struct Reservation {
     accessible: usize,
     size: usize,
     condition: Condition,
+    /// Whether pages past the prefix may be [marked](MARK_GUARD).
+    has_marks: bool,
     /// A failed `MAP_FIXED` may have unmapped its range, and another thread may have been given that since.
     /// So these offsets are never touched again, not even to unmap them.
     lost: Range<usize>,
@@ -68,7 +86,7 @@ impl Reservation {
     /// One that has no address space.
     pub fn none() -> Self {
         let (start, condition) = (NonNull::dangling(), Condition::Anonymous);
-        Reservation { start, accessible: 0, size: 0, condition, lost: 0..0 }
+        Reservation { start, accessible: 0, size: 0, condition, has_marks: false, lost: 0..0 }
     }
 
     pub fn size(&self) -> usize {
@@ -134,6 +152,31 @@ impl Reservation {
             (self.start, self.accessible, self.size) = (start, length, length);
         }
         Ok(())
+    }
+
+    /// Like [`extend`](Self::extend) to anywhere, but leaves `guard` bytes after those that fault. It must have been so
+    /// too, or have had no prefix. After a failure, [`is_guarded`](Self::is_guarded) tells whether it still is.
+    pub fn extend_with_guard(&mut self, length: usize, guard: usize) -> io::Result<()> {
+        let before = self.accessible;
+        let unmarked = match self.has_marks {
+            true => self.advise(before..self.size, UNMARK_GUARD),
+            false => Ok(()),
+        };
+        let extended = unmarked.and_then(|()| self.extend(length + guard, true));
+        self.accessible = if extended.is_ok() { length } else { before };
+        let rest = self.accessible..self.size;
+        self.has_marks |= has_guard_marks();
+        let is_marked = self.has_marks && self.advise(rest.clone(), MARK_GUARD).is_ok();
+        if !is_marked && let Err(error) = self.protect(rest, libc::PROT_NONE) {
+            self.degrade(Condition::Unguarded);
+            return Err(error);
+        }
+        extended
+    }
+
+    /// Asks for huge pages from this offset on. It is only a wish, so an error is none.
+    pub fn want_huge_pages(&mut self, offset: usize) {
+        drop(self.advise(offset.min(self.size)..self.size, libc::MADV_HUGEPAGE));
     }
 
     /// Puts a new mapping, of a file or else of zeros, in the place of some accessible pages.
@@ -212,8 +255,14 @@ impl Reservation {
 
     /// Gives pages back to the system, after which they read as they did at first.
     fn discard(&mut self, range: Range<usize>) -> io::Result<()> {
+        self.advise(range, libc::MADV_DONTNEED)
+    }
+
+    /// Nothing may be borrowed within `range`.
+    fn advise(&mut self, range: Range<usize>, advice: c_int) -> io::Result<()> {
+        assert!(range.end <= self.size);
         // SAFETY: the pages are ours and private, and the borrow is exclusive.
-        check(unsafe { libc::madvise(self.at(range.start), range.len(), libc::MADV_DONTNEED) })
+        check(unsafe { libc::madvise(self.at(range.start), range.len(), advice) })
     }
 
     pub fn address(&self) -> usize {

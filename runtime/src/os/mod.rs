@@ -23,7 +23,7 @@ pub(crate) use cores::Core;
 pub(crate) use files::{Image, append_to_perf_map};
 pub(crate) use fork::{Process, between_forks, watch_forks};
 pub(crate) use input::{Binary, Gaps, MIN_MAPPED, pages_to_fill, regular_size};
-pub(crate) use memory::Reservation;
+pub(crate) use memory::{Reservation, has_guard_marks};
 pub(crate) use signals::catch_faults;
 pub(crate) use spare::{Spares, with_room};
 pub(crate) use stack::{is_one_stack, thread_stack};

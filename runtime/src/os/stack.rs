@@ -115,7 +115,7 @@ fn is_mapped(page: usize) -> bool {
 }
 
 /// True if in doubt.
-fn is_readable(page: usize) -> bool {
+pub(super) fn is_readable(page: usize) -> bool {
     const NO_OPERATION: libc::c_long = -1;
     const SET_SIZE: usize = 8;
     // SAFETY: the kernel reads the set, or fails to, and then refuses the operation. Nothing changes.

@@ -13,6 +13,7 @@ pub struct Config {
     pub(crate) max_gc_heap: usize,
     pub(crate) gc_stress: bool,
     pub(crate) memory_init_cow: bool,
+    pub(crate) huge_pages: bool,
     pub(crate) defers_debug_sections: bool,
     pub(crate) profiler: ProfilingStrategy,
 }
@@ -35,6 +36,7 @@ impl Default for Config {
             max_gc_heap: 2 << 30,
             gc_stress: false,
             memory_init_cow: true,
+            huge_pages: true,
             defers_debug_sections: false,
             profiler: ProfilingStrategy::None,
         }
@@ -114,6 +116,13 @@ impl Config {
     /// file descriptor for each such module that is instantiated more than once. On by default.
     pub fn memory_init_cow(&mut self, enable: bool) -> &mut Self {
         self.memory_init_cow = enable;
+        self
+    }
+
+    /// Whether large memories ask for huge pages. Those make a guest faster, but one that touches little of its memory
+    /// takes more of the system's. On by default.
+    pub fn memory_huge_pages(&mut self, enable: bool) -> &mut Self {
+        self.huge_pages = enable;
         self
     }
 

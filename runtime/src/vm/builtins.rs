@@ -7,7 +7,7 @@ use std::ptr::{self, NonNull};
 use std::time::Duration;
 
 use wasm_frontend::Trap;
-use wasm_frontend::vm::{Builtin, Request};
+use wasm_frontend::vm::{BRIEF_BULK, Builtin, Request};
 
 use super::call::{Failure, call_out, running};
 use super::instance::InstanceState;
@@ -22,17 +22,15 @@ use crate::error::Result;
 /// Only for [`Processor::builtin_entry`].
 #[inline(always)]
 pub(super) unsafe fn run_builtin(exit: *mut Exit) -> *const Resume {
-    /// The most bytes that are copied or filled without a look at the epoch.
-    const BRIEF: u64 = 1024;
     // SAFETY: the trampoline has filled these fields, and the context is an instance's. The running call has
     // borrowed the store exclusively.
     unsafe {
         let instance = InstanceState::of(Cpu::context(exit).read()).unwrap_unchecked();
         let builtin = Builtin::ALL[Cpu::selector(exit).read() as usize];
-        // Programs make many short copies and fills, and one that succeeds needs nothing of the store.
+        // With fuel, even short copies and fills come here. One that succeeds needs nothing of the store.
         if let Builtin::MemoryCopy | Builtin::MemoryFill = builtin
             && let Ok(bulk) = instance.bulk(builtin, arguments(exit))
-            && bulk.length <= BRIEF
+            && bulk.length <= BRIEF_BULK
             && pay_at_exit(exit, bulk.cost())
         {
             bulk.run();
@@ -92,13 +90,18 @@ unsafe extern "C" fn run_in_store(
 /// # Safety
 ///
 /// Only for [`Processor::service_entry`].
-pub(super) unsafe fn serve(exit: *mut Exit) -> *const Resume {
+pub(super) unsafe fn serve(exit: *mut Exit, word: u64) -> *const Resume {
     // SAFETY: as for a builtin.
     unsafe {
-        let request = Request::from_code(Cpu::take_request(&mut *exit));
+        let request = Request::from_code(Cpu::take_request(&mut *exit, word));
         call_out(exit, true, |mut core| match request {
             Request::Refill(class) => Ok(core.as_mut().allocator().refill(class.into())?),
-            Request::Epoch => Ok(StoreCore::check_epoch(core)?),
+            Request::Epoch => {
+                StoreCore::check_epoch(core)?;
+                let instance = InstanceState::of(Cpu::context(exit).read()).unwrap_unchecked();
+                instance.confirm_deadline(core.as_ref().deadline);
+                Ok(())
+            }
         })
     }
 }

@@ -25,9 +25,8 @@ impl Context {
         self.0.address()
     }
 
-    /// Gives up the block, with its first `used` bytes zero again. Nothing is left to use.
-    pub fn take_block(&mut self, used: u32) -> Block {
-        self.0.clear_first(used);
+    /// Gives up the block. Nothing is left to use.
+    pub fn take_block(&mut self) -> Block {
         std::mem::replace(&mut self.0, Block::zeroed(0))
     }
 

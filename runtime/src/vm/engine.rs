@@ -1,7 +1,9 @@
 //! What the modules and stores of one engine share.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use lirc::Optimization;
 
+use super::alarms::Alarms;
+use crate::arch::{Cpu, Processor};
 use crate::compile::Compilers;
 use crate::os::{self, Spares};
 use crate::settings::{CompilationMode, Config, Settings};
@@ -9,7 +11,7 @@ use crate::settings::{CompilationMode, Config, Settings};
 #[derive(Debug)]
 pub(crate) struct EngineState {
     config: Config,
-    epoch: AtomicU64,
+    pub(super) alarms: Alarms,
     /// The reservations of guarded memories that have been dropped.
     pub(super) spare_memories: Spares,
     pub(super) compilers: Compilers,
@@ -22,7 +24,7 @@ impl EngineState {
             drop(os::watch_forks());
         }
         let (spare_memories, compilers) = (Spares::new(), Compilers::default());
-        EngineState { config, epoch: AtomicU64::new(0), spare_memories, compilers }
+        EngineState { config, alarms: Alarms::default(), spare_memories, compilers }
     }
 
     #[inline]
@@ -37,14 +39,22 @@ impl EngineState {
 
     #[inline]
     pub fn epoch(&self) -> u64 {
-        self.epoch.load(Relaxed)
+        self.alarms.epoch()
     }
 
     pub fn increment_epoch(&self) {
-        self.epoch.fetch_add(1, Relaxed);
+        self.alarms.advance();
     }
+}
 
-    pub(super) fn epoch_address(&self) -> usize {
-        self.epoch.as_ptr().expose_provenance()
-    }
+/// Tells the frontend what it may rely on, by the optimisations that are on and by what the system has.
+pub(crate) fn choose_options(Settings { options, optimizations, .. }: &mut Settings) {
+    let is_on = |optimization| optimizations.has(optimization);
+    options.segment_base = is_on(Optimization::SegmentBase) && Cpu::has_segment();
+    // Explicit checks are for having very many memories, so their guards must not use up the mappings.
+    options.clamps =
+        is_on(Optimization::Clamp) && (!options.explicit_bounds_checks || os::has_guard_marks());
+    options.routines = is_on(Optimization::DirectCopies);
+    options.epoch_alarm = is_on(Optimization::Alarm) && options.epochs;
+    options.skips_dispatch = is_on(Optimization::SkipDispatch);
 }

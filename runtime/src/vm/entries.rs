@@ -14,9 +14,9 @@ impl Runtime for Entries {
         unsafe { builtins::run_builtin(exit) }
     }
 
-    unsafe extern "C" fn serve(exit: *mut Exit) -> *const Resume {
+    unsafe extern "C" fn serve(exit: *mut Exit, word: u64) -> *const Resume {
         // SAFETY: as above.
-        unsafe { builtins::serve(exit) }
+        unsafe { builtins::serve(exit, word) }
     }
 
     unsafe extern "C" fn find_code(exit: *mut Exit) -> *const Resume {

@@ -1,10 +1,15 @@
 //! Holding a store to its deadline.
 
+use std::mem::offset_of;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::NonNull;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use wasm_frontend::Trap;
 
+use wasm_frontend::vm::Header;
+
+use super::instance::InstanceState;
 use super::store::{StoreCore, StoreData};
 use crate::error::Result;
 use crate::settings::UpdateDeadline;
@@ -28,6 +33,36 @@ impl<T> StoreData<T> {
     }
 }
 
+impl InstanceState {
+    fn deadline_word(&self) -> &AtomicU64 {
+        // SAFETY: the place is checked, and once the instance has been made it is reached only so.
+        unsafe { self.context.at(offset_of!(Header, deadline) as u32).as_ref() }
+    }
+
+    /// The header must not be borrowed after this.
+    pub(super) fn add_alarm(&mut self) {
+        let engine = &self.module.engine;
+        if engine.settings().options.epoch_alarm {
+            // SAFETY: dropping the instance gives its block to `remove`.
+            self.alarm = Some(unsafe { engine.alarms.add(self.deadline_word().into()) });
+        }
+    }
+
+    pub(super) fn set_deadline(&self, deadline: u64) {
+        match &self.alarm {
+            Some(alarm) => self.module.engine.alarms.arm(alarm, deadline),
+            None => self.deadline_word().store(deadline, Relaxed),
+        }
+    }
+
+    /// Arms an alarm that has rung too soon.
+    pub(super) fn confirm_deadline(&self, deadline: u64) {
+        if self.deadline_word().load(Relaxed) == 0 {
+            self.set_deadline(deadline);
+        }
+    }
+}
+
 impl StoreCore {
     pub(crate) fn remove_epoch_callback(&mut self) {
         self.on_deadline = None;
@@ -36,7 +71,7 @@ impl StoreCore {
     pub(crate) fn set_epoch_deadline(&mut self, ticks: u64) {
         let deadline = self.engine.epoch().saturating_add(ticks);
         self.deadline = deadline;
-        self.change_headers(|header| header.deadline = deadline);
+        self.instances.iter().for_each(|instance| instance.set_deadline(deadline));
     }
 
     /// `None` unless the engine has epochs.

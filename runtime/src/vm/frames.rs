@@ -38,23 +38,23 @@ impl WasmFrame {
 }
 
 /// A frame that is waiting for a call to return.
-enum Waiting<'a> {
-    Wasm(&'a Arc<ModuleState>, Site),
+enum Waiting<T> {
+    Wasm(T),
     /// That of the switch between instances, which holds its caller's context.
     Switch,
 }
 
-/// The frames of one activation from the return address at `slot` outwards, each with the address that
-/// it returns to and its stack pointer.
+/// The frames of one activation from the return address at `slot` outwards, each with its stack pointer. Given the
+/// address that a call in a module returns to, `describe` gives the size of its frame and whatever else is wanted.
 ///
 /// # Safety
 ///
 /// The activation must have stopped, with `slot` among its intact frames, and stay so while this is used.
-unsafe fn walk<'a>(
-    core: &'a StoreCore,
+unsafe fn walk<T>(
     activation: &Activation,
     mut slot: usize,
-) -> impl Iterator<Item = (Waiting<'a>, usize, usize)> {
+    mut describe: impl FnMut(usize) -> Option<(usize, T)>,
+) -> impl Iterator<Item = (Waiting<T>, usize)> {
     let landing = activation.landing;
     std::iter::from_fn(move || {
         // The last return address, just under the landing point, is the entry trampoline's.
@@ -63,14 +63,10 @@ unsafe fn walk<'a>(
         let address = unsafe { word_at(slot) };
         let (size, frame) = match Cpu::switch_frame_size(address) {
             Some(size) => (size, Waiting::Switch),
-            None => {
-                let module = core.modules.at(address.wrapping_sub(1))?;
-                let site = module.code().call_at(address)?;
-                (site.frame_size, Waiting::Wasm(module, site))
-            }
+            None => describe(address).map(|(size, frame)| (size, Waiting::Wasm(frame)))?,
         };
         slot = sp + size;
-        Some((frame, address, sp))
+        Some((frame, sp))
     })
 }
 
@@ -86,10 +82,14 @@ pub(super) unsafe fn capture_backtrace(
     mut slot: usize,
 ) -> Vec<WasmFrame> {
     let mut frames = Vec::from_iter(innermost);
+    let describe = |address: usize| {
+        let module = core.modules.at(address.wrapping_sub(1))?;
+        module.code().call_at(address).map(|site| (site.frame_size, (module, site)))
+    };
     loop {
         // SAFETY: the caller vouches for the first activation, and the others wait in host functions.
-        for (frame, ..) in unsafe { walk(core, activation, slot) } {
-            if let Waiting::Wasm(module, site) = frame {
+        for (frame, _) in unsafe { walk(activation, slot, describe) } {
+            if let Waiting::Wasm((module, site)) = frame {
                 // A guest chooses how many there are.
                 if frames.try_reserve(1).is_err() {
                     return frames;
@@ -109,23 +109,25 @@ pub(super) unsafe fn capture_backtrace(
 /// # Safety
 ///
 /// `activation` must be its store's innermost, and be waiting at its exit.
-pub(super) unsafe fn find_handler(core: &StoreCore, activation: &Activation) -> Option<Resume> {
+pub(super) unsafe fn find_handler(core: &mut StoreCore, activation: &Activation) -> Option<Resume> {
+    let describe =
+        |address| core.unwinding.at(address, &core.modules).map(|frame| (frame.frame_size, frame));
     // SAFETY: the caller vouches for the exit and the frames above it, and each site describes its frame.
     unsafe {
         let mut resume = Cpu::resume_after(activation.exit.get());
-        for (frame, address, sp) in walk(core, activation, activation.exit.return_slot()) {
+        for (frame, sp) in walk(activation, activation.exit.return_slot(), describe) {
             match frame {
                 Waiting::Switch => resume.context = word_at(sp),
-                Waiting::Wasm(module, _) if let Some(pc) = module.code().handler_at(address) => {
-                    (resume.pc, resume.sp) = (pc, sp);
+                Waiting::Wasm(frame) if let Some(pc) = frame.handler => {
+                    (resume.pc, resume.sp) = (pc.get(), sp);
                     return Some(resume);
                 }
-                Waiting::Wasm(_, site) => {
-                    for (pushed, reg) in (1..).zip(site.saved.iter()) {
+                Waiting::Wasm(frame) => {
+                    for (pushed, reg) in (1..).zip(frame.saved.iter()) {
                         Cpu::restore(
                             &mut resume,
                             reg,
-                            word_at(sp + site.frame_size - pushed * WORD) as u64,
+                            word_at(sp + frame.frame_size - pushed * WORD) as u64,
                         );
                     }
                 }

@@ -8,6 +8,7 @@ use wasm_frontend::Trap;
 use wasm_frontend::module::{Entity, SegmentMode};
 use wasm_frontend::vm::Header;
 
+use super::alarms::Alarm;
 use super::block::Cell;
 use super::context::Context;
 use super::func::FuncHandle;
@@ -20,6 +21,8 @@ pub(crate) struct InstanceState {
     pub module: Arc<ModuleState>,
     pub(super) handle: Handle,
     pub(super) context: Context,
+    /// If it has one, other threads write the header's deadline, so there must be no reference to the whole header.
+    pub(super) alarm: Option<Alarm>,
     pub(super) imported_funcs: Vec<FuncHandle>,
     pub(super) tables: Vec<usize>,
     pub(super) memories: Vec<usize>,
@@ -111,7 +114,13 @@ impl InstanceState {
 
 impl Drop for InstanceState {
     fn drop(&mut self) {
-        let block = self.context.take_block(self.module.layout().func_ref(0));
-        *lock(&self.module.template.spare_context) = Some(block);
+        let mut block = Some(self.context.take_block());
+        if let Some(alarm) = self.alarm.take() {
+            block = block.and_then(|block| self.module.engine.alarms.remove(alarm, block));
+        }
+        if let Some(mut block) = block {
+            block.clear_first(self.module.layout().func_ref(0));
+            *lock(&self.module.template.spare_context) = Some(block);
+        }
     }
 }

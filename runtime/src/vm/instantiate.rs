@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use wasm_frontend::module::SegmentMode;
-use wasm_frontend::vm::{Builtin, FuncRef};
+use wasm_frontend::vm::{Builtin, FuncRef, Routine};
 
 use super::block::Block;
 use super::context::Context;
@@ -39,9 +39,13 @@ pub(crate) fn instantiate<T>(
     instance.define(core)?;
     let mut instance = Arc::new(instance);
     let address = Arc::as_ptr(&instance).expose_provenance();
-    Arc::get_mut(&mut instance).expect("not shared yet").context.header_mut().instance = address;
+    let unshared = Arc::get_mut(&mut instance).expect("not shared yet");
+    unshared.context.header_mut().instance = address;
+    unshared.add_alarm();
+    instance.set_deadline(core.deadline);
     core.modules.add(module);
     core.instances.push(instance.clone());
+    core.attach_memory(core.instances.len() - 1);
     instance.initialise(store)?;
     instance.apply_segments(store)?;
     Ok(instance.handle)
@@ -65,7 +69,11 @@ impl InstanceState {
         header.builtin = Cpu::builtin_entry::<Entries>();
         header.service = Cpu::service_entry::<Entries>();
         (header.heap, header.no_type) = (core.heap.address(), Record::of_host_data().address());
-        (header.epoch, header.deadline) = (core.engine.epoch_address(), core.deadline);
+        header.epoch = core.engine.alarms.epoch_address();
+        context.write_all(
+            layout.routine(0),
+            Routine::ALL.iter().map(|&routine| Cpu::routine(routine)),
+        );
         context.write_all(layout.type_info(0), module.types().iter().map(|ty| ty.address()));
         if !has_records {
             let address = context.address();
@@ -80,6 +88,7 @@ impl InstanceState {
             module: module.clone(),
             handle: Handle::new(core.id, core.instances.len()),
             context,
+            alarm: None,
             imported_funcs: Vec::with_capacity(info.imported.functions as usize),
             tables: Vec::new(),
             memories: Vec::new(),
@@ -169,9 +178,6 @@ impl InstanceState {
             if cell.address() != self.context.cell(layout.memory(index)).address() {
                 self.context.write(layout.memory(index), cell.address());
             }
-        }
-        if let Some(first) = self.memory_cells.first() {
-            self.context.header_mut().memory_base = first.extent().base;
         }
         Ok(())
     }

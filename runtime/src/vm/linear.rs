@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use wasm_frontend::vm::{Extent, MEMORY_RESERVATION, MemoryStyle};
+use wasm_frontend::vm::{Extent, MEMORY_GUARD, MEMORY_RESERVATION, MemoryStyle};
 
 use super::block::Cell;
 use super::engine::EngineState;
@@ -20,6 +20,10 @@ const MAX_SHARED_BYTES: u64 = 1 << 36;
 
 /// What is mapped is a multiple of this, and so of the system's page size.
 const GRANULE: u64 = 1 << 16;
+
+/// Huge pages start where the memory first ended, but within these offsets. A module may declare much that it hardly
+/// touches, whereas it grows for what it uses.
+const HUGE_FROM: [usize; 2] = [4 << 20, 32 << 20];
 
 /// Whether any memory in the process has lost its guard. Until one has, no store need ask its own.
 pub(super) static SOME_UNGUARDED: AtomicBool = AtomicBool::new(false);
@@ -38,7 +42,13 @@ pub(crate) struct Linear {
     pub(super) ty: MemoryType,
     max_pages: u64,
     style: MemoryStyle,
+    /// The size of the guard that clamped accesses rely on, or zero.
+    guard: usize,
+    /// Where huge pages are to start, until they have been asked for.
+    huge_from: Option<usize>,
     pub(super) cell: Cell,
+    /// If it moves, the instances whose first memory it is.
+    pub(super) users: Vec<usize>,
     /// Whether it started with the image that it was offered.
     pub(super) has_image: bool,
 }
@@ -84,13 +94,22 @@ impl Linear {
             MemoryStyle::Movable => None,
         };
         let reserved = reserved.map(|bytes| bytes.max(GRANULE));
+        let guard =
+            if engine.settings().options.clamp(&ty.to_wasm()) { MEMORY_GUARD as usize } else { 0 };
         max_pages = max_pages.min(reserved.map_or(u64::MAX, |bytes| bytes / ty.page_size()));
         let length = length_of(&ty, ty.minimum(), max_pages)?;
         let mapped = length.next_multiple_of(GRANULE);
 
         let fresh = || {
             let size = reserved.unwrap_or(mapped.max(GRANULE)) as usize;
-            with_room(|| Reservation::new(size)?.with_prefix(mapped as usize)).map_err(refused)
+            let reserve = || match (style, guard) {
+                (MemoryStyle::Movable, 1..) => {
+                    let mut pages = Reservation::new(mapped as usize + guard)?;
+                    pages.extend_with_guard(mapped as usize, guard).map(|()| pages)
+                }
+                _ => Reservation::new(size + guard)?.with_prefix(mapped as usize),
+            };
+            with_room(reserve).map_err(refused)
         };
         // A spare reservation and an image only save time, so a failure with either is not the memory's.
         let spare = (style == MemoryStyle::Guarded).then(|| engine.spare_memories.take());
@@ -104,7 +123,45 @@ impl Linear {
             },
         };
         cell.set_extent(Extent { base: reservation.address(), length });
-        Ok(Linear { engine: engine.clone(), reservation, ty, max_pages, style, cell, has_image })
+        let is_wanted = engine.config().huge_pages;
+        let huge_from = is_wanted.then(|| (mapped as usize).clamp(HUGE_FROM[0], HUGE_FROM[1]));
+        let (engine, users) = (engine.clone(), Vec::new());
+        let mut memory = Linear {
+            engine,
+            reservation,
+            ty,
+            max_pages,
+            style,
+            guard,
+            huge_from,
+            cell,
+            users,
+            has_image,
+        };
+        memory.consider_huge_pages();
+        Ok(memory)
+    }
+
+    /// Asks for them once there is enough of the memory.
+    fn consider_huge_pages(&mut self) {
+        let length = self.length();
+        if let Some(offset) = self.huge_from.take_if(|offset| length > *offset) {
+            // A memory that moves must stay one mapping.
+            self.reservation.want_huge_pages(if self.style == MemoryStyle::Movable {
+                0
+            } else {
+                offset
+            });
+        }
+    }
+
+    pub(super) fn may_move(&self) -> bool {
+        self.style == MemoryStyle::Movable
+    }
+
+    /// Where its guard is, if its accesses are clamped.
+    pub(super) fn limit(&self) -> Option<usize> {
+        (self.guard > 0).then(|| self.reservation.size() - self.guard)
     }
 
     pub fn ty(&self) -> MemoryType {
@@ -129,7 +186,7 @@ impl Linear {
 
     /// Whether code could go past its end without a trap.
     pub(super) fn is_unguarded(&self) -> bool {
-        self.style == MemoryStyle::Guarded && !self.reservation.is_guarded()
+        (self.style == MemoryStyle::Guarded || self.guard > 0) && !self.reservation.is_guarded()
     }
 
     /// Returns the number of pages before.
@@ -138,10 +195,14 @@ impl Linear {
         let length = length_of(&self.ty, before.saturating_add(delta), self.max_pages)?;
         let mapped = length.next_multiple_of(GRANULE) as usize;
         let grown = with_room(|| match style {
+            _ if delta == 0 => Ok(()),
+            MemoryStyle::Movable if self.guard > 0 => pages.extend_with_guard(mapped, self.guard),
             MemoryStyle::Movable => pages.extend(mapped, true),
             _ => pages.open(mapped),
         });
+        // It may have moved even so.
         let base = pages.address();
+        self.cell.set_extent(Extent { base, length: self.length() as u64 });
         if self.is_unguarded() {
             SOME_UNGUARDED.store(true, Relaxed);
             return Err(SizeError::Unguarded);
@@ -149,6 +210,7 @@ impl Linear {
         grown.map_err(refused)?;
         self.ty.limits.minimum = before + delta;
         self.cell.set_extent(Extent { base, length });
+        self.consider_huge_pages();
         Ok(before)
     }
 }

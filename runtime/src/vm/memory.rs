@@ -36,6 +36,14 @@ impl MemoryState {
         }
     }
 
+    /// Where its guard is, if its accesses are clamped.
+    pub(super) fn limit(&self) -> Option<usize> {
+        match self {
+            MemoryState::Own(memory) => memory.limit(),
+            MemoryState::Shared(memory) => memory.memory().limit(),
+        }
+    }
+
     pub fn page_size(&self) -> u64 {
         match self {
             MemoryState::Own(memory) => memory.ty.page_size(),

@@ -6,6 +6,7 @@
 
 // The parts.
 mod activation;
+mod alarms;
 mod block;
 mod context;
 mod engine;
@@ -25,6 +26,7 @@ mod stack;
 mod table;
 mod tally;
 mod template;
+mod unwinding;
 
 // The store that holds them.
 mod store;
@@ -50,7 +52,7 @@ mod instantiate;
 mod trap;
 
 pub(crate) use call::{Cause, Failure, Stopped, call};
-pub(crate) use engine::EngineState;
+pub(crate) use engine::{EngineState, choose_options};
 pub(crate) use entries::catch_traps;
 pub(crate) use frames::WasmFrame;
 pub(crate) use func::FuncHandle;

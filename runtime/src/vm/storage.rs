@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use wasm_frontend::vm::{Header, Pins};
+
 use super::block::Cell;
 use super::linear::DataImage;
 use super::linear::SOME_UNGUARDED;
@@ -11,6 +13,7 @@ use super::shared::SharedState;
 use super::size::SizeError;
 use super::store::StoreCore;
 use super::table::TableState;
+use crate::arch::NOT_PINNED;
 use crate::sync::lock;
 use crate::types::{MemoryType, TableType};
 
@@ -97,11 +100,45 @@ impl StoreCore {
         let before = self.memory_size.raise(|total| {
             let raised = within(MEMORY, *total, bytes, self.limits.memory_size)?;
             memory.grow(delta).inspect(|_| *total = raised)
-        })?;
-        if let MemoryState::Shared(memory) = memory {
-            self.memory_size.bequeath(bytes, &mut lock(&memory.charges));
+        });
+        match &self.memories[index] {
+            MemoryState::Own(memory) => memory.users.iter().for_each(|&user| self.set_pins(user)),
+            MemoryState::Shared(memory) if before.is_ok() => {
+                self.memory_size.bequeath(bytes, &mut lock(&memory.charges))
+            }
+            MemoryState::Shared(_) => {}
         }
-        Ok(before)
+        before
+    }
+
+    /// Has an instance follow its first memory from now on.
+    pub(super) fn attach_memory(&mut self, instance: usize) {
+        if let Some(&first) = self.instances[instance].memories.first()
+            && let MemoryState::Own(memory) = &mut self.memories[first]
+            && memory.may_move()
+        {
+            memory.users.push(instance);
+        }
+        self.set_pins(instance);
+    }
+
+    /// Says where an instance's first memory is now. No code of the store may be running.
+    fn set_pins(&self, instance: usize) {
+        let instance = &self.instances[instance];
+        let memory = instance.memories.first().map(|&first| &self.memories[first]);
+        let base = memory.map_or(0, |memory| memory.cell().extent().base);
+        let pins = match self.engine.settings().options.segment_base {
+            true => Pins {
+                register: memory.and_then(MemoryState::limit).unwrap_or(NOT_PINNED),
+                segment: base,
+            },
+            false => Pins { register: base, segment: 0 },
+        };
+        // SAFETY: the places are checked, and both callers have the store exclusively.
+        unsafe {
+            (*instance.context.header().as_ptr()).memory_base = base;
+            instance.context.at(size_of::<Header>() as u32).write(pins);
+        }
     }
 
     /// Whether one of its memories has lost its guard, so that it must run no more code. For a shared one,

@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use wasm_frontend::Trap;
-use wasm_frontend::vm::{CELL_SIZE, FuncRef, Header, OVERFLOW_SIZE};
+use wasm_frontend::vm::{CELL_SIZE, FuncRef, Header, OVERFLOW_SIZE, Pins};
 
 use super::activation::Activation;
 use super::block::{Block, Cell, Shared};
@@ -21,6 +21,7 @@ use super::memory::MemoryState;
 use super::modules::Modules;
 use super::table::TableState;
 use super::tally::Tally;
+use super::unwinding::Unwinding;
 use crate::error::Result;
 use crate::settings::{StoreLimits, UpdateDeadline};
 use crate::types::{FuncType, Record, TagType};
@@ -65,6 +66,7 @@ pub struct StoreCore {
     pub(super) table_elements: Tally,
     pub(super) host_funcs: Vec<Arc<dyn Send + Sync>>,
     pub(super) modules: Modules,
+    pub(super) unwinding: Unwinding,
     /// The cells of what the host has made.
     cells: Vec<Block>,
     pub(super) overflow: Block,
@@ -95,8 +97,9 @@ impl StoreCore {
             table_elements: Tally::default(),
             host_funcs: Vec::new(),
             modules: Modules::default(),
+            unwinding: Unwinding::default(),
             cells: Vec::new(),
-            host_context: Context::new(Block::zeroed(size_of::<Header>())),
+            host_context: Context::new(Block::zeroed(size_of::<Header>() + size_of::<Pins>())),
             heap: Heap::new(),
             overflow: Block::zeroed(OVERFLOW_SIZE),
             stack_limit: usize::MAX,
@@ -141,13 +144,9 @@ impl StoreCore {
     #[cold]
     pub(super) fn set_stack_limit(&mut self, limit: usize) {
         self.stack_limit = limit;
-        self.change_headers(|header| header.stack_limit = limit);
-    }
-
-    pub(super) fn change_headers(&mut self, change: impl Fn(&mut Header)) {
         for instance in &self.instances {
             // SAFETY: the store is borrowed exclusively.
-            change(unsafe { instance.context.header().as_mut() });
+            unsafe { (*instance.context.header().as_ptr()).stack_limit = limit };
         }
     }
 }

@@ -1,8 +1,10 @@
 //! The embedding API, used as a host uses it.
 
+mod alarms;
 mod bounds;
 mod calls;
 mod collector;
+mod copies;
 mod coroutines;
 mod deferred;
 mod exceptions;
@@ -14,6 +16,7 @@ mod linking;
 mod loading;
 mod mapped;
 mod memories;
+mod pins;
 mod saved;
 mod sharing;
 mod sizes;

@@ -1,6 +1,7 @@
 //! What the runtime does when the system refuses something. Each test has a process of its own.
 
 mod failures;
+mod guards;
 mod injection;
 mod lazy;
 mod limits;

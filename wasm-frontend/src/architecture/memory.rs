@@ -16,7 +16,7 @@ use crate::{Environment, MemoryAccess, Trap};
 const IMPOSSIBLE_SIZE: u64 = 1 << 62;
 
 #[inline(always)]
-pub(super) fn faulting(MemoryAccess { ty, size, sign, .. }: MemoryAccess, offset: u64) -> Access {
+pub(crate) fn faulting(MemoryAccess { ty, size, sign, .. }: MemoryAccess, offset: u64) -> Access {
     let access = Access::new(ty, offset as i32).narrow(size, sign == Sign::Signed);
     access.trapping(Trap::MemoryOutOfBounds.code())
 }
@@ -28,12 +28,64 @@ pub(super) fn address<A: Architecture, C: Context>(
     access: MemoryAccess,
     index: Value,
 ) -> (Access, [Value; 2]) {
+    if access.memory != 0 || env.clamped_memory().is_none() {
+        return checked::<A, C>(ctx, env, access, index);
+    }
+    // The offset is too large for the guard, so it is clamped with the index.
+    let ty = env.memory_index_type(0);
+    let sign = (ty == I64).then(|| peek(ctx, Int(IntOp::ShrS, I64), &index, 63));
+    let index = widen(ctx, ty, index);
+    let mut sum = with_imm(ctx, Int(IntOp::Add, I64), index, access.offset.min(IMPOSSIBLE_SIZE));
+    if let Some(sign) = sign {
+        sum = ctx.action(Int(IntOp::Or, I64), [sum, sign]);
+    }
+    (faulting(access, 0), [ctx.pinned(env.memory_base::<A>()), sum])
+}
+
+/// The base of a memory, as an integer.
+fn base<A: Architecture, C: Context>(ctx: &mut C, env: &Environment, memory: u32) -> Value {
+    let moves = env.memory_style(memory) == MemoryStyle::Movable;
+    match memory == 0 && !moves && env.segment::<A>().is_none() {
+        true => ctx.pinned(A::MEMORY_BASE),
+        false => Cell::memory(env, memory).read::<A, C>(ctx, I64, offset_of!(Extent, base)),
+    }
+}
+
+/// The address of an `I64` number of bytes. It traps unless they are all there.
+pub(crate) fn span<A: Architecture, C: Context>(
+    ctx: &mut C,
+    env: &Environment,
+    memory: u32,
+    start: Value,
+    bytes: &Value,
+) -> Value {
+    let (ty, cell) = (env.memory_index_type(memory), Cell::memory(env, memory));
+    let start = widen(ctx, ty, start);
+    let terms = [ctx.copy(&start), ctx.copy(bytes)];
+    let end = ctx.action(Int(IntOp::Add, I64), terms);
+    // A 32-bit memory has lengths of 32 bits too.
+    if ty == I64 {
+        let compared = [ctx.copy(&end), ctx.copy(&start)];
+        let wraps = ctx.action(Cmp(Cond::ULt, I64), compared);
+        trap_if(ctx, wraps, Trap::MemoryOutOfBounds);
+    }
+    let length = cell.read::<A, C>(ctx, I64, offset_of!(Extent, length));
+    let outside = ctx.action(Cmp(Cond::UGt, I64), [end, length]);
+    trap_if(ctx, outside, Trap::MemoryOutOfBounds);
+    let base = base::<A, C>(ctx, env, memory);
+    ctx.action(Int(IntOp::Add, I64), [start, base])
+}
+
+/// Like [`address`], with a base that is an integer and with no help from the context.
+fn checked<A: Architecture, C: Context>(
+    ctx: &mut C,
+    env: &Environment,
+    access: MemoryAccess,
+    index: Value,
+) -> (Access, [Value; 2]) {
     let MemoryAccess { memory, offset, size, .. } = access;
     let (cell, style) = (Cell::memory(env, memory), env.memory_style(memory));
-    let base = match memory == 0 && style != MemoryStyle::Movable {
-        true => ctx.pinned(A::MEMORY_BASE),
-        false => cell.read::<A, C>(ctx, I64, offset_of!(Extent, base)),
-    };
+    let base = base::<A, C>(ctx, env, memory);
     if style == MemoryStyle::Guarded && offset < 1 << 31 {
         return (faulting(access, offset), [base, index]);
     }
@@ -69,7 +121,7 @@ pub(super) fn atomic<A: Architecture, C: Context>(
     let excess = with_imm(ctx, Int(IntOp::And, ty), sum, mask);
     let misaligned = with_imm(ctx, Cmp(Cond::Ne, ty), excess, 0);
     trap_if(ctx, misaligned, Trap::HeapMisaligned);
-    let (access, [base, index]) = address::<A, C>(ctx, env, access, index);
+    let (access, [base, index]) = checked::<A, C>(ctx, env, access, index);
     let index = widen(ctx, I32, index);
     (Atomic(op, access), ctx.action(Int(IntOp::Add, I64), [base, index]))
 }

@@ -1,6 +1,6 @@
 //! The Low IR for each family of Microwasm operators.
 
-mod memory;
+pub(crate) mod memory;
 mod numeric;
 pub(crate) mod object;
 mod storage;
@@ -29,6 +29,17 @@ impl<'m> Environment<'m> {
     pub fn new<A: Architecture>(module: &'m ModuleInfo, options: Options) -> Self {
         Environment::with_registers(module, options, A::PARAMS, A::RESULTS)
     }
+
+    /// The segment that has the base of memory 0, if one does.
+    #[inline(always)]
+    pub(crate) fn segment<A: Architecture>(&self) -> Option<Reg> {
+        A::SEGMENT.filter(|_| self.options.segment_base)
+    }
+
+    /// The base of a [plain](Self::plain_offsets) access.
+    pub(crate) fn memory_base<A: Architecture>(&self) -> Reg {
+        self.segment::<A>().unwrap_or(A::MEMORY_BASE)
+    }
 }
 
 /// A processor's registers, and how each family of operators is lowered for it.
@@ -41,8 +52,10 @@ pub trait Architecture: Sized {
 
     /// Pinned: the VM context.
     const CONTEXT: Reg;
-    /// Pinned: the base of memory 0.
+    /// Pinned: the base of memory 0, unless the segment has that.
     const MEMORY_BASE: Reg;
+    /// What can hold that base without taking a register.
+    const SEGMENT: Option<Reg> = None;
     /// Pinned if fuel is counted, and otherwise callee-saved: the fuel that is left.
     const FUEL: Reg;
     /// Where a Wasm function takes its parameters.
@@ -53,6 +66,8 @@ pub trait Architecture: Sized {
     const FUNC_REF: Reg;
     /// What a Wasm function preserves, beside the pinned registers.
     const CALLEE_SAVED: RegSet;
+    /// What a [`Routine`](crate::vm::Routine) preserves.
+    const KEPT_BY_ROUTINES: RegSet = Self::CALLEE_SAVED;
 
     /// Integer arithmetic that cannot trap.
     #[inline(always)]
@@ -248,7 +263,7 @@ pub trait Architecture: Sized {
         vector::relaxed(ctx, op, lanes, args)
     }
 
-    /// A load from a guarded memory 0, with an offset under 2 GiB.
+    /// A load from a guarded memory 0, with an offset under 2 GiB. It is not for one in a segment.
     #[inline(always)]
     fn load<C: Context<Native = Self::Native>>(
         ctx: &mut C,

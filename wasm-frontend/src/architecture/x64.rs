@@ -15,6 +15,7 @@ impl Architecture for X86_64 {
 
     const CONTEXT: Reg = R14;
     const MEMORY_BASE: Reg = R15;
+    const SEGMENT: Option<Reg> = Some(GS);
     const FUEL: Reg = R13;
     const PARAMS: Registers = Registers {
         ints: &[RDI, RSI, RDX, RCX, R8, R9],
@@ -23,6 +24,7 @@ impl Architecture for X86_64 {
     const RESULTS: Registers = Registers { ints: &[RAX, RDX], floats: &[XMM0, XMM1] };
     const FUNC_REF: Reg = RAX;
     const CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R10, R11, R12, R13]);
+    const KEPT_BY_ROUTINES: RegSet = RegSet::of(&[RBX, RBP, R8, R9, R10, R11, R12, R13, R15]);
 
     fn min<C: Context<Native = X64>>(ctx: &mut C, ty: Type, args: [Value; 2]) -> Value {
         lowir::compose::extreme(ctx, ty, args, FloatOp::Or, |ctx, args| {

@@ -20,7 +20,7 @@ fn memory_of(memarg: MemArg) -> u32 {
 impl Decoder<'_> {
     /// `op` is a load or a store, with no offset yet.
     pub(super) fn emit_access(&mut self, mut op: Op, memarg: MemArg) {
-        let is_plain = self.has_guarded_memory && memory_of(memarg) == 0 && memarg.offset < 1 << 31;
+        let is_plain = memory_of(memarg) == 0 && memarg.offset < self.env.plain_offsets();
         match op {
             _ if is_plain => {
                 op.set_offset(memarg.offset as u32);

@@ -1,5 +1,6 @@
 //! Calls, and the operators that call the runtime.
 
+use lowir::Size;
 use lowir::Type::{self, I64};
 
 use super::Decoder;
@@ -60,6 +61,32 @@ impl Decoder<'_> {
         self.emit_tail_call(Op::TailCallIndirect(immediates));
     }
 
+    /// A copy or a fill, in either of its forms.
+    fn emit_bulk(&mut self, direct: Op, builtin: (Builtin, [u32; 2])) {
+        // A routine's pattern is one word.
+        match self.env.uses_routines() && direct != Op::ArrayFill(Size::B128) {
+            true => self.emit(direct),
+            false => self.emit_effect(builtin),
+        }
+    }
+
+    pub(super) fn visit_memory_copy(&mut self, to: u32, from: u32) {
+        let memories = self.out.function.add_pair([to, from]);
+        self.emit_bulk(Op::MemoryCopy(memories), (MemoryCopy, [to, from]));
+    }
+
+    pub(super) fn visit_memory_fill(&mut self, memory: u32) {
+        self.emit_bulk(Op::MemoryFill(memory), (MemoryFill, [memory, 0]));
+    }
+
+    pub(super) fn visit_array_copy(&mut self, ty: u32, _: u32) {
+        self.emit_bulk(Op::ArrayCopy(self.env.object(ty).fields[0].size), (ArrayCopy, [0, 0]));
+    }
+
+    pub(super) fn visit_array_fill(&mut self, ty: u32) {
+        self.emit_bulk(Op::ArrayFill(self.env.object(ty).fields[0].size), (ArrayFill, [0, 0]));
+    }
+
     pub(super) fn visit_memory_grow(&mut self, memory: u32) {
         self.emit_builtin(MemoryGrow, Some(self.env.memory_index_type(memory)), [memory.into(), 0]);
     }
@@ -99,16 +126,12 @@ operators! { emit_tail_call:
 }
 
 operators! { emit_effect:
-    visit_memory_copy(to: u32, from: u32) => (MemoryCopy, [to, from]);
-    visit_memory_fill(memory: u32) => (MemoryFill, [memory, 0]);
     visit_memory_init(data: u32, memory: u32) => (MemoryInit, [memory, data]);
     visit_data_drop(data: u32) => (DataDrop, [data, 0]);
     visit_table_copy(to: u32, from: u32) => (TableCopy, [to, from]);
     visit_table_fill(table: u32) => (TableFill, [table, 0]);
     visit_table_init(elements: u32, table: u32) => (TableInit, [table, elements]);
     visit_elem_drop(elements: u32) => (ElemDrop, [elements, 0]);
-    visit_array_fill(_: u32) => (ArrayFill, [0, 0]);
-    visit_array_copy(_: u32, _: u32) => (ArrayCopy, [0, 0]);
     visit_array_init_data(_: u32, data: u32) => (ArrayInitData, [data, 0]);
     visit_array_init_elem(_: u32, elements: u32) => (ArrayInitElem, [elements, 0]);
 }

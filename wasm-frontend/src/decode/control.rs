@@ -49,6 +49,11 @@ impl Control {
         self.frames.get(self.frames.len().wrapping_sub(1 + depth as usize))?.numbers
     }
 
+    /// The label of the frame with this index, if that is open and has one.
+    pub fn label_of(&self, frame: u32) -> Option<Label> {
+        Some(self.frames.get(frame as usize)?.target?.0)
+    }
+
     pub fn has_pending_branches(&self) -> bool {
         self.pending > 0
     }
@@ -335,6 +340,7 @@ impl Decoder<'_> {
             self.visit_return();
         } else if self.reachable {
             let label = self.target(depth);
+            let label = self.skip_dispatch(label);
             self.end_block(Op::Br(label), Exit::Jump(label));
         }
     }
@@ -356,6 +362,7 @@ impl Decoder<'_> {
 
     /// A reachable `br_table`, by its depths.
     pub(super) fn branch_table(&mut self, mut cases: Vec<u32>, default: u32) {
+        self.note_dispatch(&cases, default);
         let index = self.out.function.tables.len() as u32;
         let mut targets = Vec::new();
         let mut list = |depth| match self.frame(depth).listed {

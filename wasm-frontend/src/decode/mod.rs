@@ -3,6 +3,7 @@
 mod accesses;
 mod calls;
 mod control;
+mod dispatch;
 mod objects;
 mod operators;
 mod plain;
@@ -21,7 +22,6 @@ use crate::lookahead::{Facts, note_in_masks};
 use crate::microwasm::{Function, NextAccess, Op, Step};
 use crate::module::Body;
 use crate::numbers::Numbers;
-use crate::vm::MemoryStyle;
 use crate::{Environment, Error};
 use control::Control;
 use tries::Tries;
@@ -43,6 +43,7 @@ pub(crate) struct Decoded {
     masks: [VarSet; 2],
     control: Control,
     tries: Tries,
+    dispatch: Option<dispatch::Dispatch>,
 }
 
 pub(crate) struct Decoder<'a> {
@@ -57,8 +58,8 @@ pub(crate) struct Decoder<'a> {
     /// The offset of the current operator in the body.
     position: u32,
     reachable: bool,
-    /// Whether there is a memory 0 that needs no checks.
-    has_guarded_memory: bool,
+    /// As [`Straight`](straight::Straight) has it.
+    plain_offsets: u32,
     /// What the validator has yet to hear of: this many of the innermost blocks, then whether control has left the
     /// last of all blocks, or else these operands.
     untold_blocks: usize,
@@ -82,7 +83,7 @@ impl<'a> Decoder<'a> {
 
         out.function.clear();
         out.tries.clear();
-        out.masks = Default::default();
+        (out.masks, out.dispatch) = Default::default();
         out.locals
             .reset(validator.len_locals(), env.module.types[ty as usize].unwrap_func().params());
         out.facts.iter_mut().for_each(Facts::reset);
@@ -95,8 +96,10 @@ impl<'a> Decoder<'a> {
             start,
             position: 0,
             reachable: true,
-            has_guarded_memory: !env.module.memories.is_empty()
-                && env.memory_style(0) == MemoryStyle::Guarded,
+            plain_offsets: match env.module.memories.first() {
+                Some(memory) if !memory.memory64 => env.plain_offsets() as u32,
+                _ => 0,
+            },
             untold_blocks: 0,
             has_left: false,
             numbers: Numbers::default(),

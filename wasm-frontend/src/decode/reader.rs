@@ -62,10 +62,10 @@ impl Decoder<'_> {
             out: &mut Decoded,
             bytes: &[u8],
             from: (usize, Numbers),
-            has_guarded_memory: bool,
+            plain_offsets: u32,
         ) -> (usize, Numbers) {
             let Decoded { function: Function { steps, .. }, locals, masks, .. } = out;
-            Straight { steps, locals: &mut locals.all, masks, has_guarded_memory }.read(
+            Straight { steps, locals: &mut locals.all, masks, plain_offsets }.read(
                 (bytes, 0),
                 from,
                 |_, _, _, _| {},
@@ -79,7 +79,7 @@ impl Decoder<'_> {
         if bytes[at] < LOCAL_GET {
             return (at, self.numbers);
         }
-        among_few(self.out, bytes, (at, self.numbers), self.has_guarded_memory)
+        among_few(self.out, bytes, (at, self.numbers), self.plain_offsets)
     }
 
     /// Goes on up to `end`, where the body may have fewer bytes left than the longest operator.
@@ -100,12 +100,8 @@ impl Decoder<'_> {
     fn read_straight_anywhere(&mut self, window: (&[u8], usize), at: usize) -> (usize, Numbers) {
         let Decoded { function: Function { steps, .. }, locals, masks, facts, .. } = self.out;
         let weight = facts.as_ref().filter(|_| locals.are_many).map(Facts::access_weight);
-        let straight = Straight {
-            steps,
-            locals: &mut locals.all,
-            masks,
-            has_guarded_memory: self.has_guarded_memory,
-        };
+        let straight =
+            Straight { steps, locals: &mut locals.all, masks, plain_offsets: self.plain_offsets };
         straight.read(window, (at, self.numbers), |local, index, position, reads| {
             if weight.is_some_and(|weight| local.note_among_many(reads, weight)) {
                 locals.assignments.push((index, position));

@@ -23,8 +23,8 @@ pub(super) struct Straight<'a> {
     pub locals: &'a mut [Local],
     /// The locals that the basic block reads, and those that it writes.
     pub masks: &'a mut [VarSet; 2],
-    /// Whether there is a memory 0 that needs no checks.
-    pub has_guarded_memory: bool,
+    /// Accesses to memory 0 with offsets under this are plain, and have 32-bit indices.
+    pub plain_offsets: u32,
 }
 
 impl Straight<'_> {
@@ -41,7 +41,7 @@ impl Straight<'_> {
         (mut at, mut numbers): (usize, Numbers),
         mut note: impl FnMut(&mut Local, u32, u32, bool),
     ) -> (usize, Numbers) {
-        let Straight { steps, locals, masks, has_guarded_memory } = self;
+        let Straight { steps, locals, masks, plain_offsets } = self;
         let Some(last) = bytes.len().checked_sub(LONGEST) else { return (at, numbers) };
         while at <= last && steps.len() != steps.capacity() {
             let Some(&[opcode, ref immediates @ ..]) = bytes[at..].first_chunk::<LONGEST>() else {
@@ -81,7 +81,7 @@ impl Straight<'_> {
                 let [alignment, rest @ ..] = immediates;
                 let Some((offset, length)) = unsigned(rest) else { break };
                 if *alignment > simple.alignment
-                    || !has_guarded_memory
+                    || offset >= plain_offsets
                     || !numbers.apply(simple.signature)
                 {
                     cold_path();

@@ -28,6 +28,16 @@ impl Return {
     }
 }
 
+/// The bits of a scalar, and their type.
+pub(super) fn as_integer<C: Context>(ctx: &mut C, value: Value, ty: Type) -> (Value, Type) {
+    let integer = match ty {
+        F32 => I32,
+        F64 => I64,
+        _ => return (value, ty),
+    };
+    (ctx.action(Convert(Conversion::Bitcast, ty, integer), [value]), integer)
+}
+
 impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     fn overflow_area(&mut self) -> Value {
         context_field::<A, C>(self.ctx, I64, offset_of!(Header, overflow) as u32)
@@ -213,14 +223,12 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
             let half =
                 |lane| lowir::Action::Vector(VectorOp::Extract(lane, Sign::Unsigned), Lanes::I64);
             let (bits, ty) = match ty {
-                F32 => (self.ctx.action(Convert(Conversion::Bitcast, F32, I32), [operand]), I32),
-                F64 => (self.ctx.action(Convert(Conversion::Bitcast, F64, I64), [operand]), I64),
                 V128 => {
                     let [low, high] = self.ctx.clone(operand);
                     upper_half = Some(self.ctx.action(half(1), [high]));
                     (self.ctx.action(half(0), [low]), I64)
                 }
-                _ => (operand, ty),
+                _ => as_integer(self.ctx, operand, ty),
             };
             self.args.push(widen(self.ctx, ty, bits));
         }

@@ -63,7 +63,11 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     pub(super) fn lower_metered(&mut self, decoded: &mut Decoded, steps: &[Step]) -> bool {
         let options = self.env.options;
         let may_call = decoded.facts.is_none() || steps.iter().any(calls);
-        let mut checks_epoch = self.is_at_header && (may_call || self.is_long);
+        // A function that goes straight into a loop is checked there.
+        let is_loop = |step: &Step| matches!(step.op, Op::Loop(_));
+        let enters_loop =
+            steps.iter().find(|step| ends_run(step) || calls(step)).is_some_and(is_loop);
+        let mut checks_epoch = self.is_at_header && (may_call || self.is_long) && !enters_loop;
         for run in steps.split_inclusive(ends_run) {
             let cost = run.iter().filter(costs_fuel).count() as u64 + u64::from(self.is_at_header);
             if options.fuel && cost > 0 {
@@ -102,10 +106,17 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     }
 
     fn check_epoch(&mut self) {
-        let address = context_field::<A, C>(self.ctx, I64, offset_of!(Header, epoch) as u32);
-        let epoch = self.ctx.action(Load(Access::new(I64, 0)), [address]);
-        let deadline = context_field::<A, C>(self.ctx, I64, offset_of!(Header, deadline) as u32);
-        let is_due = self.ctx.action(Cmp(Cond::UGe, I64), [epoch, deadline]);
+        let ctx = &mut *self.ctx;
+        let now = match self.env.options.epoch_alarm {
+            // Any address is between the two values of the alarm, and this one needs no load.
+            true => ctx.pinned(A::CONTEXT),
+            false => {
+                let address = context_field::<A, C>(ctx, I64, offset_of!(Header, epoch) as u32);
+                ctx.action(Load(Access::new(I64, 0)), [address])
+            }
+        };
+        let deadline = context_field::<A, C>(ctx, I64, offset_of!(Header, deadline) as u32);
+        let is_due = ctx.action(Cmp(Cond::UGe, I64), [now, deadline]);
         self.ctx.action_discard(ServeIf(Request::Epoch.code()), [is_due]);
     }
 }

@@ -1,6 +1,7 @@
 //! Microwasm to Low IR. This module keeps the operand stack and the labels, and asks an
 //! [`Architecture`] for the actions of each operator.
 
+mod bulk;
 mod calls;
 mod control;
 mod metering;
@@ -14,10 +15,11 @@ use std::marker::PhantomData;
 
 use lowir::Type::{I32, I64};
 use lowir::{
-    Action, AtomicOp, Context, Initial, IntOp, NextUse, Sign, StackDepth, Target, Type, Value, Var,
-    VarSet,
+    Action, AtomicOp, Context, Initial, IntOp, NextUse, Sign, Size, StackDepth, Target, Type,
+    Value, Var, VarSet,
 };
 
+use crate::architecture::memory;
 use crate::decode::Decoded;
 use crate::locals::{Local, UNDECLARED};
 use crate::lookahead::Horizon;
@@ -31,6 +33,11 @@ use stack::Stack;
 /// How often to ask whether the context has given up. No operator makes more than 200 KB of code, but
 /// for each operand that it takes.
 const STEPS_BETWEEN_CHECKS: usize = 128;
+
+#[inline(always)]
+fn plain(ty: Type, size: Size, sign: Sign, offset: u32) -> MemoryAccess {
+    MemoryAccess { ty, size, sign, offset: offset.into(), memory: 0 }
+}
 
 /// The lowering's buffers, which are kept between functions.
 #[derive(Debug, Default)]
@@ -194,25 +201,19 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                 self.stack.push(self.ctx.get(var, next), local.ty);
             }
             Op::Const(ty, bits) => self.stack.push(self.ctx.imm(bits.into()), ty),
-            Op::Load(ty, size, sign, offset) => {
+            Op::Load(ty, size, sign, offset) if let Some(segment) = self.env.segment::<A>() => {
+                let access = memory::faulting(plain(ty, size, sign, offset), offset.into());
                 self.unary(ty, |ctx, index| {
-                    A::load(
-                        ctx,
-                        MemoryAccess { ty, size, sign, offset: offset.into(), memory: 0 },
-                        index,
-                    )
+                    let base = ctx.pinned(segment);
+                    ctx.action(Action::Load(access), [base, index])
                 });
             }
-            Op::Store(ty, size, offset) => {
-                let access = MemoryAccess {
-                    ty,
-                    size,
-                    sign: Sign::Unsigned,
-                    offset: offset.into(),
-                    memory: 0,
-                };
+            Op::Store(ty, size, offset) if let Some(segment) = self.env.segment::<A>() => {
+                let access =
+                    memory::faulting(plain(ty, size, Sign::Unsigned, offset), offset.into());
                 let [index, value] = self.stack.pop_two(self.ctx);
-                A::store(self.ctx, access, index, value);
+                let base = self.ctx.pinned(segment);
+                self.ctx.action_discard(Action::Store(access), [base, index, value]);
             }
             Op::Int(op, ty) => self.binary(ty, |ctx, args| A::int(ctx, op, ty, args)),
             Op::IsZero(ty) => self.unary(I32, |ctx, a| A::is_zero(ctx, ty, a)),
@@ -270,7 +271,18 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                 self.call_indirect(decoded.function.pair(pair), Return::ToCaller)
             }
             Op::TailCallRef(type_index) => self.call_ref(type_index, Return::ToCaller),
+            Op::Load(ty, size, sign, offset) => {
+                self.unary(ty, |ctx, index| A::load(ctx, plain(ty, size, sign, offset), index))
+            }
+            Op::Store(ty, size, offset) => {
+                let [index, value] = self.stack.pop_two(self.ctx);
+                A::store(self.ctx, plain(ty, size, Sign::Unsigned, offset), index, value);
+            }
             Op::Access(kind, index) => self.access(kind, decoded.function.accesses[index as usize]),
+            Op::MemoryCopy(memories) => self.memory_copy(decoded.function.pair(memories)),
+            Op::MemoryFill(memory) => self.memory_fill(memory),
+            Op::ArrayCopy(size) => self.array_copy(size),
+            Op::ArrayFill(size) => self.array_fill(size),
             Op::Fence => self.ctx.action_discard(Action::Fence, []),
             Op::Vector(op, lanes) => self.vector(op, lanes),
             Op::Relaxed(op, lanes) => self.relaxed(op, lanes),

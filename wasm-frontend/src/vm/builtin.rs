@@ -60,6 +60,25 @@ builtins! {
     ArrayInitElem(segment; array, to, from, length),
 }
 
+/// The most bytes that are copied or filled without a look at the epoch.
+pub const BRIEF_BULK: u64 = 1024;
+
+/// Work that cannot fail, on addresses that have been checked. Its three words are passed as to a Wasm function. It
+/// preserves [more](crate::Architecture::KEPT_BY_ROUTINES), and touches nothing but those bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Routine {
+    /// Takes `to from bytes`, which may overlap.
+    Copy,
+    /// Takes `to pattern bytes`. The pattern repeats an element, of which `bytes` are a whole number.
+    Fill,
+}
+
+impl Routine {
+    /// Every routine, by number.
+    pub const ALL: &[Routine] = &[Routine::Copy, Routine::Fill];
+}
+
 /// What [`Header::service`](super::Header::service) is asked for. It fails as a builtin does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Request {

@@ -15,7 +15,7 @@ pub struct Header {
     /// A function that is entered with the stack pointer below this traps. Code may use up to
     /// 4 KiB beyond it, and builtins, host functions and signal handlers run there too.
     pub stack_limit: usize,
-    /// The base of memory 0, from which its pinned register is loaded. A movable memory does without.
+    /// The base of memory 0.
     pub memory_base: usize,
     /// The store's overflow area, which carries the arguments and results that do not fit in
     /// registers. The receiver empties it before it makes any call. The stack therefore holds no
@@ -36,6 +36,16 @@ pub struct Header {
     pub deadline: u64,
     /// The runtime's own.
     pub instance: usize,
+}
+
+/// What follows the header. The runtime sets registers from it whenever control enters the instance or comes back.
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(C)]
+pub struct Pins {
+    /// For [`MEMORY_BASE`](crate::Architecture::MEMORY_BASE).
+    pub register: usize,
+    /// For the [segment](crate::Architecture::SEGMENT).
+    pub segment: usize,
 }
 
 /// What a `funcref` points to.
@@ -78,7 +88,7 @@ macro_rules! layout {
         impl Layout {
             /// Validation bounds every count, so the offsets stay far below 2 GiB.
             pub fn new($module: &ModuleInfo) -> Self {
-                let mut size = size_of::<Header>() as u32;
+                let mut size = (size_of::<Header>() + size_of::<Pins>()) as u32;
                 $(
                     let $area = size;
                     size += $size as u32 * $count as u32;
@@ -108,6 +118,8 @@ layout! { module;
     table: [CELL_SIZE; module.tables.len()],
     /// A memory's cell.
     memory: [CELL_SIZE; module.memories.len()],
+    /// The address of a [`Routine`](super::Routine).
+    routine: [8; super::Routine::ALL.len()],
     /// The address of an imported function's [`FuncRef`].
     imported_function: [8; module.imported.functions],
     /// The address of a type's [`TypeInfo`](super::TypeInfo).

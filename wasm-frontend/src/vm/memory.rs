@@ -6,6 +6,9 @@ use crate::module::MemoryType;
 /// in here.
 pub const MEMORY_RESERVATION: u64 = (6 << 30) + (64 << 10);
 
+/// How much faults after a memory that is [clamped](crate::Options::clamp).
+pub const MEMORY_GUARD: u64 = 64 << 10;
+
 /// How a memory is kept. It follows from what an import has to match, so all its users agree.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum MemoryStyle {
@@ -13,7 +16,7 @@ pub enum MemoryStyle {
     Guarded,
     /// Each access is checked. The base never changes, since other threads are using it.
     Checked,
-    /// Each access is checked, and reads the base, which changes as the memory grows.
+    /// Each access is checked. The base changes as the memory grows.
     Movable,
 }
 

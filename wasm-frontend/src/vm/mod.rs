@@ -1,6 +1,6 @@
 //! The memory that generated code shares with the runtime.
 //!
-//! Each instance has a *VM context*: a 16-byte-aligned [`Header`] followed by the areas that [`Layout`]
+//! Each instance has a *VM context*: a 16-byte-aligned [`Header`] followed by [`Pins`] and the areas that [`Layout`]
 //! places. A reference is 64 bits, and null is zero. A `funcref` is the address of a [`FuncRef`]. Any
 //! other is the address of an [object](ObjectLayout), or else an `i31`: 32 bits of which the lowest is 1.
 
@@ -9,9 +9,9 @@ mod context;
 mod memory;
 mod object;
 
-pub use builtin::{Builtin, Request};
-pub use context::{CELL_SIZE, Extent, FuncRef, Header, Layout, OVERFLOW_SIZE};
-pub use memory::{MEMORY_RESERVATION, MemoryStyle};
+pub use builtin::{BRIEF_BULK, Builtin, Request, Routine};
+pub use context::{CELL_SIZE, Extent, FuncRef, Header, Layout, OVERFLOW_SIZE, Pins};
+pub use memory::{MEMORY_GUARD, MEMORY_RESERVATION, MemoryStyle};
 pub use object::{
     Array, Field, Heap, Kind, MAX_INLINE_SIZE, ObjectLayout, Run, SIZE_CLASSES, TypeInfo,
     size_class,

@@ -61,6 +61,9 @@ impl Body<'_> {
     /// Leaves `results` on the stack.
     pub fn construct(&mut self, construct: Statement, results: &[Type]) {
         match construct {
+            Statement::Switch if results.is_empty() && self.random.percent(30) => {
+                return self.dispatch();
+            }
             Statement::Switch => return self.switch(results),
             Statement::Try => return self.any_try(results, None),
             _ => {}
@@ -189,6 +192,47 @@ impl Body<'_> {
             }
         }
         self.close();
+    }
+
+    /// A loop around a `br_table` on a local, which makes a `goto` of setting that and going round.
+    fn dispatch(&mut self) {
+        let count = self.random.between(2, 6).min(MOST_REPETITIONS / self.repetitions).max(1);
+        let [case, counter, other] = [0, 1, 2].map(|place| self.locals.len() + place);
+        self.locals.extend([(Type::I32, Role::Counter); 3]);
+        let (outside, cases) = (self.repetitions, 1 + self.random.few(6));
+        self.repetitions *= count;
+        emit!(self, "i32.const {count} local.set {counter} i32.const 0 local.set {case}");
+        self.open("block", &[], &[]);
+        self.push("loop");
+        self.labels.push(Label { types: Vec::new(), entry: Entry::Closed });
+        (0..cases).for_each(|_| self.open("block", &[], &[]));
+        let targets: String =
+            (0..=cases).map(|_| format!(" {}", self.random.below(cases))).collect();
+        emit!(self, "local.get {case} br_table{targets}");
+        for to_loop in (0..cases).rev() {
+            self.close();
+            self.statements(2);
+            let is_conditional = self.random.percent(60);
+            if is_conditional {
+                self.condition(1);
+                self.open("if", &[], &[]);
+            }
+            let depth = to_loop + usize::from(is_conditional);
+            let (next, local) =
+                (self.random.below(cases + 3), self.random.weighted(&[(9, case), (1, other)]));
+            emit!(
+                self,
+                "local.get {counter} i32.const 1 i32.sub local.tee {counter} i32.eqz br_if {}",
+                depth + 1
+            );
+            emit!(self, "i32.const {next} local.set {local} br {depth}");
+            if is_conditional {
+                self.close();
+            }
+        }
+        self.close();
+        self.close();
+        self.repetitions = outside;
     }
 
     fn label(&self, depth: usize) -> &Label {

@@ -58,14 +58,17 @@ impl Selector {
 
     /// A constant index becomes part of the offset.
     #[inline]
-    pub fn fold_address(&mut self, mut access: Access, index: Id) -> (Access, Id) {
+    pub fn fold_address(&mut self, access: Access, base: Id, index: Id) -> (Access, Id) {
         if let Some(bits) = self.alloc.imm_of(index)
             && let Some(offset) =
                 i32::try_from(bits).ok().and_then(|i| i.checked_add(access.offset))
             && self.folds()
         {
-            access.offset = offset;
-            return (access, Id::NONE);
+            let mut folded = access;
+            folded.offset = offset;
+            if self.bound_of(base).is_none_or(|bound| bound.covers_alone(folded)) {
+                return (folded, Id::NONE);
+            }
         }
         (access, index)
     }
@@ -183,6 +186,10 @@ impl Selector {
                 Some(Node { action: Cmp(..) | FloatCmp(..), .. }) => {
                     return if cond == Cond::Eq { self.negate(a) } else { a };
                 }
+                Some(Node { action: Convert(Conversion::ZeroExtend, Type::I32, _), .. }) => {
+                    let [x, ..] = self.dismantle(a);
+                    return self.cmp(cond, Type::I32, x, b);
+                }
                 Some(Node { action: Int(Sub | Xor, _), .. }) => {
                     let [x, y, _] = self.dismantle(a);
                     return self.cmp(cond, ty, x, y);
@@ -199,6 +206,9 @@ impl Selector {
             let (kept, unused) = if holds != 0 { (a, b) } else { (b, a) };
             self.discard_value(unused);
             return kept;
+        }
+        if self.alloc.abi().bound.is_some() {
+            [a, b].into_iter().for_each(|choice| self.compute_bounded_load(choice));
         }
         // A flush between these two would take the comparison out of the queue again.
         self.make_room(2);

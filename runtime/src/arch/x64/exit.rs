@@ -19,18 +19,18 @@ pub(crate) struct Exit {
     pub(super) selector: u64,
     pub(super) preserved: [u64; PRESERVED.len()],
     pub(super) context: *const Header,
-    /// For the service routine.
-    pub(super) request: u64,
+    /// `r15`, which only the service routine saves.
+    pub(super) spare: u64,
 }
 
 impl Exit {
-    pub(super) fn take_request(&mut self) -> u16 {
-        let needed = RegSet::from_bits(self.request >> 16 & 0xffff);
+    pub(super) fn take_request(&mut self, word: u64) -> u16 {
+        let needed = RegSet::from_bits(word >> 16 & 0xffff);
         let arguments = X86_64::PARAMS.ints.iter().copied().zip(&mut self.registers.integers);
         let all = arguments
             .chain(PRESERVED.into_iter().zip(&mut self.preserved))
-            .chain([(RAX, &mut self.selector)]);
+            .chain([(RAX, &mut self.selector), (R15, &mut self.spare)]);
         all.filter(|(reg, _)| !needed.contains(*reg)).for_each(|(_, value)| *value = 0);
-        self.request as u16
+        word as u16
     }
 }

@@ -1,12 +1,13 @@
 //! All that the runtime knows of x86-64.
 
 mod exit;
+mod routines;
 mod trampolines;
 
 use std::mem::offset_of;
 
 use lowir::Reg;
-use wasm_frontend::vm::Header;
+use wasm_frontend::vm::{Header, Routine};
 
 use super::interface::{Cpu, Host, Processor, Registers, Resume, Runtime, SignalState};
 use exit::{Exit, PRESERVED};
@@ -49,6 +50,21 @@ impl Processor for Cpu {
     unsafe fn on_stack<T>(top: usize, function: extern "C" fn(&mut T), argument: &mut T) {
         // SAFETY: the caller vouches for the stack.
         unsafe { trampolines::on_stack(argument, function, top) }
+    }
+
+    fn has_segment() -> bool {
+        /// The kernel lets `rdgsbase` and `wrgsbase` run.
+        const FSGSBASE: u64 = 1 << 1;
+        // SAFETY: it only gives a number.
+        unsafe { libc::getauxval(libc::AT_HWCAP2) & FSGSBASE != 0 }
+    }
+
+    fn routine(routine: Routine) -> usize {
+        match routine {
+            Routine::Copy => routines::copy as *const () as usize,
+            Routine::Fill => routines::fill as *const () as usize,
+            _ => unreachable!("{routine:?} is not known"),
+        }
     }
 
     fn host_entry<H: Host>() -> usize {
@@ -106,8 +122,8 @@ impl Processor for Cpu {
         field(exit, offset_of!(Exit, preserved) + 8 * (PRESERVED.len() - 1))
     }
 
-    fn take_request(exit: &mut Exit) -> u16 {
-        exit.take_request()
+    fn take_request(exit: &mut Exit, word: u64) -> u16 {
+        exit.take_request(word)
     }
 
     #[inline]

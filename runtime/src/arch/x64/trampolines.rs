@@ -1,17 +1,19 @@
 //! The code between Rust's calling convention and that of generated code, for every signature.
 //!
-//! Generated code pins the VM context in `r14` and the base of memory 0 in `r15`, and passes
-//! nothing on the stack, which is aligned to 16 bytes at calls. It expects `rbx`, `rbp` and `r10`
-//! to `r13` to survive a call. An entry for foreign callers gets its `FuncRef` in `rax`.
+//! Generated code pins the VM context in `r14`, and passes nothing on the stack, which is aligned to 16 bytes at calls.
+//! It expects `rbx`, `rbp` and `r10` to `r13` to survive a call. An entry for foreign callers gets its `FuncRef` in
+//! `rax`. Whatever leads into generated code, or back there, sets `r15` and `gs` from the context's [`Pins`].
 
 use std::arch::naked_asm;
 use std::arch::x86_64::__m128;
 use std::mem::{offset_of, transmute};
 
-use wasm_frontend::vm::{FuncRef, Header};
+use wasm_frontend::vm::{FuncRef, Header, Pins};
 
 use super::exit::Exit;
-use crate::arch::interface::{Cpu, Host, Processor, RegisterCounts, Registers, Resume, Runtime};
+use crate::arch::interface::{
+    Cpu, Host, NOT_PINNED, Processor, RegisterCounts, Registers, Resume, Runtime,
+};
 
 // The assembly below names each register.
 const _: () =
@@ -39,6 +41,19 @@ macro_rules! each {
     };
 }
 
+const PINS: usize = size_of::<Header>();
+const _: () = assert!(offset_of!(Pins, register) == 0 && offset_of!(Pins, segment) == 8);
+
+/// Sets `gs`, unless its word is zero, and `r15`. Writing `gs` takes ten times as long as reading it.
+macro_rules! pin {
+    () => {
+        "cmp qword ptr [r14 + {pins} + 8], 0\nje 9f\n\
+         rdgsbase r15\ncmp r15, [r14 + {pins} + 8]\nje 9f\n\
+         mov r15, [r14 + {pins} + 8]\nwrgsbase r15\n\
+         9: mov r15, [r14 + {pins}]"
+    };
+}
+
 /// A trampoline that builds an [`Exit`]. The registers that a call preserves are saved after `$before`.
 macro_rules! exit_asm {
     ([$($before:expr),*], [$($after:expr),* $(,)?], $($operands:tt)*) => {
@@ -50,6 +65,7 @@ macro_rules! exit_asm {
             integers = const INTEGERS,
             preserved = const offset_of!(Exit, preserved),
             resume = sym resume,
+            pins = const PINS,
             $($operands)*
         )
     };
@@ -78,12 +94,13 @@ macro_rules! restore_arguments {
     };
 }
 
-/// Restores the registers that generated code preserves and Rust does not, and the fuel.
+/// Restores the registers that generated code preserves and Rust does not, the fuel and the pins.
 macro_rules! restore_preserved {
     () => {
         concat!(
             each!(8, "{preserved} + 16", "r10, r11", "mov \\reg, [rsp + .Lat]"),
-            "\nmov r13, [rsp + {preserved} + 40]"
+            "\nmov r13, [rsp + {preserved} + 40]\n",
+            pin!()
         )
     };
 }
@@ -113,7 +130,7 @@ pub(super) unsafe extern "C" fn enter(
         "mov rax, rsi",
         "mov r14, rdx",
         "mov r13, r8",
-        "mov r15, [r14 + {memory_base}]",
+        pin!(),
         each!(16, "0", "0, 1, 2, 3, 4, 5, 6, 7", "vmovups xmm\\reg, [rdi + .Lat]"),
         each!(8, "{integers} + 8", "rsi, rdx, rcx, r8, r9", "mov \\reg, [rdi + .Lat]"),
         "mov rdi, [rdi + {integers}]",
@@ -128,7 +145,7 @@ pub(super) unsafe extern "C" fn enter(
         "pop \\saved",
         ".endr",
         "ret",
-        memory_base = const offset_of!(Header, memory_base),
+        pins = const PINS,
         code = const offset_of!(FuncRef, code),
         integers = const INTEGERS,
     )
@@ -158,14 +175,14 @@ unsafe extern "C" fn resume() {
     naked_asm!(
         each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13", "mov \\reg, [rax + .Lat]"),
         "mov r14, [rax + {context}]",
-        "mov r15, [r14 + {memory_base}]",
+        pin!(),
         "mov rsp, [rax + {sp}]",
         "jmp [rax + {pc}]",
         preserved = const offset_of!(Resume, preserved),
         context = const offset_of!(Resume, context),
         sp = const offset_of!(Resume, sp),
         pc = const offset_of!(Resume, pc),
-        memory_base = const offset_of!(Header, memory_base),
+        pins = const PINS,
     )
 }
 
@@ -184,7 +201,7 @@ pub(super) unsafe extern "C" fn trap_entry<R: Runtime>() {
 }
 
 /// The size to which [`switch_instance`] is padded. The assembler refuses more code than this.
-pub(super) const SWITCH_CODE_SIZE: usize = 64;
+pub(super) const SWITCH_CODE_SIZE: usize = 192;
 
 /// The foreign entry of every Wasm function.
 ///
@@ -199,20 +216,20 @@ pub(super) unsafe extern "C" fn switch_instance() {
         "je 4f",
         "push r14",
         "mov r14, [rax + {context}]",
-        "mov r15, [r14 + {memory_base}]",
+        pin!(),
         "call [rax + {code}]",
         "3:",
         "pop r14",
-        "mov r15, [r14 + {memory_base}]",
+        pin!(),
         "ret",
         "4:",
         "mov r14, [rax + {context}]",
-        "mov r15, [r14 + {memory_base}]",
+        pin!(),
         "jmp [rax + {code}]",
         ".org 2b + {size}, 0xcc",
         context = const offset_of!(FuncRef, context),
         code = const offset_of!(FuncRef, code),
-        memory_base = const offset_of!(Header, memory_base),
+        pins = const PINS,
         size = const SWITCH_CODE_SIZE,
     )
 }
@@ -294,17 +311,17 @@ pub(super) unsafe extern "C" fn first_call_entry<R: Runtime>() {
     )
 }
 
-const _: () = assert!(offset_of!(Exit, request) + 8 == size_of::<Exit>());
+const _: () = assert!(offset_of!(Exit, spare) + 8 == size_of::<Exit>());
 
-/// The return address and the request change places, which makes its frame like the others.
+/// The return address takes the place of the request, and `r15` takes its place, which makes its frame like the others.
 #[unsafe(naked)]
 pub(super) unsafe extern "C" fn service_entry<R: Runtime>() {
     exit_asm!(
         ["sub rsp, {size} - 8", save_integers!()],
         [
             "mov rax, [rsp + {size} - 8]",
-            "mov rcx, [rsp + {size}]",
-            "mov [rsp + {size} - 8], rcx",
+            "mov rsi, [rsp + {size}]",
+            "mov [rsp + {size} - 8], r15",
             "mov [rsp + {size}], rax",
             save_floats!(),
             "mov rbx, rsp",
@@ -317,11 +334,15 @@ pub(super) unsafe extern "C" fn service_entry<R: Runtime>() {
             "jnz {resume}",
             each!(16, "0", "8, 9, 10, 11, 12, 13, 14, 15", "vmovups xmm\\reg, [rsp + .Lat]"),
             "mov rsp, rbx",
+            pin!(),
+            "cmp r15, {not_pinned}",
+            "cmove r15, [rsp + {size} - 8]",
             restore_arguments!(),
             each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
             "add rsp, {size}",
             "ret",
         ],
         serve = sym R::serve,
+        not_pinned = const NOT_PINNED as isize,
     )
 }

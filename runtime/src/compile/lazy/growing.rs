@@ -9,11 +9,10 @@ use lirc::{Object, Placed};
 use wasm_frontend::module::ModuleInfo;
 
 use super::region::{Newcomer, Region};
-use super::shelf::Shelf;
 use crate::compile::error::CompileError;
 use crate::compile::link::{allowance_for, too_much_code};
 use crate::os::{Backing, Process, between_forks, with_room};
-use crate::sync::lock;
+use crate::sync::{Shelf, lock};
 
 /// The room in the smallest region.
 const MIN_REGION: usize = 256 << 10;
@@ -129,9 +128,9 @@ impl Growing {
         if let Some(region) = self.regions.iter().next_back() {
             let room = region.pages().room(process);
             if room.len() >= needed
-                && let Ok(used) = region.add(function, room.start, process)
+                && let Ok(placed) = region.add(function, room.start, process)
             {
-                return Ok((room.start, used));
+                return Ok(placed);
             }
             region.pages().close();
         }
@@ -142,10 +141,9 @@ impl Growing {
         let limit = if used < MUCH_ROOM { FEW_FILES } else { MOST_FILES };
         let mut attempt = |size, backing| {
             let region = Region::new(self.entries.len(), size, backing, process, entry)?;
-            let address = region.pages().addresses().start;
-            let used = region.add(function, address, process)?;
+            let placed = region.add(function, region.pages().addresses().start, process)?;
             self.regions.push(region);
-            Ok((address, used))
+            Ok(placed)
         };
         attempt(ample, Backing::File { limit })
             .or_else(|_: lirc::Error| attempt(used.max(least), Backing::File { limit }))

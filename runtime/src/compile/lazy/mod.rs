@@ -8,7 +8,6 @@ mod compilers;
 mod growing;
 mod guesses;
 mod region;
-mod shelf;
 mod source;
 
 use std::sync::{Arc, OnceLock};

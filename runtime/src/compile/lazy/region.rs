@@ -10,9 +10,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use lirc::{Object, Placed, Route};
 
-use super::shelf::Shelf;
 use crate::arch::{Cpu, Processor};
 use crate::os::{Backing, CodePages, Process};
+use crate::sync::Shelf;
 
 /// What LIRC aligns functions to.
 const ALIGNMENT: usize = 16;
@@ -47,7 +47,7 @@ impl Newcomer<'_> {
     /// The most room that it needs.
     pub fn size(&self) -> usize {
         let stubs = self.object.calls().count() * Cpu::STUB_SIZE;
-        self.object.code().len() + stubs.next_multiple_of(ALIGNMENT)
+        self.object.alignment() + self.object.code().len() + stubs.next_multiple_of(ALIGNMENT)
     }
 }
 
@@ -77,14 +77,15 @@ impl Region {
         function.addresses().contains(&address).then_some(function)
     }
 
-    /// Links a function for `address`, which is the start of enough room, and writes it there with the stubs that it
-    /// needs. Gives the room that this has used. Nothing leads to the function yet.
+    /// Links a function for the room at `start`, which is enough, and writes it there with the stubs that it needs.
+    /// Gives its address, and the room that this has used. Nothing leads to the function yet.
     pub fn add(
         &self,
         function: &mut Newcomer,
-        address: usize,
+        start: usize,
         process: Process,
-    ) -> Result<usize, lirc::Error> {
+    ) -> Result<(usize, usize), lirc::Error> {
+        let address = start.next_multiple_of(function.object.alignment());
         let (slots, entries) = (self.pages.slots(), function.entries);
         let mut unset = Vec::new();
         let placed = function.object.link_at(address, |callee| {
@@ -102,10 +103,11 @@ impl Region {
         unset.dedup();
 
         let mut code = Vec::with_capacity(function.size());
+        code.resize(address - start, Cpu::TRAPPING_BYTE);
         code.extend_from_slice(function.object.code());
         let onward = slots[entries.len()].as_ptr().addr();
         for (callee, entry) in unset.iter_mut().filter(|(_, entry)| *entry == 0) {
-            *entry = address + code.len();
+            *entry = start + code.len();
             Cpu::write_stub(&mut code, *entry, selector(*callee), onward);
         }
         code.resize(code.len().next_multiple_of(ALIGNMENT), Cpu::TRAPPING_BYTE);
@@ -114,7 +116,7 @@ impl Region {
             slots[callee as usize].store(entry, Release);
         }
         self.functions.push(placed);
-        Ok(used)
+        Ok((address, used))
     }
 
     /// Sends the calls that go through a function's slot to its code.

@@ -17,6 +17,16 @@ pub const ADDRESSES: Patterns = &[
     (1, "ptr i32.const 16 i32.sub i32.const 16 i32.add @"),
     (1, "ptr i32.const 0x40000000 i32.or i32.const 2 i32.shl @"),
     (2, "i64 i64.const 0xffffffff000000ff i64.and i32.wrap_i64 @"),
+    // Sums that an address can take in, and their near misses.
+    (2, "ptr below:8 i32.const {0,1,2,3,4} i32.shl i32.add i32.const {1,8,128} i32.add @"),
+    (1, "below:8 i32.const {2,3} i32.shl below:8 i32.const {1,3,35} i32.shl i32.add @"),
+    (1, "ptr i32.const 0x80000000 i32.or ptr i32.const 0x80000000 i32.or i32.add @"),
+    (2, "ptr i64.extend_i32_u i64.const {8,0x100000008,-4294967288} i64.add i32.wrap_i64 @"),
+    (
+        1,
+        "ptr i64.extend_i32_u i64 i64.const 0xffffffff00000007 i64.and i64.const {2,3,32} i64.shl \
+         i64.add i32.wrap_i64 @",
+    ),
 ];
 
 /// The same for a 64-bit memory.
@@ -35,6 +45,10 @@ pub const RISKY_ADDRESSES: Patterns = &[
     (1, "ptr i32.const {8,64} i32.sub @"),
     (1, "i32.const {65528,65532,65534,65535,65536,-1,0x7fffffff,0x80000000} @"),
     (3, "bytes narrow below:16 i32.sub @"),
+    // The most that these can be is about the least size of a memory.
+    (2, "x i32.const {0xffff,0x10000,0x1ffff,0x3ffff} i32.and @"),
+    (1, "p i32.load16_{u,s} o i32.const {0,1,2,16} i32.shl i32.const {0,1,65536} i32.add @"),
+    (1, "x i32.const {13,14,15,16,32} i32.shr_u i32.const {1,3} i32.mul @"),
 ];
 
 /// Some are in bounds if the upper half is ignored, or if adding the offset wraps.
@@ -56,16 +70,27 @@ pub const POINTERS: Patterns = &[
 pub const BULK: Patterns = &[
     (
         6,
-        "p p i32.const {0,1,2,3,4,5,7,8,9,12,15,16,17,24,31,32,33,48,63,64,65,128} @ memory.copy M M",
+        "p p i32.const {0,1,2,3,4,5,7,8,9,12,15,16,17,24,31,32,33,48,63,64,65,127,128,129,256,257,1025} @ memory.copy M M",
     ),
     (
         4,
-        "p x i32.const {0,1,2,3,4,5,7,8,9,12,15,16,17,24,31,32,33,48,63,64,65,128} @ memory.fill M",
+        "p x i32.const {0,1,2,3,4,5,7,8,9,12,15,16,17,24,31,32,33,48,63,64,65,127,128,129,256,257,1025} @ memory.fill M",
     ),
     (3, "p k below:64 @ memory.fill M"),
     (3, "P P narrow i32.const {1,3,8} i32.add @ below:64 @ memory.copy M M"),
     (3, "P narrow i32.const {1,3,8} i32.add @ P below:64 @ memory.copy M M"),
     (5, "copy"),
+    (3, "p p below:512 @ memory.copy M M"),
+    (2, "p x below:256 @ memory.fill M"),
+    (2, "P narrow i32.const {1,8,31} i32.add @ P i32.const {7,24,48,100,200} @ memory.copy M M"),
+    (1, "bytes narrow i32.const 40 i32.sub @ p i32.const {24,40} @ memory.copy M M"),
+    // Accesses that can share a check, across what may end that.
+    (3, "P P i32.load O P narrow i32.const {4,16,40000} i32.add @ i32.load M i32.add i32.store o"),
+    (
+        2,
+        "P P i32.load o i64 i32.wrap_i64 i32.const 1 i32.or i32.div_u P i32.load O i32.add i32.store o",
+    ),
+    (2, "P i32.load o drop below:2 @ memory.grow M drop P x i32.store o"),
     (1, "bytes narrow i32.const 32 i32.sub @ x i32.const {0,31,32} @ memory.fill M"),
     (2, "p below:16 below:16 memory.init M $passive"),
     (2, "p below:2 @ memory.grow M narrow i32.store o"),

@@ -168,6 +168,8 @@ pub const INTEGER_CONDITIONS: Patterns = &[
     (3, "x T.const 3 T.and T.const {0,1,2,3} cmp"),
     (4, "p T.load8_{s,u} o T.const {0,1,-1,127,128,-128,-129,255,256} cmp"),
     (3, "p T.load16_{s,u} o T.const {0,1,-1,127,255,32767,32768,-32768,65535,65536} cmp"),
+    (1, "c i64.extend_i32_u i64.eqz"),
+    (1, "i32 i64.extend_i32_{u,s} i64.const {0,0x100000000} i64.{eq,ne,lt_s}"),
     // Flags that arithmetic leaves.
     (3, "x x T.{and,and,sub,add,xor,or} T.eqz"),
     (2, "x x T.{and,and,sub,add,xor,or} T.const 0 cmp"),

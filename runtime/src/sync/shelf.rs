@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::SeqCst;
 
 /// Reading neither locks nor allocates, so a signal handler may do it. Only one thread at a time may push.
-pub(super) struct Shelf<T> {
+pub(crate) struct Shelf<T> {
     /// Each is twice as long as the one before, so that no item ever moves.
     rows: [OnceLock<Box<[OnceLock<T>]>>; u32::BITS as usize],
     length: AtomicUsize,
@@ -26,27 +26,31 @@ fn place(index: usize) -> (usize, usize) {
 
 impl<T> Shelf<T> {
     pub fn push(&self, item: T) -> &T {
-        let index = self.length.load(Acquire);
+        let index = self.length.load(SeqCst);
         let (row, column) = place(index);
         let row = self.rows[row].get_or_init(|| (0..1 << row).map(|_| OnceLock::new()).collect());
         let item = row[column].get_or_init(|| item);
-        self.length.store(index + 1, Release);
+        self.length.store(index + 1, SeqCst);
         item
     }
 
+    pub fn len(&self) -> usize {
+        self.length.load(SeqCst)
+    }
+
     #[inline]
-    fn get(&self, index: usize) -> Option<&T> {
+    pub fn get(&self, index: usize) -> Option<&T> {
         let (row, column) = place(index);
         self.rows[row].get()?[column].get()
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &T> {
-        (0..self.length.load(Acquire)).filter_map(|index| self.get(index))
+        (0..self.len()).filter_map(|index| self.get(index))
     }
 
     /// The last item of which something holds, if it holds of all before that too.
     pub fn last_where(&self, holds: impl Fn(&T) -> bool) -> Option<&T> {
-        let (mut low, mut high) = (0, self.length.load(Acquire));
+        let (mut low, mut high) = (0, self.length.load(SeqCst));
         while low < high {
             let middle = low.midpoint(high);
             (low, high) = if holds(self.get(middle)?) { (middle + 1, high) } else { (low, middle) };

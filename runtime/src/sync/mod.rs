@@ -1,6 +1,10 @@
-//! Locking.
+//! Sharing between threads.
+
+mod shelf;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub(crate) use shelf::Shelf;
 
 /// Nothing that is locked in this crate is left in disorder by a panic.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -1,0 +1,86 @@
+//! The guards of checked memories, and the pages of large ones.
+
+use std::fs;
+
+use lowbeam::*;
+
+use crate::injection::{Plan, inject};
+use crate::{Guest, in_child, module};
+
+const PAGE: i32 = 1 << 16;
+
+fn checked() -> Module {
+    let engine =
+        Engine::new(Config::new().explicit_bounds_checks(true).parallel_compilation(false));
+    module(&engine.unwrap(), "1", false).unwrap()
+}
+
+fn mappings() -> usize {
+    fs::read_to_string("/proc/self/maps").unwrap().lines().count()
+}
+
+/// Whatever is refused, the memory keeps its bytes and ends at its size, or else runs no more code.
+fn grow_and_probe(module: &Module) {
+    let Ok(mut guest) = Guest::new(module) else { return };
+    guest.swap(0, 7).unwrap();
+    for growth in [1, 0, 100, 3] {
+        let size = match guest.grow(growth).and_then(|_| guest.call::<_, i32>("size", ())) {
+            Ok(size) => size * PAGE,
+            Err(error) => {
+                return assert!(error.to_string().contains("runs no more code"), "{error}");
+            }
+        };
+        assert_eq!((guest.swap(0, 7).unwrap(), guest.swap(size - 1, 0).unwrap()), (7, 0));
+        for outside in [size, size + PAGE / 2, size + PAGE, -1] {
+            assert_eq!(guest.swap(outside, 1).unwrap_err().trap(), Some(Trap::MemoryOutOfBounds));
+        }
+    }
+}
+
+#[test]
+fn a_guard_follows_its_memory_whichever_call_fails() {
+    in_child(|| {
+        let module = checked();
+        grow_and_probe(&module);
+        let calls = inject(&Plan::default(), || grow_and_probe(&module));
+        assert!(calls.contains(&"mremap"), "{calls:?}");
+        for first in 0..calls.len() {
+            for (count, is_partial) in
+                [(1, false), (1, true), (2, true), (3, true), (1000, false), (1000, true)]
+            {
+                inject(&Plan { failing: first..first + count, is_partial }, || {
+                    grow_and_probe(&module)
+                });
+            }
+        }
+    });
+}
+
+#[test]
+fn explicit_checks_take_no_mappings_for_guards() {
+    in_child(|| {
+        let (module, before) = (checked(), mappings());
+        let _guests: Vec<_> = (0..500).map(|_| Guest::new(&module).unwrap()).collect();
+        assert!(mappings() - before < 600, "{} more", mappings() - before);
+    });
+}
+
+#[test]
+fn only_a_large_memory_asks_for_huge_pages() {
+    in_child(|| {
+        for (is_allowed, initial, growth, asks) in [
+            (true, 1, 63, false),
+            (true, 1, 64, true),
+            (true, 256, 0, false),
+            (true, 513, 0, true),
+            (false, 513, 64, false),
+        ] {
+            let engine = Engine::new(Config::new().memory_huge_pages(is_allowed)).unwrap();
+            let (module, mut guest) = (module(&engine, &initial.to_string(), false).unwrap(), None);
+            let calls = inject(&Plan::default(), || {
+                _ = guest.insert(Guest::new(&module).unwrap()).grow(growth)
+            });
+            assert_eq!(calls.contains(&"madvise"), asks, "{initial} pages and {growth} more");
+        }
+    });
+}
