@@ -16,8 +16,9 @@ def line(x1: float, y1: float, x2: float, y2: float, colour: str = GRID, extra: 
     return f'<line x1="{x1:.1f}" y1="{y1:.1f}" x2="{x2:.1f}" y2="{y2:.1f}" stroke="{colour}"{extra}/>'
 
 
-def draw(points: dict[str, tuple[float, float]], limit: float) -> str:
-    """`points` gives each engine's MB/s and relative run time; `limit` is the MB/s of validation alone."""
+def draw(points: dict[str, tuple[float, float]], limit: float, native: float | None) -> str:
+    """`points` gives each engine's MB/s and relative run time. `limit` is the MB/s of validation alone, and `native`
+    the relative run time of native code."""
     speeds = [speed for speed, _ in points.values()] + [limit]
     times = [time for _, time in points.values()]
     slowest, fastest = min(speeds) / 1.6, max(speeds) * 1.4
@@ -41,6 +42,9 @@ def draw(points: dict[str, tuple[float, float]], limit: float) -> str:
         parts += [line(LEFT, y(time), RIGHT, y(time)), text(LEFT - 8, y(time) + 4, f"{time:g}", "end")]
     parts += [line(x(limit), TOP, x(limit), BOTTOM, THEIRS, ' stroke-dasharray="5 4"'),
               text(x(limit) - 6, BOTTOM - 8, "validation alone", "end", THEIRS)]
+    if native:
+        parts += [line(LEFT, y(native), RIGHT, y(native), THEIRS, ' stroke-dasharray="5 4"'),
+                  text((LEFT + RIGHT) / 2, y(native) + 16, "native code, where there is a C build", colour=THEIRS)]
 
     labels: list[tuple[float, float]] = []
     for name, (speed, time) in sorted(points.items(), key=lambda point: -point[1][1]):

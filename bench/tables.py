@@ -27,7 +27,13 @@ def measure(what: str, names: list[str], row) -> Table:
 
 
 def mean(table: Table, column: str) -> float:
-    return geometric_mean(row[column] for row in table.values())
+    """Over the rows that have the column."""
+    return geometric_mean(row[column] for row in table.values() if column in row)
+
+
+def mean_of(table: Table, column: str, names: list[str]) -> float | None:
+    """None unless all were measured."""
+    return geometric_mean(table[name][column] for name in names) if set(names) <= set(table) else None
 
 
 def worst(table: Table, column: str, names: list[str], choose=max) -> tuple[float, str] | None:
@@ -42,8 +48,9 @@ def print_table(title: str, header: list[str], rows: list[list[str]], align: str
 
 
 def print_figures(title: str, table: Table, means: dict[str, Table]) -> None:
-    columns = list(next(iter(table.values())))
-    rows = [[name] + [f"{row[column]:.2f}" for column in columns] for name, row in table.items()]
+    columns = list({column: None for row in table.values() for column in row})
+    rows = [[name] + [f"{row[column]:.2f}" if column in row else "" for column in columns]
+            for name, row in table.items()]
     rows += [[f"**{label}**"] + [f"**{mean(part, column):.2f}**" for column in columns]
              for label, part in means.items() if part]
     print_table(title, ["", *columns], rows)

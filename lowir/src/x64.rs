@@ -15,7 +15,8 @@ macro_rules! registers {
     };
 }
 
-// In the order of their encodings. `gs` stands for the segment's base: pinned, it can be the base of an access, and nothing else.
+// In the order of their encodings. `gs` stands for the segment's base: pinned, it can be the base of an access, and
+// nothing else.
 registers! {
     RAX "rax" RCX "rcx" RDX "rdx" RBX "rbx" RSP "rsp" RBP "rbp" RSI "rsi" RDI "rdi"
     R8 "r8" R9 "r9" R10 "r10" R11 "r11" R12 "r12" R13 "r13" R14 "r14" R15 "r15"

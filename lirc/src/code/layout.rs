@@ -66,8 +66,8 @@ impl Assembler {
         }
     }
 
-    /// Gives each insert its final size, in one pass, and gives the total and the alignment that they count on. A jump that is short by what is known
-    /// stays so: behind it the sizes are final, and ahead of it they are upper bounds.
+    /// Gives each insert its final size, in one pass, and gives the total and the alignment that they count on. A
+    /// jump that is short by what is known stays so: behind it the sizes are final, and ahead of it they are upper bounds.
     #[inline(never)]
     fn fix_sizes(&mut self, pieces: &Pieces) -> Result<(u32, u32), Error> {
         let improves = self.optimizations.has(Optimization::Jumps);

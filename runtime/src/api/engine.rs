@@ -42,7 +42,7 @@ impl Engine {
     }
 
     /// Advances the epoch by one, which [interrupts](crate::Store::set_epoch_deadline) the stores whose
-    /// deadline it reaches. Any thread may call this, and so may a signal handler.
+    /// deadline it reaches. Any thread may call this, and so may a signal handler. It looks at each instance.
     pub fn increment_epoch(&self) {
         self.0.increment_epoch();
     }

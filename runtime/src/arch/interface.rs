@@ -135,8 +135,8 @@ pub(crate) trait Processor {
     fn context(exit: *mut Exit) -> *mut *const Header;
     /// The register that holds the fuel, if that is counted.
     fn fuel(exit: *mut Exit) -> *mut i64;
-    /// The request in the word that the service routine was given. The registers that it calls unneeded are cleared, so that they keep no
-    /// garbage alive.
+    /// The request in the word that the service routine was given. The registers that it calls unneeded are cleared, so
+    /// that they keep no garbage alive.
     fn take_request(exit: &mut Exit, word: u64) -> u16;
     /// The address from which an exit holds the preserved registers, or `with_arguments` every integer register.
     fn first_root(exit: *const Exit, with_arguments: bool) -> usize;

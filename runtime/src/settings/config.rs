@@ -149,8 +149,8 @@ impl Config {
     }
 
     /// Whether each access to a 32-bit memory is checked, as those to a 64-bit memory are. The code is
-    /// slower, but a memory takes only its size in address space instead of 6 GiB. A shared one takes its
-    /// maximum. Off by default.
+    /// slower, but a memory takes only its size and 64 KiB in address space instead of 6 GiB. A shared one
+    /// takes its maximum. Off by default.
     pub fn explicit_bounds_checks(&mut self, enable: bool) -> &mut Self {
         self.compiler.options.explicit_bounds_checks = enable;
         self

@@ -6,7 +6,6 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use wasm_frontend::Trap;
-
 use wasm_frontend::vm::Header;
 
 use super::instance::InstanceState;

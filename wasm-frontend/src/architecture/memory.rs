@@ -63,7 +63,7 @@ pub(crate) fn span<A: Architecture, C: Context>(
     let start = widen(ctx, ty, start);
     let terms = [ctx.copy(&start), ctx.copy(bytes)];
     let end = ctx.action(Int(IntOp::Add, I64), terms);
-    // A 32-bit memory has lengths of 32 bits too.
+    // With a start and a length of 32 bits, the sum cannot wrap.
     if ty == I64 {
         let compared = [ctx.copy(&end), ctx.copy(&start)];
         let wraps = ctx.action(Cmp(Cond::ULt, I64), compared);
