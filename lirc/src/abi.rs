@@ -26,6 +26,7 @@ pub struct Abi {
 /// guard. The access's offset and size must fit in the guard, and its index must not be a pinned register. The header of
 /// each loop must be [foreseen](lowir::Context::foresee_loop).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Bound {
     /// A pinned register, with the memory's start.
     pub base: Reg,
@@ -35,6 +36,13 @@ pub struct Bound {
     pub least: u64,
     /// The size of the guard, which is under 2 GiB.
     pub guard: u64,
+}
+
+impl Bound {
+    /// That of a memory which may be empty.
+    pub fn new(base: Reg, limit: Reg, guard: u64) -> Self {
+        Bound { base, limit, least: 0, guard }
+    }
 }
 
 /// Where to find the address of the service routine.

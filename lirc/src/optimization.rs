@@ -57,6 +57,10 @@ optimizations! {
     Alarm = "alarm",
     /// For a frontend: goes straight to the case of a dispatch loop that a constant has chosen.
     SkipDispatch = "skip-dispatch",
+    /// For a runtime: remembers what a throw has found out about each frame.
+    CacheThrows = "cache-throws",
+    /// For a runtime: asks for huge pages for large memories.
+    HugePages = "huge-pages",
 }
 
 impl fmt::Display for Optimization {

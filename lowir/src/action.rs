@@ -16,6 +16,11 @@ pub trait Native: Copy + fmt::Debug + fmt::Display {
     /// The name of a register.
     fn register_name(reg: Reg) -> &'static str;
 
+    /// Whether a value of this type can be in a register.
+    fn can_hold(_: Reg, _: Type) -> bool {
+        true
+    }
+
     /// Every such action.
     fn all() -> Vec<Self>;
 

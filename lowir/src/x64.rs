@@ -128,6 +128,11 @@ impl Native for X64 {
     fn register_name(reg: Reg) -> &'static str {
         NAMES.get(reg.index()).unwrap_or(&"?")
     }
+
+    fn can_hold(reg: Reg, ty: Type) -> bool {
+        let (first, last) = if ty.is_int() { (RAX, R15) } else { (XMM0, XMM15) };
+        (first.index()..=last.index()).contains(&reg.index()) && reg != RSP
+    }
 }
 
 impl fmt::Display for X64 {

@@ -1,11 +1,11 @@
 //! Ill-formed Low IR, as the checker, LIRC itself and a `Jit` report it.
 
-use lirc::{Abi, Error, Jit, Lirc, Object};
-use lowir::Action::{Br, Int, Ret};
+use lirc::{Abi, Bound, Error, Jit, Lirc, Object};
+use lowir::Action::{Br, Int, Load, Ret};
 use lowir::IntOp::Add;
 use lowir::Type::I64;
-use lowir::x64::{RAX, X64};
-use lowir::{CallConv, Checker, Context, Param, RegSet, Signature, StackDepth, Value};
+use lowir::x64::{GS, R14, R15, RAX, RSP, X64, XMM0};
+use lowir::{Access, CallConv, Checker, Context, Param, RegSet, Signature, StackDepth, Value};
 
 fn apply<C: Context, const N: usize>(ctx: &mut C, cc: CallConv) -> [Value; N] {
     let mut args = Vec::new();
@@ -101,6 +101,33 @@ fn the_checker_finds_a_forged_value() {
         leave(ctx, sum);
     });
     assert_eq!(forged, "a value is used after it was consumed");
+}
+
+#[test]
+fn the_checker_finds_an_argument_where_none_can_be() {
+    for (reg, name) in [(RSP, "rsp"), (GS, "gs"), (XMM0, "xmm0")] {
+        let message = checked(|ctx| {
+            ctx.new_cc(StackDepth::Entry, RegSet::EMPTY, [Param::in_reg(I64, reg)]);
+        });
+        assert_eq!(message, format!("`{name}` cannot hold i64"));
+    }
+}
+
+#[test]
+fn an_access_that_could_pass_the_guard_is_refused() {
+    let compile = |offset| {
+        let mut abi = Abi::c();
+        (abi.pinned, abi.bound) = (RegSet::of(&[R14, R15]), Some(Bound::new(R14, R15, 4096)));
+        let mut lirc = Lirc::new(abi);
+        let ([index], base) = (enter(&mut lirc), lirc.pinned(R14));
+        let loaded = lirc.action(Load(Access::new(I64, offset)), [base, index]);
+        leave(&mut lirc, loaded);
+        lirc.finish(0, &mut Object::default()).map_err(|error| error.to_string())
+    };
+    assert_eq!([0, 4088].map(compile), [Ok(()), Ok(())]);
+    for offset in [-1, 4089] {
+        assert!(compile(offset).unwrap_err().ends_with("cannot be kept within the bound"));
+    }
 }
 
 #[test]

@@ -3,8 +3,8 @@
 pub(crate) mod typing;
 
 use crate::{
-    Action, CCLoc, CallConv, Context, Initial, Location, LoopOutlook, NextUse, Outlook, Param, Reg,
-    RegSet, StackDepth, StackSlot, Target, Type, Value, Var,
+    Action, CCLoc, CallConv, Context, Initial, Location, LoopOutlook, Native, NextUse, Outlook,
+    Param, Reg, RegSet, StackDepth, StackSlot, Target, Type, Value, Var,
 };
 use typing::{Need, Sort};
 
@@ -320,6 +320,9 @@ impl<C: Context> Context for Checker<C> {
         for param in &params {
             if let CCLoc::Specific(Location::Reg(reg)) = param.loc {
                 self.require(!taken.contains(reg), || "two arguments share a register".into());
+                self.require(C::Native::can_hold(reg, param.ty), || {
+                    format!("`{}` cannot hold {}", C::Native::register_name(reg), param.ty)
+                });
                 taken |= reg;
             }
         }

@@ -103,7 +103,8 @@ pub(crate) trait Processor {
     /// `top` must be the aligned end of a stack that nothing else uses, and that has a guard.
     unsafe fn on_stack<T>(top: usize, function: extern "C" fn(&mut T), argument: &mut T);
 
-    /// Whether a thread can set the base of the [segment](Architecture::SEGMENT) by itself.
+    /// Whether a thread can set the base of the [segment](Architecture::SEGMENT) by itself, and the host had not set
+    /// it when this was first asked.
     fn has_segment() -> bool;
 
     /// The address of a routine.

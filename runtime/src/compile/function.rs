@@ -27,11 +27,10 @@ fn abi(options: Options, clamped: Option<u64>) -> Abi {
     let mut abi = Abi::c();
     let base = Lowering::SEGMENT.filter(|_| options.segment_base).unwrap_or(Lowering::MEMORY_BASE);
     // A segment leaves the usual register free for the limit.
-    abi.bound = clamped.map(|least| Bound {
-        base,
-        limit: Lowering::MEMORY_BASE,
-        least,
-        guard: MEMORY_GUARD,
+    abi.bound = clamped.map(|least| {
+        let mut bound = Bound::new(base, Lowering::MEMORY_BASE, MEMORY_GUARD);
+        bound.least = least;
+        bound
     });
     abi.pinned = RegSet::of(&[Lowering::CONTEXT, base]);
     abi.pinned |= abi.bound.map(|bound| bound.limit);

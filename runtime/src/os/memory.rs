@@ -13,6 +13,7 @@ use std::{io, slice};
 use super::files::Image;
 use super::stack::is_readable;
 use super::status::{PAGE_SIZE, check};
+use crate::sync::Answer;
 
 const READ_WRITE: c_int = libc::PROT_READ | libc::PROT_WRITE;
 const READ_EXECUTE: c_int = libc::PROT_READ | libc::PROT_EXEC;
@@ -24,13 +25,14 @@ const UNMARK_GUARD: c_int = 103;
 
 /// Whether the system has that advice. An emulator may take any and do nothing, so it is tried.
 pub(crate) fn has_guard_marks() -> bool {
-    static IS_PROVEN: AtomicBool = AtomicBool::new(false);
-    let prove = || {
+    static ANSWER: Answer = Answer::new();
+    ANSWER.get_or_ask(|| {
         let mut page = Reservation::new(PAGE_SIZE).ok()?.with_prefix(PAGE_SIZE).ok()?;
-        page.advise(0..PAGE_SIZE, MARK_GUARD).ok()?;
-        (!is_readable(page.address())).then(|| IS_PROVEN.store(true, Relaxed))
-    };
-    IS_PROVEN.load(Relaxed) || prove().is_some()
+        match page.advise(0..PAGE_SIZE, MARK_GUARD) {
+            Ok(()) => Some(!is_readable(page.address())),
+            Err(error) => (error.kind() != io::ErrorKind::OutOfMemory).then_some(false),
+        }
+    })
 }
 
 /// What is known of a reservation's pages, from the most to the least.
@@ -38,6 +40,8 @@ pub(crate) fn has_guard_marks() -> bool {
 enum Condition {
     Anonymous,
     HasImage,
+    /// It has asked for huge pages, which cannot be taken back.
+    HasAdvice,
     /// A change has failed, and has been undone. Other threads may have written to it meanwhile.
     Doubtful,
     /// A change has failed, and so has undoing it. Pages past the prefix may be accessible.
@@ -162,7 +166,13 @@ impl Reservation {
             true => self.advise(before..self.size, UNMARK_GUARD),
             false => Ok(()),
         };
-        let extended = unmarked.and_then(|()| self.extend(length + guard, true));
+        let extended = unmarked.and_then(|()| match self.extend(length + guard, true) {
+            // The guard was a mapping of its own, and after a fork the kernel does not merge the two again.
+            Err(error) if error.raw_os_error() == Some(libc::EFAULT) && before > 0 => {
+                self.move_out(before, length + guard)
+            }
+            result => result,
+        });
         self.accessible = if extended.is_ok() { length } else { before };
         let rest = self.accessible..self.size;
         self.has_marks |= has_guard_marks();
@@ -174,8 +184,21 @@ impl Reservation {
         extended
     }
 
+    /// Moves the first `kept` bytes, which are accessible, to the start of `length` such bytes, and gives up the rest.
+    fn move_out(&mut self, kept: usize, length: usize) -> io::Result<()> {
+        assert!(kept < self.size && self.size < length);
+        // SAFETY: the pages are ours, and the borrow is exclusive. Ours follow them, so they cannot grow in place.
+        let start =
+            mapped(unsafe { libc::mremap(self.at(0), kept, length, libc::MREMAP_MAYMOVE) })?;
+        let rest = self.start.map_addr(|start| start.saturating_add(kept));
+        drop(Reservation { start: rest, size: self.size - kept, lost: 0..0, ..Self::none() });
+        (self.start, self.accessible, self.size) = (start, length, length);
+        Ok(())
+    }
+
     /// Asks for huge pages from this offset on. It is only a wish, so an error is none.
     pub fn want_huge_pages(&mut self, offset: usize) {
+        self.degrade(Condition::HasAdvice);
         drop(self.advise(offset.min(self.size)..self.size, libc::MADV_HUGEPAGE));
     }
 

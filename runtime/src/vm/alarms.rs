@@ -25,13 +25,15 @@ struct Watch {
     deadline: AtomicU64,
     /// Null while the watch is vacant.
     word: AtomicPtr<AtomicU64>,
+    /// How many threads are ringing it. In a forked child, one may never finish.
+    ringers: AtomicUsize,
 }
 
 #[derive(Default)]
 struct Leftovers {
     vacant: Vec<usize>,
-    /// Contexts that were dropped while words were being rung, and so may yet be written.
-    retired: Vec<Block>,
+    /// Contexts that were dropped while their words were being rung, and so may yet be written.
+    retired: Vec<(Alarm, Block)>,
 }
 
 /// An engine's epoch, and the contexts that wait for it.
@@ -39,8 +41,6 @@ struct Leftovers {
 pub(super) struct Alarms {
     epoch: AtomicU64,
     watches: Shelf<Watch>,
-    /// How many threads are ringing.
-    ringers: AtomicUsize,
     leftovers: Mutex<Leftovers>,
 }
 
@@ -59,16 +59,16 @@ impl Alarms {
 
     pub fn advance(&self) {
         let epoch = self.epoch.fetch_add(1, SeqCst).wrapping_add(1);
-        self.ringers.fetch_add(1, SeqCst);
         for watch in self.watches.iter() {
             let deadline = watch.deadline.load(SeqCst);
             if deadline <= epoch {
+                watch.ringers.fetch_add(1, SeqCst);
                 watch.set_word(RUNG);
+                watch.ringers.fetch_sub(1, SeqCst);
                 // If it has changed, it has been armed again.
                 _ = watch.deadline.compare_exchange(deadline, NEVER, SeqCst, SeqCst);
             }
         }
-        self.ringers.fetch_sub(1, SeqCst);
     }
 
     /// # Safety
@@ -91,12 +91,15 @@ impl Alarms {
         let (watch, mut leftovers) = (self.watch(&alarm), lock(&self.leftovers));
         watch.word.store(ptr::null_mut(), SeqCst);
         watch.deadline.store(NEVER, SeqCst);
-        leftovers.vacant.push(alarm.0);
-        if self.ringers.load(SeqCst) > 0 {
-            leftovers.retired.push(block);
+        let Leftovers { vacant, retired } = &mut *leftovers;
+        let is_quiet = |alarm: &Alarm| self.watch(alarm).ringers.load(SeqCst) == 0;
+        vacant
+            .extend(retired.extract_if(.., |(alarm, _)| is_quiet(alarm)).map(|(alarm, _)| alarm.0));
+        if !is_quiet(&alarm) {
+            retired.push((alarm, block));
             return None;
         }
-        leftovers.retired.clear();
+        vacant.push(alarm.0);
         Some(block)
     }
 
@@ -127,5 +130,25 @@ impl Watch {
 impl fmt::Debug for Alarms {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Alarms").field("epoch", &self.epoch).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ringer_that_never_finishes_keeps_only_one_block() {
+        let alarms = Alarms::default();
+        let cycle = |is_ringing: bool| {
+            let block = Block::zeroed(size_of::<AtomicU64>());
+            let word = NonNull::new(ptr::with_exposed_provenance_mut(block.address())).unwrap();
+            // SAFETY: the block is given to `remove`.
+            let alarm = unsafe { alarms.add(word) };
+            alarms.watch(&alarm).ringers.fetch_add(is_ringing.into(), SeqCst);
+            alarms.remove(alarm, block).is_some()
+        };
+        assert_eq!([true, false, false].map(cycle), [false, true, true]);
+        assert_eq!(alarms.watches.len(), 2);
     }
 }

@@ -83,6 +83,7 @@ impl StoreCore {
         StoreCore {
             id: StoreId::next(),
             fuel: Fuel::new(engine.settings().options.fuel),
+            unwinding: Unwinding::new(engine.settings()),
             engine,
             instances: Vec::new(),
             memories: Vec::new(),
@@ -97,7 +98,6 @@ impl StoreCore {
             table_elements: Tally::default(),
             host_funcs: Vec::new(),
             modules: Modules::default(),
-            unwinding: Unwinding::default(),
             cells: Vec::new(),
             host_context: Context::new(Block::zeroed(size_of::<Header>() + size_of::<Pins>())),
             heap: Heap::new(),

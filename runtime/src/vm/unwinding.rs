@@ -5,9 +5,11 @@
 
 use std::num::NonZero;
 
+use lirc::Optimization;
 use lowir::RegSet;
 
 use super::modules::Modules;
+use crate::settings::Settings;
 
 const REMEMBERED: usize = 256;
 
@@ -21,16 +23,25 @@ pub(super) struct Unwind {
     pub saved: RegSet,
 }
 
-/// It is empty until the first throw.
-#[derive(Default)]
-pub(super) struct Unwinding(Vec<Unwind>);
+pub(super) struct Unwinding {
+    /// It is empty until the first throw.
+    known: Vec<Unwind>,
+    remembers: bool,
+}
 
 impl Unwinding {
+    pub fn new(settings: &Settings) -> Self {
+        Unwinding {
+            known: Vec::new(),
+            remembers: settings.optimizations.has(Optimization::CacheThrows),
+        }
+    }
+
     /// `None` unless the address follows a call in one of the modules.
     #[inline]
     pub fn at(&mut self, return_address: usize, modules: &Modules) -> Option<Unwind> {
         let place = (return_address ^ return_address >> 8) % REMEMBERED;
-        match self.0.get(place) {
+        match self.known.get(place) {
             Some(&known) if known.return_address == return_address => Some(known),
             _ => self.learn(place, return_address, modules),
         }
@@ -43,9 +54,9 @@ impl Unwinding {
         let handler = handler.and_then(NonZero::new);
         let unwind =
             Unwind { return_address, handler, frame_size: site.frame_size, saved: site.saved };
-        if self.0.try_reserve_exact(REMEMBERED - self.0.len()).is_ok() {
-            self.0.resize(REMEMBERED, Unwind::default());
-            self.0[place] = unwind;
+        if self.remembers && self.known.try_reserve_exact(REMEMBERED - self.known.len()).is_ok() {
+            self.known.resize(REMEMBERED, Unwind::default());
+            self.known[place] = unwind;
         }
         Some(unwind)
     }

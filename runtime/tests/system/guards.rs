@@ -1,11 +1,12 @@
 //! The guards of checked memories, and the pages of large ones.
 
 use std::fs;
+use std::sync::atomic::Ordering::Relaxed;
 
 use lowbeam::*;
 
-use crate::injection::{Plan, inject};
-use crate::{Guest, in_child, module};
+use crate::injection::{IS_OLD_KERNEL, Plan, inject};
+use crate::{Guest, forked, in_child, module};
 
 const PAGE: i32 = 1 << 16;
 
@@ -53,6 +54,58 @@ fn a_guard_follows_its_memory_whichever_call_fails() {
                 });
             }
         }
+    });
+}
+
+#[test]
+fn a_guard_that_is_a_mapping_of_its_own_follows_its_memory_in_a_forked_child() {
+    in_child(|| {
+        IS_OLD_KERNEL.store(true, Relaxed);
+        let text = r#"(module (memory i64 1)
+          (func (export "grow") (param i32) (result i32) (i32.wrap_i64 (memory.grow (i64.extend_i32_u (local.get 0)))))
+          (func (export "swap") (param i32 i32) (result i32)
+            (i32.load8_u (i64.extend_i32_u (local.get 0))) (i32.store8 (i64.extend_i32_u (local.get 0)) (local.get 1))))"#;
+        let mut guest = Guest::new(&Module::new(&Engine::default(), text).unwrap()).unwrap();
+        let mut grow_from = |pages: i32| {
+            guest.swap(pages * PAGE - 1, 7).unwrap();
+            let calls = inject(&Plan::default(), || assert_eq!(guest.grow(1).unwrap(), pages));
+            assert!(!calls.contains(&"madvise"), "the kernel is asked again");
+            assert_eq!(guest.swap(pages * PAGE - 1, 0).unwrap(), 7);
+            let outside = guest.swap((pages + 1) * PAGE, 1);
+            assert_eq!(outside.unwrap_err().trap(), Some(Trap::MemoryOutOfBounds));
+        };
+        grow_from(1);
+        forked(|| {
+            let before = mappings();
+            (2..50).for_each(grow_from);
+            assert!(mappings() < before + 10);
+        })();
+    });
+}
+
+#[test]
+fn a_host_that_uses_the_segment_keeps_it() {
+    in_child(|| {
+        const SET_GS: i32 = 0x1001;
+        const GET_GS: i32 = 0x1004;
+        let mut base = 0x1000usize;
+        // SAFETY: nothing else in this program uses `gs`.
+        assert_eq!(unsafe { libc::syscall(libc::SYS_arch_prctl, SET_GS, base) }, 0);
+        grow_and_probe(&module(&Engine::default(), "1", false).unwrap());
+        // SAFETY: it writes one word.
+        assert_eq!(unsafe { libc::syscall(libc::SYS_arch_prctl, GET_GS, &raw mut base) }, 0);
+        assert_eq!(base, 0x1000);
+    });
+}
+
+#[test]
+fn the_next_memory_does_not_inherit_a_wish_for_huge_pages() {
+    in_child(|| {
+        let engine = Engine::default();
+        Guest::new(&module(&engine, "1", false).unwrap()).unwrap().grow(256).unwrap();
+        let _next = Guest::new(&module(&engine, "256", false).unwrap()).unwrap();
+        let mappings = fs::read_to_string("/proc/self/smaps").unwrap();
+        assert!(!mappings.lines().any(|line| line.starts_with("VmFlags") && line.contains(" hg")));
     });
 }
 

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use libc::{off_t, pthread_attr_t, pthread_t, rlimit, sigaction as Action};
 
@@ -13,6 +14,9 @@ pub struct Plan {
     /// Whether they first do as much harm as the kernel may.
     pub is_partial: bool,
 }
+
+/// Has `madvise` answer as it did before Linux 6.13, which had no advice for guards.
+pub static IS_OLD_KERNEL: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
     static PLAN: Cell<Option<&'static Plan>> = const { Cell::new(None) };
@@ -46,7 +50,8 @@ fn fails(name: &'static str) -> Option<bool> {
 }
 
 macro_rules! interpose {
-    ($($name:ident($($arg:ident: $ty:ty),*) -> $result:ty = $failure:expr $(, |$real:ident| $half:expr)?;)*) => {$(
+    ($($name:ident($($arg:ident: $ty:ty),*) -> $result:ty = $failure:expr $(, |$real:ident| $half:expr)?
+       $(=> unless $is_unknown:expr)?;)*) => {$(
         #[unsafe(no_mangle)]
         unsafe extern "C" fn $name($($arg: $ty),*) -> $result {
             let name = CStr::from_bytes_with_nul(concat!(stringify!($name), "\0").as_bytes()).unwrap();
@@ -54,6 +59,11 @@ macro_rules! interpose {
             unsafe {
                 let real: unsafe extern "C" fn($($ty),*) -> $result =
                     std::mem::transmute(libc::dlsym(libc::RTLD_NEXT, name.as_ptr()));
+                $(if $is_unknown {
+                    fails(stringify!($name));
+                    *libc::__errno_location() = libc::EINVAL;
+                    return $failure;
+                })?
                 let Some(_is_partial) = fails(stringify!($name)) else { return real($($arg),*) };
                 $(if _is_partial {
                     let $real = real;
@@ -83,7 +93,8 @@ interpose! {
     mmap64(at: *mut c_void, length: usize, access: c_int, flags: c_int, file: c_int, offset: off_t) -> *mut c_void
         = libc::MAP_FAILED;
     mprotect(at: *mut c_void, length: usize, access: c_int) -> c_int = -1, |real| real(at, half(length), access);
-    madvise(at: *mut c_void, length: usize, advice: c_int) -> c_int = -1, |real| real(at, half(length), advice);
+    madvise(at: *mut c_void, length: usize, advice: c_int) -> c_int = -1, |real| real(at, half(length), advice)
+        => unless advice >= 102 && IS_OLD_KERNEL.load(Relaxed);
     mremap(at: *mut c_void, old: usize, new: usize, flags: c_int, to: *mut c_void) -> *mut c_void = libc::MAP_FAILED;
     munmap(at: *mut c_void, length: usize) -> c_int = -1;
     memfd_create(name: *const c_char, flags: c_uint) -> c_int = -1;

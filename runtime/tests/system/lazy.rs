@@ -1,12 +1,12 @@
 //! Adding code to a module that runs: across forks, under limits, and when calls fail.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::{fs, panic, thread};
+use std::{fs, thread};
 
 use lowbeam::*;
 
 use crate::injection::{Plan, inject};
-use crate::{Guest, in_child};
+use crate::{Guest, forked, in_child};
 
 const COUNT: i32 = 400;
 
@@ -53,25 +53,6 @@ fn exercise(guest: &mut Guest, n: i32) -> Result<()> {
 
 fn exercise_all(guest: &mut Guest, functions: impl IntoIterator<Item = i32>) {
     functions.into_iter().for_each(|n| exercise(guest, n).unwrap());
-}
-
-/// Does `work` in a forked process, and gives what waits for that to succeed.
-fn forked(work: impl FnOnce()) -> Box<dyn FnOnce()> {
-    // SAFETY: the child only uses the library, and ends without running any handler. An alarm ends one that hangs.
-    let child = unsafe { libc::fork() };
-    if child == 0 {
-        // SAFETY: as above.
-        unsafe {
-            libc::alarm(60);
-            libc::_exit(panic::catch_unwind(panic::AssertUnwindSafe(work)).is_err().into())
-        }
-    }
-    Box::new(move || {
-        let mut status = 1;
-        // SAFETY: the pointer is to an integer.
-        unsafe { libc::waitpid(child, &mut status, 0) };
-        assert_eq!(status, 0);
-    })
 }
 
 fn open_files() -> usize {

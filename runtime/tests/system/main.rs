@@ -6,6 +6,7 @@ mod injection;
 mod lazy;
 mod limits;
 
+use std::panic;
 use std::process::Command;
 
 use lowbeam::{Engine, Instance, Module, Result, Store, WasmParams, WasmResults};
@@ -28,6 +29,25 @@ fn in_child(test: impl FnOnce()) {
         "{}\n{stdout}\n{stderr}",
         output.status
     );
+}
+
+/// Does `work` in a forked process, and gives what waits for that to succeed.
+fn forked(work: impl FnOnce()) -> Box<dyn FnOnce()> {
+    // SAFETY: the child only uses the library, and ends without running any handler. An alarm ends one that hangs.
+    let child = unsafe { libc::fork() };
+    if child == 0 {
+        // SAFETY: as above.
+        unsafe {
+            libc::alarm(60);
+            libc::_exit(panic::catch_unwind(panic::AssertUnwindSafe(work)).is_err().into())
+        }
+    }
+    Box::new(move || {
+        let mut status = 1;
+        // SAFETY: the pointer is to an integer.
+        unsafe { libc::waitpid(child, &mut status, 0) };
+        assert_eq!(status, 0);
+    })
 }
 
 /// Enough data to be mapped from a file.

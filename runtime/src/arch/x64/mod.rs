@@ -10,6 +10,7 @@ use lowir::Reg;
 use wasm_frontend::vm::{Header, Routine};
 
 use super::interface::{Cpu, Host, Processor, Registers, Resume, Runtime, SignalState};
+use crate::sync::Answer;
 use exit::{Exit, PRESERVED};
 
 /// A register of the interrupted thread. The kernel's structure is shorter than libc's, so no reference to the
@@ -55,8 +56,17 @@ impl Processor for Cpu {
     fn has_segment() -> bool {
         /// The kernel lets `rdgsbase` and `wrgsbase` run.
         const FSGSBASE: u64 = 1 << 1;
-        // SAFETY: it only gives a number.
-        unsafe { libc::getauxval(libc::AT_HWCAP2) & FSGSBASE != 0 }
+        static ANSWER: Answer = Answer::new();
+        ANSWER.get_or_ask(|| {
+            let mut base = 1usize;
+            // SAFETY: each only gives a number, and the first says whether the second may run.
+            unsafe {
+                if libc::getauxval(libc::AT_HWCAP2) & FSGSBASE != 0 {
+                    std::arch::asm!("rdgsbase {}", out(reg) base, options(nomem, nostack));
+                }
+            }
+            Some(base == 0)
+        })
     }
 
     fn routine(routine: Routine) -> usize {
