@@ -180,17 +180,18 @@ impl Jit {
         if let missing @ [_, ..] = &Target::missing_features()[..] {
             return Err(Error::Link(format!("the processor lacks {}", missing.join(", "))));
         }
-        let (mut image, mut spans, mut start) = (Image::new(0)?, Vec::new(), 0);
+        let (mut image, mut spans) = (Image::new(0)?, Vec::new());
         for (name, item) in &mut self.items {
             let Item::Function { object, .. } = item else { continue };
             let object = object
                 .take()
                 .ok_or_else(|| Error::Link(format!("`{name}` is declared but not defined")))?;
             image.append(&object)?;
+            // There may be padding before it.
+            let start = image.length() - object.code().len();
             spans.extend(object.spans().iter().filter_map(|span| {
                 Some((start + span.code.start..start + span.code.end, span.position?))
             }));
-            start += object.code().len();
         }
         let mut program = Program { executable: image.link()?, items: self.items, spans };
         self.pointers

@@ -39,6 +39,10 @@ impl Image {
         })
     }
 
+    pub(crate) fn length(&self) -> usize {
+        self.length
+    }
+
     /// Adds an object's functions. Symbols index a table, so they should be small.
     ///
     /// # Errors

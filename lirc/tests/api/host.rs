@@ -195,3 +195,33 @@ fn code_is_executable_and_not_writable() {
     });
     assert_eq!(permissions, Some("r-xp"));
 }
+
+#[test]
+fn positions_allow_for_the_padding_before_a_function() {
+    let mut jit = Jit::new();
+    let [first, second] = ["f", "g"].map(|name| jit.declare(name, Signature::new([], [])));
+    jit.define(&first, |f, _| {
+        f.ret([]);
+        Ok::<(), Error>(())
+    })
+    .unwrap();
+    jit.define(&second, |f, _| {
+        let cc = f.new_cc(lowir::StackDepth::Any, lowir::RegSet::EMPTY, []);
+        let (label, mut outlook) = (f.unknown(), lowir::LoopOutlook::default());
+        let [entry, back, header] = f.clone(label);
+        outlook.innermost = true;
+        f.foresee_loop(cc, Some(&outlook));
+        f.pass_cc(cc, []);
+        f.action_discard(Action::Br, [entry]);
+        f.define_label(header);
+        f.set_cc(cc, |_| {});
+        f.set_position(7);
+        f.action_discard(Action::Fence, []);
+        f.pass_cc(cc, []);
+        f.action_discard(Action::Br, [back]);
+        Ok::<(), Error>(())
+    })
+    .unwrap();
+    let program = jit.finish().unwrap();
+    assert_eq!(program.position_at(program.address(second.symbol).unwrap().addr()), Some(7));
+}
