@@ -12,6 +12,7 @@ HERE = Path(__file__).resolve().parent
 INPUTS = HERE / "inputs"
 MANIFEST = tomllib.loads((HERE / "workloads.toml").read_text())
 PROGRAMS = MANIFEST["run"] | MANIFEST["patterns"]
+WASMTIME_FLAGS = {"exceptions": ["-W", "exceptions"], "gc": ["-W", "exceptions,function-references,gc"]}
 V8_FLAGS = ["--no-warnings", "--no-wasm-tier-up", "--no-wasm-dynamic-tiering", "--no-wasm-lazy-compilation"]
 
 
@@ -114,7 +115,7 @@ class Wasmtime:
     compiler: str
 
     def flags(self, workload: dict) -> list[str]:
-        return ["-C", f"compiler={self.compiler}"] + ["-W", "exceptions"] * (workload.get("needs") == "exceptions")
+        return ["-C", f"compiler={self.compiler}"] + WASMTIME_FLAGS.get(workload.get("needs"), [])
 
     def precompiled(self, module: Path, workload: dict) -> Path:
         compiled = module.with_suffix(f".{self.compiler}.cwasm")

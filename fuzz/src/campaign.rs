@@ -2,7 +2,9 @@
 
 use crate::case::Case;
 use crate::compare::{Excuse, Fault, Report, Verdict};
-use crate::generate::{Generator, Random, case_for_module, case_with_legacy_exceptions};
+use crate::generate::{
+    Generator, Random, case_for_module, case_with_legacy_exceptions, case_with_references,
+};
 use crate::module::{Nans, canonicalize};
 use crate::shrink::shrink;
 use crate::summary::Summary;
@@ -75,9 +77,22 @@ impl Campaign {
 
     /// The same, but whatever the source, every program has the older exception handling.
     pub fn run_legacy_exceptions(&self) -> Result<Summary> {
+        self.run_special("legacy", case_with_legacy_exceptions)
+    }
+
+    /// The same, but most of every program's values are references.
+    pub fn run_references(&self) -> Result<Summary> {
+        self.run_special("references", case_with_references)
+    }
+
+    fn run_special(
+        &self,
+        name: &'static str,
+        generate: fn(&mut Random) -> Result<Case>,
+    ) -> Result<Summary> {
         self.run_cases(&|seed| {
-            let case = case_with_legacy_exceptions(&mut Random::new(seed));
-            Ok(("legacy", case.with_context(|| format!("cannot generate seed {seed}"))?))
+            let case = generate(&mut Random::new(seed));
+            Ok((name, case.with_context(|| format!("cannot generate seed {seed}"))?))
         })
     }
 

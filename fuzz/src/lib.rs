@@ -18,7 +18,7 @@ mod worker;
 pub use campaign::{Campaign, Source};
 pub use case::{Case, Settings};
 pub use compare::{Excuse, Fault, Report, Verdict, compare};
-pub use generate::{Generator, Random, case_with_legacy_exceptions};
+pub use generate::{Generator, Random, case_with_legacy_exceptions, case_with_references};
 pub use summary::Summary;
 pub use worker::serve;
 

@@ -16,7 +16,7 @@ use libfuzzer_sys as _;
 #[derive(Parser)]
 struct Arguments {
     /// A .wasm or .wat file whose exports are called, in place of generated programs
-    #[arg(conflicts_with_all = ["generator", "print", "legacy_exceptions"])]
+    #[arg(conflicts_with_all = ["generator", "print", "legacy_exceptions", "references"])]
     file: Option<PathBuf>,
     /// The first seed; each program takes the next
     #[arg(long, default_value_t = 0)]
@@ -36,6 +36,9 @@ struct Arguments {
     /// Give every program the older `try` and `catch`
     #[arg(long, conflicts_with = "generator")]
     legacy_exceptions: bool,
+    /// Make most of every program's values references
+    #[arg(long, conflicts_with_all = ["generator", "legacy_exceptions"])]
+    references: bool,
     /// Seconds after which a program counts as hung [default: 20, 600 with a file]
     #[arg(long)]
     timeout: Option<u64>,
@@ -68,6 +71,7 @@ fn main() -> Result<ExitCode> {
         let random = &mut Random::new(arguments.seed);
         let case = match arguments.legacy_exceptions {
             true => lowbeam_fuzz::case_with_legacy_exceptions(random)?,
+            false if arguments.references => lowbeam_fuzz::case_with_references(random)?,
             false => generator.generate(random)?,
         };
         print!("{}", wasmprinter::print_bytes(case.wasm())?);
@@ -77,6 +81,8 @@ fn main() -> Result<ExitCode> {
     let campaign = campaign(&arguments)?;
     let summary = if arguments.legacy_exceptions {
         campaign.run_legacy_exceptions()?
+    } else if arguments.references {
+        campaign.run_references()?
     } else {
         campaign.run()?
     };

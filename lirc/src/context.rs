@@ -134,6 +134,15 @@ impl Context for Lirc {
         self.selector.alloc.new_variable(ty, initial)
     }
 
+    fn new_traced_var(&mut self, initial: Initial) -> Var {
+        self.selector.alloc.new_traced_variable(initial)
+    }
+
+    fn trace(&mut self, value: &Value) {
+        self.selector.force(Id::of(value), RegSet::EMPTY);
+        self.selector.alloc.trace(Id::of(value));
+    }
+
     fn new_slot(&mut self, size: u32) -> StackSlot {
         self.selector.alloc.new_slot(size)
     }

@@ -104,6 +104,9 @@ impl Lirc {
     fn complete(&mut self, symbol: u32, object: &mut Object) -> Result<(), Error> {
         let alloc = &mut self.selector.alloc;
         self.control.stubs.emit(alloc);
+        if alloc.traces() {
+            alloc.finish_maps();
+        }
         let scratch = alloc.registers().class(Type::I64) - alloc.abi().callee_saved;
         let (abi, (frame, asm)) = (*alloc.abi(), alloc.frame_and_assembler());
         let (shape, scratch) = (frame.shape(&abi), scratch - frame.incoming);

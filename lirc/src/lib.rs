@@ -65,7 +65,7 @@ mod table;
 pub mod x64;
 
 pub use abi::{Abi, Bound, Service, StackLimit};
-pub use code::{Executable, Image, Object, Placed, Route, Site, Span};
+pub use code::{Executable, Image, Object, Placed, Root, Route, Site, Span, StackMap};
 pub use error::Error;
 pub use function::Lirc;
 pub use jit::{Function, Jit};

@@ -1,6 +1,6 @@
 //! Whole functions, in terms of blocks and C calls rather than labels and conventions.
 
-use crate::Action::{AddressOf, Br, BrIf, BrLink, BrTail, Cmp, Convert, Ret, Trap};
+use crate::Action::{AddressOf, Br, BrIf, BrLink, BrTail, Cmp, Convert, Ret, SlotAddress, Trap};
 use crate::compose::peek;
 use crate::context::forward;
 use crate::{
@@ -185,7 +185,25 @@ impl<C: Context> Builder<C> {
         callee: Value,
         args: impl IntoIterator<Item = Value>,
     ) -> Vec<Value> {
-        self.pass(StackDepth::Any, signature, args);
+        self.pass(StackDepth::Any, C::Native::C.callee_saved, signature, args);
+        self.link(signature, callee)
+    }
+
+    /// Calls a function of the host's that may look for [traced](Context::trace) values. It gets the stack pointer
+    /// as its first argument, and no register holds anything meanwhile, so all that the callers hold is in frames.
+    pub fn call_collector(
+        &mut self,
+        callee: &Callee,
+        args: impl IntoIterator<Item = Value>,
+    ) -> Vec<Value> {
+        let bottom = self.ctx.new_slot(0);
+        let args = [self.ctx.action(SlotAddress(bottom), [])].into_iter().chain(args);
+        let symbol = self.ctx.symbol(callee.symbol);
+        self.pass(StackDepth::Any, RegSet::EMPTY, &callee.signature, args);
+        self.link(&callee.signature, symbol)
+    }
+
+    fn link(&mut self, signature: &Signature, callee: Value) -> Vec<Value> {
         self.ctx.action_discard(BrLink, [callee]);
         self.receive(StackDepth::Any, signature.result_places::<C::Native>())
     }
@@ -197,7 +215,7 @@ impl<C: Context> Builder<C> {
         callee: Value,
         args: impl IntoIterator<Item = Value>,
     ) {
-        self.pass(StackDepth::Entry, signature, args);
+        self.pass(StackDepth::Entry, C::Native::C.callee_saved, signature, args);
         self.ctx.action_discard(BrTail, [callee]);
         self.is_reachable = false;
     }
@@ -205,6 +223,7 @@ impl<C: Context> Builder<C> {
     fn pass(
         &mut self,
         depth: StackDepth,
+        preserved: RegSet,
         signature: &Signature,
         args: impl IntoIterator<Item = Value>,
     ) {
@@ -215,7 +234,7 @@ impl<C: Context> Builder<C> {
             places.push(Param::in_reg(Type::I32, reg));
             args.push(self.ctx.imm(floats.min(registers.float_params.len()) as u64));
         }
-        let cc = self.ctx.new_cc(depth, registers.callee_saved, places);
+        let cc = self.ctx.new_cc(depth, preserved, places);
         self.ctx.pass_cc(cc, args);
     }
 

@@ -85,8 +85,23 @@ pub trait Context {
     /// Declares a variable.
     fn new_var(&mut self, ty: Type, initial: Initial) -> Var;
 
+    /// Declares an `I64` variable whose values are [traced](Self::trace).
+    ///
+    /// A stack map lists it until it is promised to be dead. It is listed everywhere in the function if it is
+    /// [`Initial::Zero`], and may be if there are very many, or a label has only later branches to it.
+    fn new_traced_var(&mut self, initial: Initial) -> Var {
+        self.new_var(Type::I64, initial)
+    }
+
+    /// Says that an `I64` is a reference, which a collector may read and replace during any call or
+    /// [service](Action::ServeIf) from here on. The *stack map* of each lists where the value is, for as long as it
+    /// lives. What is computed from it is not traced, nor is it once it has crossed a label as an argument.
+    ///
+    /// Each map takes time for each traced value, so keep great numbers of them in variables.
+    fn trace(&mut self, _value: &Value) {}
+
     /// Reserves bytes in the frame, aligned to the lesser of 16 and their size rounded up to a power of two.
-    /// What they hold is arbitrary at first.
+    /// What they hold is arbitrary at first. A slot of no bytes is at the stack pointer.
     fn new_slot(&mut self, size: u32) -> StackSlot;
 
     /// The value that a variable holds.
@@ -143,6 +158,8 @@ macro_rules! forward {
         forward!(@fn [$($inner)*] define_label(label: Value));
         forward!(@fn [$($inner)*] switch(index: Value, cases: &[u32], targets: impl IntoIterator<Item = $crate::Target>));
         forward!(@fn [$($inner)*] catch(handler: $crate::Target));
+        forward!(@fn [$($inner)*] new_traced_var(initial: $crate::Initial) -> Var);
+        forward!(@fn [$($inner)*] trace(value: &Value));
         forward!(@fn [$($inner)*] new_slot(size: u32) -> $crate::StackSlot);
         forward!(@fn [$($inner)*] get(var: Var, next: $crate::NextUse) -> Value);
         forward!(@fn [$($inner)*] set(var: Var, value: Value, next: $crate::NextUse));

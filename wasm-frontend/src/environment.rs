@@ -7,7 +7,7 @@ use lowir::{Param, Reg, Type};
 use crate::microwasm::Carried;
 use crate::module::{CompositeInnerType, MemoryType, ModuleInfo, ValType};
 use crate::numbers::Numbers;
-use crate::types::lower_type;
+use crate::types::{Sort, lower_type};
 use crate::vm::{CELL_SIZE, Layout, MEMORY_GUARD, MemoryStyle, ObjectLayout};
 
 /// The choices that change the code which is generated.
@@ -35,6 +35,8 @@ pub struct Options {
     pub routines: bool,
     /// Whether a jump may skip the `br_table` of a dispatch loop.
     pub skips_dispatch: bool,
+    /// Whether [`Header::heap`](crate::vm::Header::heap) is a [`MovingHeap`](crate::vm::MovingHeap).
+    pub moving_heap: bool,
 }
 
 impl Options {
@@ -86,34 +88,36 @@ pub(crate) struct Signature {
 /// Parameters or results, and where they travel.
 #[derive(Debug)]
 pub(crate) struct ValueList {
-    pub types: Box<[Type]>,
+    pub sorts: Box<[Sort]>,
     /// Those that have a register, in order.
     pub in_registers: Box<[Param]>,
     registers: Registers,
 }
 
 impl ValueList {
-    fn new(types: &[ValType], registers: Registers) -> Self {
-        let types = types.iter().copied().map(lower_type).collect();
-        let mut list = ValueList { types, in_registers: Box::new([]), registers };
-        list.in_registers =
-            list.places().filter_map(|(ty, place)| Some(Param::in_reg(ty, place.ok()?))).collect();
+    fn new(types: &[ValType], registers: Registers, module: &ModuleInfo) -> Self {
+        let sorts = types.iter().map(|&ty| Sort::of(ty, module)).collect();
+        let mut list = ValueList { sorts, in_registers: Box::new([]), registers };
+        list.in_registers = list
+            .places()
+            .filter_map(|(sort, place)| Some(Param::in_reg(sort.ty(), place.ok()?)))
+            .collect();
         list
     }
 
     /// Where each value goes: a register, or else an offset in the overflow area.
-    pub fn places(&self) -> impl Iterator<Item = (Type, Result<Reg, i32>)> {
+    pub fn places(&self) -> impl Iterator<Item = (Sort, Result<Reg, i32>)> {
         let (mut ints, mut floats) = (self.registers.ints.iter(), self.registers.floats.iter());
         let mut offsets = (0..).step_by(CELL_SIZE as usize);
-        self.types.iter().map(move |&ty| {
-            let reg = if ty.is_int() { ints.next() } else { floats.next() };
-            (ty, reg.copied().ok_or_else(|| offsets.next().unwrap_or(0)))
+        self.sorts.iter().map(move |&sort| {
+            let reg = if sort.ty().is_int() { ints.next() } else { floats.next() };
+            (sort, reg.copied().ok_or_else(|| offsets.next().unwrap_or(0)))
         })
     }
 
     #[inline]
     pub fn overflows(&self) -> bool {
-        self.in_registers.len() < self.types.len()
+        self.in_registers.len() < self.sorts.len()
     }
 }
 
@@ -134,8 +138,8 @@ impl<'m> Environment<'m> {
             };
             let is_function = matches!(ty.composite_type.inner, CompositeInnerType::Func(_));
             signatures.push(Signature {
-                params: ValueList::new(params, for_params),
-                results: ValueList::new(results, for_results),
+                params: ValueList::new(params, for_params, module),
+                results: ValueList::new(results, for_results, module),
                 numbers: Numbers::of(params).zip(Numbers::of(results)).filter(|_| is_function),
             });
             objects.push(object);
@@ -163,6 +167,21 @@ impl<'m> Environment<'m> {
 
     pub(crate) fn object(&self, type_index: u32) -> &ObjectLayout {
         &self.types.objects[type_index as usize]
+    }
+
+    #[inline]
+    pub(crate) fn sort(&self, ty: ValType) -> Sort {
+        Sort::of(ty, self.module)
+    }
+
+    /// That of a field of a struct, or of the elements of an array.
+    pub(crate) fn field_sort(&self, type_index: u32, field: u32) -> Sort {
+        let field = match &self.module.types[type_index as usize].composite_type.inner {
+            CompositeInnerType::Struct(ty) => ty.fields[field as usize],
+            CompositeInnerType::Array(ty) => ty.0,
+            _ => unreachable!("the operator has been validated"),
+        };
+        self.sort(field.element_type.unpack())
     }
 
     pub(crate) fn memory_style(&self, memory: u32) -> MemoryStyle {
@@ -203,12 +222,12 @@ impl<'m> Environment<'m> {
     }
 
     #[inline(always)]
-    pub(crate) fn types_of<'a>(&'a self, carried: &'a Carried) -> &'a [Type] {
+    pub(crate) fn sorts_of<'a>(&'a self, carried: &'a Carried) -> &'a [Sort] {
         match carried {
             Carried::Nothing => &[],
-            Carried::One(ty) => std::slice::from_ref(ty),
-            Carried::Params(index) => &self.signature(*index).params.types,
-            Carried::Results(index) => &self.signature(*index).results.types,
+            Carried::One(sort) => std::slice::from_ref(sort),
+            Carried::Params(index) => &self.signature(*index).params.sorts,
+            Carried::Results(index) => &self.signature(*index).results.sorts,
         }
     }
 

@@ -5,8 +5,8 @@ use std::ops::{Index, IndexMut};
 use lowir::{Type, Var, VarSet};
 
 use crate::microwasm::{NextAccess, Step};
-use crate::module::ValType;
-use crate::types::lower_type;
+use crate::module::{ModuleInfo, ValType};
+use crate::types::Sort;
 
 const NO_STEP: u32 = u32::MAX;
 pub(crate) const UNDECLARED: Var = Var(u32::MAX);
@@ -15,6 +15,7 @@ pub(crate) const UNDECLARED: Var = Var(u32::MAX);
 pub(crate) struct Local {
     pub is_mentioned: bool,
     pub ty: Type,
+    pub sort: Sort,
     /// Whether it has been mentioned, and is not a reference.
     pub is_number: bool,
     /// Its place in the order of first mention.
@@ -36,6 +37,7 @@ pub(crate) struct Local {
 const UNMENTIONED: Local = Local {
     is_mentioned: false,
     ty: Type::I32,
+    sort: Sort::Plain(Type::I32),
     is_number: false,
     rank: 0,
     var: UNDECLARED,
@@ -87,7 +89,7 @@ pub(crate) struct Locals {
 }
 
 impl Locals {
-    pub fn reset(&mut self, count: u32, params: &[ValType]) {
+    pub fn reset(&mut self, count: u32, params: &[ValType], module: &ModuleInfo) {
         for index in self.mentioned.drain(..) {
             self.all[index as usize] = UNMENTIONED;
         }
@@ -96,16 +98,16 @@ impl Locals {
         self.all.resize(self.all.len().max(count as usize), UNMENTIONED);
         self.params = params.len() as u32;
         for (index, &ty) in (0..).zip(params) {
-            self.mention(index, ty);
+            self.mention(index, ty, module);
             self[index].is_set = true;
         }
     }
 
-    pub fn mention(&mut self, index: u32, ty: ValType) {
-        let (ty, is_number) = (lower_type(ty), !ty.is_reference_type());
-        let rank = self.mentioned.len() as u32;
+    pub fn mention(&mut self, index: u32, ty: ValType, module: &ModuleInfo) {
+        let (sort, is_number) = (Sort::of(ty, module), !ty.is_reference_type());
+        let (ty, rank) = (sort.ty(), self.mentioned.len() as u32);
         let bit = VarSet::of(Var(rank));
-        self[index] = Local { is_mentioned: true, ty, is_number, rank, bit, ..UNMENTIONED };
+        self[index] = Local { is_mentioned: true, ty, sort, is_number, rank, bit, ..UNMENTIONED };
         self.mentioned.push(index);
     }
 

@@ -8,6 +8,7 @@ use lowir::{
     Size, Type, VectorOp,
 };
 
+use crate::types::Sort;
 use crate::vm::Builtin;
 
 /// An index into [`Function::labels`].
@@ -118,7 +119,7 @@ pub(crate) enum Op {
     TailCallIndirect(Wide),
     TailCallRef(u32),
     /// An operator that the runtime carries out, with the type of its result and its immediates.
-    Builtin(Builtin, Option<Type>, Wide),
+    Builtin(Builtin, Option<Sort>, Wide),
     /// Comes before a call, and leads to this label if that throws.
     Try(Label),
     /// Whether the exception that led here has this tag.
@@ -167,16 +168,16 @@ pub(crate) enum Op {
     StructNew(u32),
     StructNewDefault(u32),
     /// These two have the field's offset.
-    FieldGet(Type, Size, Sign, u32),
-    FieldSet(Type, Size, u32),
+    FieldGet(Sort, Size, Sign, u32),
+    FieldSet(Sort, Size, u32),
     /// Its immediates are a type and a length.
     ArrayNewFixed(Wide),
     ArrayLen,
-    /// These two have the size of an element.
-    ArrayCopy(Size),
-    ArrayFill(Size),
-    ElementGet(Type, Size, Sign),
-    ElementSet(Type, Size),
+    /// These two have the sort and the size of an element.
+    ArrayCopy(Sort, Size),
+    ArrayFill(Sort, Size),
+    ElementGet(Sort, Size, Sign),
+    ElementSet(Sort, Size),
     Vector(VectorOp, Lanes),
     Relaxed(Relaxed, Lanes),
     /// These two have two words.
@@ -252,7 +253,7 @@ impl NextAccess {
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Carried {
     Nothing,
-    One(Type),
+    One(Sort),
     Params(u32),
     Results(u32),
 }

@@ -1,8 +1,9 @@
 //! What all shapes share.
 
 use wasm_encoder::{
-    BlockType, CodeSection, ExportKind, ExportSection, Function, FunctionSection, InstructionSink,
-    Module, TagKind, TagSection, TagType, TypeSection, ValType,
+    BlockType, CodeSection, ExportKind, ExportSection, FieldType, Function, FunctionSection,
+    HeapType, InstructionSink, Module, RefType, StorageType, TagKind, TagSection, TagType,
+    TypeSection, ValType,
 };
 
 /// The type `[i32] -> [i32]`.
@@ -11,19 +12,26 @@ pub const UNARY: u32 = 0;
 pub const ARGUMENT: u32 = 0;
 pub const EMPTY: BlockType = BlockType::Empty;
 
-/// A module in which every value is an `i32`.
+/// A module in which every value is an `i32`, or a box that holds one.
 pub struct Builder {
     types: TypeSection,
     functions: FunctionSection,
     tags: TagSection,
     code: CodeSection,
+    /// The type of the locals.
+    local: ValType,
 }
 
 impl Builder {
     pub fn new() -> Self {
         let (types, functions) = (TypeSection::new(), FunctionSection::new());
-        let mut builder =
-            Self { types, functions, tags: TagSection::new(), code: CodeSection::new() };
+        let mut builder = Self {
+            types,
+            functions,
+            tags: TagSection::new(),
+            code: CodeSection::new(),
+            local: ValType::I32,
+        };
         builder.ty(1, 1);
         builder
     }
@@ -40,11 +48,21 @@ impl Builder {
         locals: u32,
         write: impl FnOnce(&mut InstructionSink),
     ) -> u32 {
-        let mut function = Function::new([(locals, ValType::I32)]);
+        let mut function = Function::new([(locals, self.local)]);
         write(&mut function.instructions());
         function.instructions().end();
         self.code.function(&function);
         self.functions.function(ty).len() - 1
+    }
+
+    /// Adds the type of a box, and gives locals that type from now on.
+    pub fn boxes(&mut self) -> u32 {
+        self.types
+            .ty()
+            .struct_([FieldType { element_type: StorageType::Val(ValType::I32), mutable: false }]);
+        let index = self.types.len() - 1;
+        self.local = ValType::Ref(RefType { nullable: true, heap_type: HeapType::Concrete(index) });
+        index
     }
 
     /// Adds tags that each have one value.

@@ -9,6 +9,7 @@ mod exceptions;
 mod functions;
 mod locals;
 mod operands;
+mod references;
 mod wide;
 
 /// A family of modules that differ only in size.
@@ -49,6 +50,8 @@ pub const SHAPES: &[Shape] = &[
     exceptions::TRY_TABLE_CLAUSES,
     exceptions::TRY_LOCALS,
     exceptions::TRY_TABLE_LOCALS,
+    references::LOCALS,
+    references::OPERANDS,
     functions::TINY,
     functions::DECLARED_LOCALS,
     wide::BLOCKS,

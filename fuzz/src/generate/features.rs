@@ -18,6 +18,8 @@ pub(super) enum Feature {
     WideArithmetic,
     CustomPageSizes,
     LegacyExceptions,
+    /// Most values are references. It is never drawn by chance.
+    ManyReferences,
 }
 
 /// Each feature's chance in a hundred, and the one that it builds on.
@@ -56,6 +58,12 @@ impl Features {
 
     pub fn with_legacy_exceptions(self) -> Self {
         Self(self.0 | 1 << Feature::Exceptions as u16 | 1 << Feature::LegacyExceptions as u16)
+    }
+
+    pub fn with_many_references(self, with_exceptions: bool) -> Self {
+        let added = [Feature::FunctionReferences, Feature::Gc, Feature::ManyReferences];
+        let added = added.into_iter().chain(with_exceptions.then_some(Feature::Exceptions));
+        Self(added.fold(self.0, |set, feature| set | 1 << feature as u16))
     }
 
     pub fn has(self, feature: Feature) -> bool {

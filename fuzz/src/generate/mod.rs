@@ -69,6 +69,13 @@ pub fn case_with_legacy_exceptions(random: &mut Random) -> Result<Case> {
     }
 }
 
+/// A case of the deep generator's that has references wherever it can have values.
+pub fn case_with_references(random: &mut Random) -> Result<Case> {
+    let features = Features::random(random).with_many_references(random.percent(50));
+    let program = deep::generate(random, features)?;
+    Generator::Deep.case(random, program)
+}
+
 /// Calls to a module's exports, in any order and with any arguments.
 pub fn case_for_module(wasm: &[u8], fuel: u64, random: &mut Random) -> Result<Case> {
     module::validator()

@@ -4,6 +4,7 @@ use lowir::{Outlook, StackSlot};
 
 use super::frame::Frame;
 use super::registers::Registers;
+use super::traced::Traced;
 use super::values::Values;
 use super::variables::Variables;
 use crate::abi::Abi;
@@ -20,6 +21,7 @@ pub(crate) struct Allocator {
     pub(super) registers: Registers,
     pub(super) variables: Variables,
     pub(super) frame: Frame,
+    pub(super) traced: Traced,
     /// What lies ahead of the current point.
     pub(super) outlook: Outlook,
     /// The first thing that has gone wrong in the function. The invariants need not hold after it.
@@ -50,6 +52,7 @@ impl Allocator {
             registers,
             variables,
             frame,
+            traced: Traced::default(),
             outlook,
             error: None,
             unverified: 0,
@@ -67,6 +70,7 @@ impl Allocator {
         self.registers.reset();
         self.variables.reset();
         self.frame.reset();
+        self.traced.reset();
         (self.outlook, self.error) = (Outlook::default(), None);
     }
 

@@ -123,6 +123,11 @@ impl Allocator {
         }
     }
 
+    /// Says that a variable which has been killed is given nothing in place of its value.
+    pub fn leave_dead(&mut self, var: Var) {
+        self.variables[var].next = NextUse::NEVER;
+    }
+
     /// [`kill_dead`](Self::kill_dead) must follow.
     #[inline(always)]
     pub fn set_outlook(&mut self, outlook: &Outlook) {
@@ -134,6 +139,9 @@ impl Allocator {
     pub fn kill_dead(&mut self) {
         if self.variables.cached & self.outlook.dead != VarSet::EMPTY {
             self.kill_cached(self.outlook.dead);
+        }
+        if self.traces() {
+            self.stop_tracing(self.outlook.dead);
         }
     }
 
@@ -149,9 +157,19 @@ impl Allocator {
     fn disown(&mut self, id: Id) {
         let reg = self.register(id).unwrap_or_else(|| self.load_register(id, self.values[id].ty));
         self.unlock();
-        self.variables.unlink(self.values[id].owner);
+        self.part_from_owner(id);
         self.values[id].owner = NO_VAR;
         self.occupy(reg, id, true);
+    }
+
+    /// What a traced variable gave stays traced.
+    #[inline]
+    fn part_from_owner(&mut self, id: Id) {
+        let owner = self.values[id].owner;
+        self.variables.unlink(owner);
+        if self.variables[owner].traced.is_some() {
+            self.trace(id);
+        }
     }
 
     fn set_constant(&mut self, var: Var, bits: u64) {
@@ -181,7 +199,7 @@ impl Allocator {
             return self.bind(var, copy, true);
         };
         if entry.owner != NO_VAR {
-            self.variables.unlink(entry.owner);
+            self.part_from_owner(id);
         } else if entry.slot != NO_SLOT {
             self.frame.give_back(entry.ty, entry.slot);
         }

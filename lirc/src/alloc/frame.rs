@@ -76,7 +76,7 @@ impl Frame {
     /// `None` if the frame would be too large.
     pub fn new_slot(&mut self, size: u32) -> Option<StackSlot> {
         (size.saturating_add(self.slot_bytes) <= 64 << 20).then(|| {
-            let slot = self.reserve(size);
+            let slot = if size == 0 { 0 } else { self.reserve(size) };
             self.addressed.push(slot);
             StackSlot(self.addressed.len() as u32 - 1)
         })

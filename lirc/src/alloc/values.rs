@@ -18,6 +18,8 @@ use crate::table::Table;
 
 pub(super) const NO_VAR: Var = Var(u32::MAX);
 pub(super) const NO_NODE: NodeId = NodeId(u8::MAX);
+/// In place of that, for a value that has been [marked as traced](super::traced).
+pub(super) const TRACED: NodeId = NodeId(u8::MAX - 1);
 
 /// A register that no target has. It may be added to any set to no effect, which saves a test.
 pub(super) const NO_REG: Reg = Reg::new(Reg::COUNT as u8 - 1);
@@ -30,7 +32,7 @@ const GROWTH: usize = 4;
 pub(crate) struct Entry {
     /// The references that the frontend and the waiting actions have.
     pub refs: u32,
-    /// The action that it is waiting for, or [`NO_NODE`].
+    /// The action that it is waiting for, or else [`NO_NODE`] or [`TRACED`].
     pub(super) node: NodeId,
     pub ty: Type,
     /// [`NO_REG`] if it has none.
@@ -59,7 +61,7 @@ impl Entry {
 
     #[inline]
     pub fn node(&self) -> Option<NodeId> {
-        (self.node != NO_NODE).then_some(self.node)
+        (self.node.0 < TRACED.0).then_some(self.node)
     }
 
     /// Whether its next use is its last.

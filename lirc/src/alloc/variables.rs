@@ -20,13 +20,15 @@
 //! - [`Variables::cached`] has every variable that is constant or holding, if a set can have it.
 //! - The registers that are reserved for a loop are those that variables have reserved, one each.
 //!
-//! All the rest of a [`Variable`] is advice, which only changes how good the code is.
+//! All the rest of a [`Variable`] is advice, which only changes how good the code is, unless it is
+//! [traced](super::traced).
 
 use std::ops::{Index, IndexMut};
 
 use lowir::{Initial, NextUse, Reg, Type, Var, VarSet};
 
 use super::frame::NO_SLOT;
+use super::traced::Listed;
 use super::values::NO_REG;
 use crate::id::Id;
 use crate::operand::Slot;
@@ -57,6 +59,7 @@ pub(crate) struct Variable {
     pub ty: Type,
     pub(super) initial: Initial,
     pub is_constant: bool,
+    pub(super) traced: Option<Listed>,
     /// The register that the current loop gives it, or [`NO_REG`].
     pub(super) reserved: Reg,
 }
@@ -73,6 +76,7 @@ impl Default for Variable {
             ty: Type::I64,
             initial: Initial::Unset,
             is_constant: false,
+            traced: None,
             reserved: NO_REG,
         }
     }

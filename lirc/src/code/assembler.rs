@@ -11,6 +11,7 @@ use lowir::{Reg, TrapCode, Type};
 use super::buffer::Buffer;
 use super::data::Data;
 use super::flags::Flags;
+use super::maps::Maps;
 use super::notes::{Mark, Notes};
 use super::object::FRAMELESS;
 use crate::error::FUNCTION_LIMIT;
@@ -62,6 +63,7 @@ pub(crate) struct Assembler {
     pub(super) labels: Table<Mark>,
     pub(super) patches: Vec<(Mark, Patch)>,
     pub(super) notes: Notes,
+    pub maps: Maps,
     pub(super) data: Data,
     /// The most that the inserts so far can take.
     growth: u32,
@@ -91,6 +93,7 @@ impl Assembler {
         self.labels.clear();
         self.patches.clear();
         self.notes.reset();
+        self.maps.reset();
         self.data.reset();
         (self.owed, self.growth, self.position, self.last_label) = (0, 0, 0, Mark::default());
         (self.pads_next_label, self.flags) = (false, Flags::default());

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use memmap2::Mmap;
 
-use super::tables::{Index, Row, Site, Tables};
+use super::maps::StackMap;
+use super::row::Row;
+use super::tables::{Index, Site, Tables};
 
 /// Linked code, ready to run until it is dropped.
 ///
@@ -40,6 +42,7 @@ pub(super) fn take_tables<'a>(bytes: &mut &'a [u8], base: usize) -> Option<Table
         functions: take_table(bytes)?,
         sites: take_table(bytes)?,
         handlers: take_table(bytes)?,
+        maps: take_table(bytes)?,
     })
 }
 
@@ -86,5 +89,10 @@ impl Executable {
     /// Where to go on if the call that returns to this address is [unwound](lowir::Context::catch).
     pub fn handler_at(&self, return_address: usize) -> Option<usize> {
         self.tables().handler_at(return_address)
+    }
+
+    /// The stack map of the call that returns to this address, which must be [a call's](Self::call_at).
+    pub fn stack_map_at(&self, return_address: usize) -> StackMap<'_> {
+        self.tables().stack_map_at(return_address)
     }
 }

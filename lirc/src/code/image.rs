@@ -3,7 +3,8 @@
 use super::executable::{Executable, Held};
 use super::memory::Writable;
 use super::object::{Call, Function, Object, Part, field_at};
-use super::tables::{Index, UNDEFINED, row};
+use super::row::row;
+use super::tables::{Index, UNDEFINED};
 use crate::error::{Error, IMAGE_LIMIT};
 use crate::target::{Machine, Target};
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::maps::StackMap;
 use super::object::{Call, Object, Part};
 use super::tables::{Index, Site};
 use crate::error::Error;
@@ -75,5 +76,10 @@ impl Placed {
     /// Where to go on if the call that returns to this address is [unwound](lowir::Context::catch).
     pub fn handler_at(&self, return_address: usize) -> Option<usize> {
         self.index.tables(self.addresses.start).handler_at(return_address)
+    }
+
+    /// The stack map of the call that returns to this address, which must be [a call's](Self::call_at).
+    pub fn stack_map_at(&self, return_address: usize) -> StackMap<'_> {
+        self.index.tables(self.addresses.start).stack_map_at(return_address)
     }
 }

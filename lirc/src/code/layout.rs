@@ -161,6 +161,9 @@ impl Assembler {
             .extend(handlers.map(|&(call, landing)| {
                 (start + self.place(call), start + self.place_of(landing))
             }));
+        if !self.maps.are_empty() {
+            self.add_maps([start, start + size as u32 - 1], object);
+        }
         object.functions.push(Function {
             symbol,
             start,
@@ -190,6 +193,13 @@ impl Assembler {
             to = end;
         }
         copy(bytes, from..pieces.body, code, to);
+    }
+
+    #[inline(never)]
+    fn add_maps(&mut self, bytes @ [start, _]: [u32; 2], object: &mut Object) {
+        let mut maps = std::mem::take(&mut self.maps);
+        maps.write(&mut object.maps, bytes, |call| start + self.place(call));
+        self.maps = maps;
     }
 
     fn add_spans(&self, start: u32, data: Label, object: &mut Object) {

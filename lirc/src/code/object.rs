@@ -14,6 +14,8 @@ pub struct Object {
     pub(super) sites: Vec<(u32, SiteInfo)>,
     /// In order: the site of a call, and where unwinding it leads.
     pub(super) handlers: Vec<(u32, u32)>,
+    /// The rows of the [stack maps](super::maps).
+    pub(super) maps: Vec<[u32; 3]>,
     pub(super) spans: Vec<Span>,
 }
 
@@ -46,12 +48,13 @@ pub(super) struct Part<'a> {
     pub calls: &'a [Call],
     pub sites: &'a [(u32, SiteInfo)],
     pub handlers: &'a [(u32, u32)],
+    pub maps: &'a [[u32; 3]],
 }
 
 impl<'a> Part<'a> {
     pub fn whole(object: &'a Object) -> Self {
-        let Object { functions, calls, sites, handlers, .. } = object;
-        Part { functions, calls, sites, handlers }
+        let Object { functions, calls, sites, handlers, maps, .. } = object;
+        Part { functions, calls, sites, handlers, maps }
     }
 
     /// Takes what lies before an offset.
@@ -61,6 +64,7 @@ impl<'a> Part<'a> {
             calls: take_before(&mut self.calls, end, |call| call.at),
             sites: take_before(&mut self.sites, end, |site| site.0),
             handlers: take_before(&mut self.handlers, end, |handler| handler.0),
+            maps: take_before(&mut self.maps, end, |row| row[0]),
         }
     }
 }
@@ -134,6 +138,7 @@ impl Object {
         self.calls.clear();
         self.sites.clear();
         self.handlers.clear();
+        self.maps.clear();
         self.spans.clear();
     }
 }

@@ -1,4 +1,4 @@
-//! An [`Executable`] as bytes: its four tables, some zeros, and then the code. Each but the code follows its length,
+//! An [`Executable`] as bytes: its five tables, some zeros, and then the code. Each but the code follows its length,
 //! which is a little-endian word.
 
 use std::fs::File;
@@ -9,7 +9,8 @@ use memmap2::Mmap;
 
 use super::executable::{Executable, Held, take_tables};
 use super::memory::{self, Writable};
-use super::tables::{Row, Tables};
+use super::row::Row;
+use super::tables::Tables;
 use crate::error::Error;
 
 /// Code is mapped from a multiple of this in its file, so that nothing before it can be executed. No system has larger
@@ -47,11 +48,12 @@ impl Executable {
     ///
     /// If `out` becomes a file from its first byte on, that can be [mapped](Self::map).
     pub fn save(&self, out: &mut Vec<u8>) {
-        let Tables { symbols, functions, sites, handlers, base: _ } = self.tables();
+        let Tables { symbols, functions, sites, handlers, maps, base: _ } = self.tables();
         write_table(out, symbols);
         write_table(out, functions);
         write_table(out, sites);
         write_table(out, handlers);
+        write_table(out, maps);
         let unpadded = out.len() + size_of::<u32>();
         let start = unpadded.next_multiple_of(if self.length < MIN_MAPPED { 1 } else { ALIGNMENT });
         out.extend(((start - unpadded) as u32).to_le_bytes());

@@ -3,6 +3,7 @@
 use lowir::TrapCode;
 
 use super::assembler::Assembler;
+use super::maps::Map;
 use super::notes::Mark;
 use super::object::SiteInfo;
 use crate::operand::Label;
@@ -41,6 +42,11 @@ impl Assembler {
     #[inline]
     pub fn note_call(&mut self) {
         self.notes.sites.push_last((self.back(1), SiteInfo::new(self.position, None)));
+    }
+
+    /// Notes the stack map of the last call.
+    pub fn note_map(&mut self, map: Map) {
+        self.notes.sites.last().into_iter().for_each(|&(call, _)| self.maps.give(call, map));
     }
 
     /// Notes where unwinding the last call leads.

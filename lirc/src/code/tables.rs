@@ -1,22 +1,14 @@
 //! The tables that lead from an address in linked code back to its source.
 //!
-//! Their rows are little-endian words, so that saved ones are searched where they lie. No search allocates or locks.
+//! No search allocates or locks.
 
 use std::ops::Range;
 
 use lowir::{RegSet, TrapCode};
 
+use super::maps::StackMap;
 use super::object::{FRAMELESS, Function, Part, SiteInfo};
-
-pub(super) type Row<const N: usize> = [[u8; 4]; N];
-
-pub(super) fn row<const N: usize>(words: [u32; N]) -> Row<N> {
-    words.map(u32::to_le_bytes)
-}
-
-pub(super) fn words<const N: usize>(row: &Row<N>) -> [u32; N] {
-    row.map(u32::from_le_bytes)
-}
+use super::row::{Row, row, words};
 
 /// The offset of a symbol that has no function.
 pub(super) const UNDEFINED: u32 = u32::MAX;
@@ -45,6 +37,7 @@ pub(super) struct Index {
     pub functions: Vec<Row<4>>,
     pub sites: Vec<Row<2>>,
     pub handlers: Vec<Row<2>>,
+    pub maps: Vec<Row<3>>,
 }
 
 impl Index {
@@ -57,11 +50,12 @@ impl Index {
         self.sites.extend(part.sites.iter().map(|&(at, SiteInfo(info))| row([base + at, info])));
         let handlers = part.handlers.iter();
         self.handlers.extend(handlers.map(|&(call, landing)| row([base + call, base + landing])));
+        self.maps.extend(part.maps.iter().map(|&[at, a, b]| row([base + at, a, b])));
     }
 
     pub fn tables(&self, base: usize) -> Tables<'_> {
-        let Index { symbols, functions, sites, handlers } = self;
-        Tables { base, symbols, functions, sites, handlers }
+        let Index { symbols, functions, sites, handlers, maps } = self;
+        Tables { base, symbols, functions, sites, handlers, maps }
     }
 }
 
@@ -77,9 +71,11 @@ pub(super) struct Tables<'a> {
     pub sites: &'a [Row<2>],
     /// The site of a call, and where unwinding it leads.
     pub handlers: &'a [Row<2>],
+    /// The [stack maps](super::maps).
+    pub maps: &'a [Row<3>],
 }
 
-impl Tables<'_> {
+impl<'a> Tables<'a> {
     #[inline]
     pub fn offset(self, symbol: u32) -> Option<u32> {
         let [offset] = words(self.symbols.get(symbol as usize)?);
@@ -104,6 +100,11 @@ impl Tables<'_> {
     pub fn handler_at(self, return_address: usize) -> Option<usize> {
         let [_, landing] = self.find(self.handlers, return_address.wrapping_sub(1))?;
         Some(self.base + landing as usize)
+    }
+
+    pub fn stack_map_at(self, return_address: usize) -> StackMap<'a> {
+        let site = u32::try_from(return_address.wrapping_sub(self.base + 1));
+        site.map_or_else(|_| StackMap::default(), |site| StackMap::find(self.maps, site))
     }
 
     fn find(self, rows: &[Row<2>], address: usize) -> Option<[u32; 2]> {

@@ -188,6 +188,7 @@ impl Control {
     /// The registers that are in place for a label, whose state is first made concrete if it is not.
     #[inline(always)]
     fn meet(&mut self, alloc: &mut Allocator, cc: CallConv, id: StateId, trim: bool) -> RegSet {
+        self.labels.meet_living(alloc, id);
         if self.labels[id].phase != Phase::Open {
             return self.labels[id].in_place(alloc);
         }
@@ -322,6 +323,7 @@ impl Control {
         for target in 0..self.targets.len() {
             let (_, cc) = self.targets[target];
             let id = self.state_of(alloc, cc);
+            self.labels.meet_living(alloc, id);
             if self.labels[id].phase == Phase::Open {
                 let in_place = self.meet(alloc, cc, id, false);
                 if self.plan(alloc, id, in_place)

@@ -186,6 +186,10 @@ impl Transfer {
         }
         alloc.asm.pop_argument_area();
         alloc.return_from_call(preserved);
+        if alloc.traces() {
+            let map = alloc.stack_map();
+            alloc.asm.note_map(map);
+        }
         self.is_receiving = true;
         alloc.end_instruction();
     }

@@ -22,7 +22,7 @@ use lowir::{CCLoc, Initial, Location, Outlook, Param, Reg, RegSet, Type, Var, Va
 use super::loops::{Header, Loops};
 use super::state::{Phase, Role, State, StateId};
 use super::verify::{is_verified, verify_state};
-use crate::alloc::Allocator;
+use crate::alloc::{Allocator, Living};
 use crate::table::Table;
 
 /// The variables that carry explicit arguments, by position and type.
@@ -42,6 +42,8 @@ impl Carriers {
 #[derive(Debug, Default)]
 pub(super) struct Labels {
     states: Table<State>,
+    /// By state, the traced variables that live on every edge. It ends with the last that has any.
+    living: Vec<Living>,
     pub carriers: Carriers,
     /// If the last thing done was a jump: its label's state, and the registers that were as that has them.
     last_edge: (StateId, RegSet),
@@ -66,6 +68,7 @@ impl Labels {
     pub fn reset(&mut self) {
         self.states.clear();
         self.states.extend_by_one();
+        self.living.clear();
         self.carriers.0.clear();
         self.last_edge.0 = StateId::NONE;
     }
@@ -79,6 +82,26 @@ impl Labels {
         (state.regs, state.dirty, state.firm, state.confined, state.arguments) = Default::default();
         state.ticket = alloc.await_label();
         id
+    }
+
+    /// Takes in which traced variables live on an edge. Every edge must come by this first.
+    #[inline(always)]
+    pub fn meet_living(&mut self, alloc: &mut Allocator, id: StateId) {
+        if alloc.traces() {
+            self.narrow_living(alloc, id);
+        }
+    }
+
+    #[inline(never)]
+    fn narrow_living(&mut self, alloc: &mut Allocator, id: StateId) {
+        let (State { phase, outlook, .. }, index) = (self[id], id.0 as usize);
+        self.living.resize(self.living.len().max(index + 1), 0);
+        let (living, here) = (&mut self.living[index], alloc.living(outlook.dead));
+        match phase {
+            Phase::Open => *living = here,
+            Phase::Concrete => *living &= here,
+            Phase::Applied => alloc.list_always_all(*living & !here),
+        }
     }
 
     /// Fixes where a label expects things, from where they are at its first edge. `params` are those of the
@@ -128,10 +151,11 @@ impl Labels {
     pub fn apply(&mut self, alloc: &mut Allocator, id: StateId) -> &State {
         let state = &mut self.states[id.0];
         // If only later edges lead to a loop, they leave everything in memory.
-        if std::mem::replace(&mut state.phase, Phase::Applied) == Phase::Open
-            && state.role != Role::Loop
-        {
-            alloc.misuse("a convention is applied before it is concrete");
+        if std::mem::replace(&mut state.phase, Phase::Applied) == Phase::Open {
+            alloc.lose_track();
+            if state.role != Role::Loop {
+                alloc.misuse("a convention is applied before it is concrete");
+            }
         }
         let unchanged = match std::mem::take(&mut self.last_edge) {
             (target, in_place) if target == id => in_place & alloc.registers().held,
@@ -144,6 +168,9 @@ impl Labels {
         );
         if is_verified(alloc) {
             verify_state(state, alloc);
+        }
+        if alloc.traces() {
+            alloc.arrive_with(self.living.get(id.0 as usize).copied().unwrap_or(0));
         }
         state
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use lowir::{RegSet, TrapCode};
 
 use crate::alloc::Allocator;
-use crate::code::{Assembler, Move};
+use crate::code::{Assembler, Map, Move};
 use crate::operand::Label;
 use crate::target::Emit;
 
@@ -13,7 +13,7 @@ use crate::target::Emit;
 pub(super) enum Stub {
     Trap { code: TrapCode, position: u32 },
     Edge { moves: Range<usize>, target: Label },
-    Service { request: u16, live: RegSet, position: u32, back: Label },
+    Service { request: u16, live: RegSet, map: Map, position: u32, back: Label },
 }
 
 #[derive(Debug, Default)]
@@ -57,10 +57,11 @@ impl Stubs {
             asm.define(label);
             match stub {
                 Stub::Trap { code, position } => asm.trap(code, position),
-                Stub::Service { request, live, position, back } => {
+                Stub::Service { request, live, map, position, back } => {
                     asm.position = position;
                     if let Some(service) = abi.service {
                         asm.call_service(service, request, live | always_live);
+                        asm.note_map(map);
                     }
                     asm.jump(back);
                 }

@@ -3,6 +3,7 @@
 use lowir::{Reg, TrapCode};
 
 use super::stubs::{Stub, Stubs};
+use crate::code::Map;
 use crate::id::Id;
 use crate::operand::Label;
 use crate::query::Selector;
@@ -50,10 +51,11 @@ impl Stubs {
         if let Some(stub) = leave_if(c, condition) {
             // The routine may clear what is not live.
             c.alloc.forget_shadow();
+            let map = if c.alloc.traces() { c.alloc.stack_map() } else { Map::default() };
             let (live, asm) = (c.alloc.registers().used, &mut c.alloc.asm);
             let back = asm.new_label();
             asm.define(back);
-            self.add(stub, Stub::Service { request, live, position: asm.position, back });
+            self.add(stub, Stub::Service { request, live, map, position: asm.position, back });
         }
     }
 }

@@ -83,6 +83,7 @@ impl Selector {
         self.alloc.kill(var);
         if next == NextUse::NEVER {
             cold_path();
+            self.alloc.leave_dead(var);
             return self.discard_value(id);
         }
         let want = self.alloc.wanted_by(var);

@@ -224,6 +224,13 @@ impl<C: Context> Checker<C> {
         self.require(own == cc, || format!("a label has conventions @{} and @{}", own.0, cc.0));
     }
 
+    fn declare(&mut self, ty: Type, call: impl FnOnce(&mut C) -> Var) -> Var {
+        let var = self.forward(call).unwrap_or(Var(self.vars.len() as u32));
+        self.vars.resize(self.vars.len().max(var.0 as usize + 1), None);
+        self.vars[var.0 as usize] = Some(ty);
+        var
+    }
+
     fn var_type(&mut self, var: Var) -> Type {
         let ty = self.vars.get(var.0 as usize).copied().flatten();
         self.require(ty.is_some(), || format!("variable ${} does not exist", var.0));
@@ -408,11 +415,20 @@ impl<C: Context> Context for Checker<C> {
     }
 
     fn new_var(&mut self, ty: Type, initial: Initial) -> Var {
-        let var = self.forward(|inner| inner.new_var(ty, initial));
-        let var = var.unwrap_or(Var(self.vars.len() as u32));
-        self.vars.resize(self.vars.len().max(var.0 as usize + 1), None);
-        self.vars[var.0 as usize] = Some(ty);
-        var
+        self.declare(ty, |inner| inner.new_var(ty, initial))
+    }
+
+    fn new_traced_var(&mut self, initial: Initial) -> Var {
+        self.declare(Type::I64, |inner| inner.new_traced_var(initial))
+    }
+
+    fn trace(&mut self, value: &Value) {
+        self.require_flow(Flow::Running, "`trace`");
+        let Reference { inner: index, sort } = self.peek(value);
+        self.require(sort.meets(Need::Type(Type::I64)), || {
+            format!("`trace` needs i64 but is given {sort}")
+        });
+        self.forward(|inner| inner.trace(&Value::from_index(index)));
     }
 
     fn new_slot(&mut self, size: u32) -> StackSlot {

@@ -184,9 +184,14 @@ impl<'s, 'a, C: Context> Body<'s, 'a, C> {
                 define(&mut self.conventions, name, self.builder.new_cc(depth, preserved, params))
             }
             '$' => {
-                let ty = line.expect("new_var").and(line.ty())?;
+                line.expect("new_var")?;
+                let ty = if line.eat("traced") { None } else { Some(line.ty()?) };
                 let initial = if line.eat("zero") { Initial::Zero } else { Initial::Unset };
-                define(&mut self.vars, name, self.builder.new_var(ty, initial))
+                let var = match ty {
+                    Some(ty) => self.builder.new_var(ty, initial),
+                    None => self.builder.new_traced_var(initial),
+                };
+                define(&mut self.vars, name, var)
             }
             _ => {
                 let size =
@@ -219,6 +224,11 @@ impl<'s, 'a, C: Context> Body<'s, 'a, C> {
                 let var = find(&self.vars, line.name('$')?)?;
                 let value = line.expect(",").and_then(|()| self.operand(line))?;
                 self.builder.set(var, value, NextUse::UNKNOWN);
+            }
+            "trace" => {
+                let value = self.operand(line)?;
+                self.builder.trace(&value);
+                self.builder.discard(value);
             }
             "pass_cc" => {
                 let cc = self.convention(line)?;

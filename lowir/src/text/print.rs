@@ -71,6 +71,12 @@ impl<C: Context> Printer<C> {
         self.wrap(value, name)
     }
 
+    fn declare(&mut self, var: Var, ty: &str, initial: Initial) -> Var {
+        let zero = if initial == Initial::Zero { " zero" } else { "" };
+        self.line(format_args!("${} = new_var {ty}{zero}", var.0));
+        var
+    }
+
     fn fresh(&mut self, sigil: char) -> String {
         self.named += 1;
         format!("{sigil}{}", self.named)
@@ -201,9 +207,17 @@ impl<C: Context> Context for Printer<C> {
 
     fn new_var(&mut self, ty: Type, initial: Initial) -> Var {
         let var = self.inner.new_var(ty, initial);
-        let zero = if initial == Initial::Zero { " zero" } else { "" };
-        self.line(format_args!("${} = new_var {ty}{zero}", var.0));
-        var
+        self.declare(var, &ty.to_string(), initial)
+    }
+
+    fn new_traced_var(&mut self, initial: Initial) -> Var {
+        let var = self.inner.new_traced_var(initial);
+        self.declare(var, "traced", initial)
+    }
+
+    fn trace(&mut self, value: &Value) {
+        self.line(format_args!("trace {}", self.name(value)));
+        self.inner.trace(&self.unwrap(value));
     }
 
     fn new_slot(&mut self, size: u32) -> StackSlot {

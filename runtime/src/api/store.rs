@@ -50,7 +50,7 @@ impl<T> Store<T> {
     /// that shares with that. Each store still holds the totals to its own [limits](Self::set_limits) and
     /// [`Config::max_gc_heap`](crate::Config::max_gc_heap).
     ///
-    /// A heap counts for the largest size that it has had. What a store holds leaves the totals when it is dropped,
+    /// A heap counts for its objects and the room that it has for new ones. What a store holds leaves the totals when it is dropped,
     /// but what it adds to a shared memory from now on counts for as long as that memory lasts.
     pub fn share_limits(&mut self, mut other: impl AsContextMut) {
         self.0.core.share_limits(other.as_context_mut().into_core());
@@ -222,7 +222,7 @@ macro_rules! controls {
         impl<T> $owner {
             /// Frees the objects that nothing refers to. That also happens by itself as they are made.
             pub fn gc(&mut $this) {
-                $core.allocator().collect();
+                $core.allocator().collect_all();
             }
 
             /// Bounds what the store may hold from now on.

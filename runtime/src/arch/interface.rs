@@ -136,11 +136,9 @@ pub(crate) trait Processor {
     fn context(exit: *mut Exit) -> *mut *const Header;
     /// The register that holds the fuel, if that is counted.
     fn fuel(exit: *mut Exit) -> *mut i64;
-    /// The request in the word that the service routine was given. The registers that it calls unneeded are cleared, so
-    /// that they keep no garbage alive.
-    fn take_request(exit: &mut Exit, word: u64) -> u16;
-    /// The address from which an exit holds the preserved registers, or `with_arguments` every integer register.
-    fn first_root(exit: *const Exit, with_arguments: bool) -> usize;
+    /// By register, where an exit has it, and takes it back from. Only the service routine's has them all. Others have
+    /// those that a call preserves.
+    fn register_places(exit: *mut Exit) -> [usize; Reg::COUNT];
     /// The address of the address that an exit returns to.
     fn return_slot(exit: *const Exit) -> usize;
 
@@ -171,7 +169,7 @@ pub(crate) trait Runtime {
     /// # Safety
     ///
     /// Only for [`Processor::service_entry`].
-    unsafe extern "C" fn serve(exit: *mut Exit, word: u64) -> *const Resume;
+    unsafe extern "C" fn serve(exit: *mut Exit, request: u16) -> *const Resume;
 
     /// With null, it has put the address of the function's code in the selector.
     ///

@@ -112,6 +112,17 @@ impl Code {
         .map(Site::from)
     }
 
+    /// The stack map of the call that returns to this address.
+    pub fn stack_map_at(&self, address: usize) -> lirc::StackMap<'_> {
+        match self {
+            Code::Whole(executable, _) => executable.stack_map_at(address),
+            Code::Lazy(lazy) => {
+                let function = lazy.function_at(address.wrapping_sub(1));
+                function.expect("it is a call's").stack_map_at(address)
+            }
+        }
+    }
+
     /// The handler of the call that returns to this address.
     pub fn handler_at(&self, address: usize) -> Option<usize> {
         match self {

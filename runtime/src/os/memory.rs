@@ -277,7 +277,7 @@ impl Reservation {
     }
 
     /// Gives pages back to the system, after which they read as they did at first.
-    fn discard(&mut self, range: Range<usize>) -> io::Result<()> {
+    pub fn discard(&mut self, range: Range<usize>) -> io::Result<()> {
         self.advise(range, libc::MADV_DONTNEED)
     }
 

@@ -119,7 +119,12 @@ impl Config {
         self
     }
 
-    /// Whether large memories ask for huge pages. Those make a guest faster, but one that touches little of its memory
+    #[inline]
+    pub(crate) fn wants_huge_pages(&self) -> bool {
+        self.huge_pages && self.compiler.optimizations.has(lirc::Optimization::HugePages)
+    }
+
+    /// Whether large memories and heaps ask for huge pages. Those make a guest faster, but one that touches little of its memory
     /// takes more of the system's. On by default.
     pub fn memory_huge_pages(&mut self, enable: bool) -> &mut Self {
         self.huge_pages = enable;
@@ -142,7 +147,8 @@ impl Config {
         self
     }
 
-    /// Whether to collect at every allocation, to find a fault in the collector. Off by default.
+    /// Whether every allocation checks the heap, moves every object and poisons the old copies, to find a fault in the
+    /// collector or the compiler. A check that fails is a panic. Off by default.
     pub fn gc_stress(&mut self, enable: bool) -> &mut Self {
         self.gc_stress = enable;
         self

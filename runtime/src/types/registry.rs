@@ -47,7 +47,12 @@ impl Record {
 
     /// The type of the host's data, which no cast to a defined type accepts.
     pub fn of_host_data() -> &'static Record {
-        static HOST: LazyLock<Record> = LazyLock::new(|| Record::new(Kind::Host, vec![0]));
+        static HOST: LazyLock<Record> = LazyLock::new(|| {
+            let mut record = Record::new(Kind::Host, vec![0]);
+            // Its type, and a word that tells which data it is.
+            record.layout.size = size_of::<[u64; 2]>() as u32;
+            record
+        });
         &HOST
     }
 

@@ -3,6 +3,7 @@
 //! An operation on many items first checks its bounds, then pays for its length, and only then does anything.
 //! It pays one unit of fuel for each element, or for every eight bytes of memory.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::{self, NonNull};
 use std::time::Duration;
 
@@ -16,6 +17,7 @@ use super::shared::atomic_place;
 use super::store::StoreCore;
 use crate::arch::{Cpu, Exit, Processor, Resume};
 use crate::error::Result;
+use crate::types::Record;
 
 /// # Safety
 ///
@@ -80,7 +82,7 @@ unsafe extern "C" fn run_in_store(
 ) -> *const Resume {
     // SAFETY: the caller vouches for the exit, whose context is the instance's.
     unsafe {
-        call_out(exit, true, |core| {
+        call_out(exit, |core| {
             (*Cpu::registers(exit)).integers[0] = instance.run(core, builtin, *arguments(exit))?;
             Ok(())
         })
@@ -90,12 +92,11 @@ unsafe extern "C" fn run_in_store(
 /// # Safety
 ///
 /// Only for [`Processor::service_entry`].
-pub(super) unsafe fn serve(exit: *mut Exit, word: u64) -> *const Resume {
+pub(super) unsafe fn serve(exit: *mut Exit, request: u16) -> *const Resume {
     // SAFETY: as for a builtin.
     unsafe {
-        let request = Request::from_code(Cpu::take_request(&mut *exit, word));
-        call_out(exit, true, |mut core| match request {
-            Request::Refill(class) => Ok(core.as_mut().allocator().refill(class.into())?),
+        call_out(exit, |mut core| match Request::from_code(request) {
+            Request::Refill(words) => Ok(core.as_mut().allocator().refill(words.into())?),
             Request::Epoch => {
                 StoreCore::check_epoch(core)?;
                 let instance = InstanceState::of(Cpu::context(exit).read()).unwrap_unchecked();
@@ -117,10 +118,14 @@ impl InstanceState {
         &self,
         mut store: NonNull<StoreCore>,
         builtin: Builtin,
-        args: [u64; 6],
+        mut args: [u64; 6],
     ) -> Result<u64, Failure> {
-        // SAFETY: the caller vouches for the store. The collector sees the arguments in their registers.
-        unsafe { StoreCore::check_epoch(store) }?;
+        // SAFETY: the caller vouches for the store.
+        unsafe {
+            if store.as_ref().is_past_deadline() {
+                args = self.pass_deadline(store, builtin, args)?;
+            }
+        }
         // SAFETY: the borrow is ours. A wait takes it over.
         let core = unsafe { store.as_mut() };
         match (builtin, args) {
@@ -144,6 +149,56 @@ impl InstanceState {
             _ => return Ok(self.run_other(core, builtin, args)?),
         }
         Ok(0)
+    }
+
+    /// Gives the arguments as they are afterwards, since the host may collect.
+    ///
+    /// # Safety
+    ///
+    /// As for [`run`](Self::run).
+    #[cold]
+    unsafe fn pass_deadline(
+        &self,
+        mut store: NonNull<StoreCore>,
+        builtin: Builtin,
+        args: [u64; 6],
+    ) -> Result<[u64; 6]> {
+        // SAFETY: the borrow is ours, and no part of it lasts while the host has it.
+        unsafe {
+            let core = store.as_mut();
+            let (references, outer) =
+                (self.references_among(core, builtin, args), core.heap.operands.len());
+            let held =
+                args.iter().enumerate().map(|(at, &bits)| (bits.into(), references.contains(&at)));
+            core.heap.operands.extend(held);
+            let outcome = catch_unwind(AssertUnwindSafe(|| StoreCore::pass_deadline(store)));
+            let operands = &mut store.as_mut().heap.operands;
+            let args = std::array::from_fn(|at| operands[outer + at].0 as u64);
+            operands.truncate(outer);
+            outcome.unwrap_or_else(|payload| resume_unwind(payload)).map(|()| args)
+        }
+    }
+
+    /// The places of a builtin's arguments that may refer to the collected heap.
+    fn references_among(
+        &self,
+        core: &StoreCore,
+        builtin: Builtin,
+        args: [u64; 6],
+    ) -> &'static [usize] {
+        use Builtin::*;
+        let holds_references = |record: &Record| !record.traced.is_empty();
+        let is_traced = |table: u64| core.tables[self.tables[table as usize]].is_traced();
+        match (builtin, args[0]) {
+            (ArrayFill, array @ 1..) if holds_references(core.heap.record(array)) => &[0, 2],
+            (ArrayCopy, _) => &[0, 2],
+            (Throw | ArrayFill, _) => &[0],
+            (ArrayNew, ty) if holds_references(self.module.types()[ty as usize].record()) => &[1],
+            (TableGrow, table) if is_traced(table) => &[1],
+            (ArrayInitData | ArrayInitElem, _) => &[1],
+            (TableFill, table) if is_traced(table) => &[2],
+            _ => &[],
+        }
     }
 
     /// # Safety

@@ -12,7 +12,7 @@ use std::ptr::{self, NonNull};
 
 use wasm_frontend::Trap;
 
-use super::activation::{Activation, Departure};
+use super::activation::Activation;
 use super::block::Shared;
 use super::frames::{WasmFrame, capture_backtrace, find_handler};
 use super::func::FuncHandle;
@@ -133,7 +133,7 @@ unsafe fn run(
     let around = outer.map(|outer| {
         // SAFETY: an outer call outlives this one, and is waiting for it at its exit.
         let Activation { position, exit, .. } = *unsafe { outer.as_ref() };
-        OuterCall { position, exit: exit.get().addr() }
+        OuterCall { position, exit: exit.addr() }
     });
     let (here, budget) = (ptr::from_ref(registers).addr(), core.engine.config().max_wasm_stack);
     let mut outermost = None;
@@ -148,9 +148,8 @@ unsafe fn run(
         0 => core.host_context.address(),
         own => own,
     };
-    let exit = Departure::new(ptr::null_mut(), false);
     let mut call = Call {
-        activation: Activation { landing: 0, exit, outer, position },
+        activation: Activation { landing: 0, exit: ptr::null_mut(), outer, position },
         store,
         counts_fuel: core.fuel.is_counted,
         ending: None,
@@ -194,14 +193,13 @@ unsafe fn run(
 #[inline]
 pub(super) unsafe fn call_out(
     exit: *mut Exit,
-    has_roots_in_arguments: bool,
     body: impl FnOnce(NonNull<StoreCore>) -> Result<(), Failure>,
 ) -> *const Resume {
     // SAFETY: generated code runs only inside `run`, which lends the store to the call.
     let (call, mut store, counts_fuel) = unsafe {
         let mut call = RUNNING.take().unwrap_unchecked();
         let Call { store, counts_fuel, .. } = *call.as_ref();
-        call.as_mut().activation.exit = Departure::new(exit, has_roots_in_arguments);
+        call.as_mut().activation.exit = exit;
         (call, store, counts_fuel)
     };
     if counts_fuel {
@@ -274,7 +272,7 @@ unsafe fn catch_or_abandon(mut call: NonNull<Call>, failure: Failure) -> *const 
             && let Some(handler) = find_handler(core, &call.activation)
         {
             drop(failure);
-            core.heap.shared().exception = exception;
+            core.heap.set_exception(exception);
             return call.resume.write(handler);
         }
         let cause = match failure {
@@ -283,9 +281,7 @@ unsafe fn catch_or_abandon(mut call: NonNull<Call>, failure: Failure) -> *const 
         };
         let frames = match &cause {
             Cause::Error(error) if error.trace().is_some() => Vec::new(),
-            _ => {
-                capture_backtrace(core, &call.activation, None, call.activation.exit.return_slot())
-            }
+            _ => capture_backtrace(core, &call.activation, None, call.activation.return_slot()),
         };
         call.abandon(Ok(Stopped { cause, frames }))
     }

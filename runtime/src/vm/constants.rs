@@ -24,12 +24,21 @@ impl InstanceState {
                         store.check_epoch()?;
                     }
                     let result = self.step(&mut store.core, step)?;
-                    store.core.heap.operands.push(result);
+                    let is_traced = self.gives_reference(&store.core, step);
+                    store.core.heap.operands.push((result, is_traced));
                     Ok(result)
                 });
                 store.core.heap.operands.truncate(outer);
                 result
             }
+        }
+    }
+
+    fn gives_reference(&self, core: &StoreCore, step: ConstOp) -> bool {
+        match step {
+            ConstOp::Bits(_) | ConstOp::Function(_) | ConstOp::Int(..) | ConstOp::I31 => false,
+            ConstOp::Global(index) => core.globals[self.globals[index as usize]].is_traced(),
+            _ => true,
         }
     }
 
@@ -43,10 +52,9 @@ impl InstanceState {
             ConstOp::ArrayNewFixed { length, .. } => length as usize,
             _ => 0,
         };
-        // They stay where the collector looks until the result holds them.
         let rest = core.heap.operands.len() - count;
-        let operands = core.heap.operands[rest..].to_vec();
-        let result = match step {
+        let mut operands: Vec<_> = core.heap.operands.drain(rest..).map(|(bits, _)| bits).collect();
+        Ok(match step {
             ConstOp::Bits(bits) => bits,
             ConstOp::Global(index) => core.globals[self.globals[index as usize]].cell.bits(),
             ConstOp::Function(index) => self.func(index).bits().into(),
@@ -60,7 +68,7 @@ impl InstanceState {
             }
             ConstOp::I31 => i31_bits(operands[0] as u32).into(),
             ConstOp::StructNew(ty) | ConstOp::StructNewDefault(ty) => {
-                core.allocator().allocate_struct(record(ty), &operands)?.into()
+                core.allocator().allocate_struct(record(ty), &mut operands)?.into()
             }
             ConstOp::ArrayNew(ty) => {
                 core.buy_filled_array(record(ty), operands[1] as u32, operands[0])?.into()
@@ -69,10 +77,8 @@ impl InstanceState {
                 core.buy_filled_array(record(ty), operands[0] as u32, 0)?.into()
             }
             ConstOp::ArrayNewFixed { ty, .. } => {
-                core.allocator().allocate_array_of(record(ty), &operands)?.into()
+                core.allocator().allocate_array_of(record(ty), &mut operands)?.into()
             }
-        };
-        core.heap.operands.truncate(rest);
-        Ok(result)
+        })
     }
 }

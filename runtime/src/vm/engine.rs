@@ -54,6 +54,7 @@ pub(crate) fn choose_options(Settings { options, optimizations, .. }: &mut Setti
     // Explicit checks are for having very many memories, so their guards must not use up the mappings.
     options.clamps =
         is_on(Optimization::Clamp) && (!options.explicit_bounds_checks || os::has_guard_marks());
+    options.moving_heap = true;
     options.routines = is_on(Optimization::DirectCopies);
     options.epoch_alarm = is_on(Optimization::Alarm) && options.epochs;
     options.skips_dispatch = is_on(Optimization::SkipDispatch);

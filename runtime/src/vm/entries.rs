@@ -14,9 +14,9 @@ impl Runtime for Entries {
         unsafe { builtins::run_builtin(exit) }
     }
 
-    unsafe extern "C" fn serve(exit: *mut Exit, word: u64) -> *const Resume {
+    unsafe extern "C" fn serve(exit: *mut Exit, request: u16) -> *const Resume {
         // SAFETY: as above.
-        unsafe { builtins::serve(exit, word) }
+        unsafe { builtins::serve(exit, request) }
     }
 
     unsafe extern "C" fn find_code(exit: *mut Exit) -> *const Resume {

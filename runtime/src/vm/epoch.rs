@@ -79,6 +79,11 @@ impl StoreCore {
         self.engine.settings().options.epochs.then_some(self.deadline)
     }
 
+    #[inline]
+    pub(super) fn is_past_deadline(&self) -> bool {
+        self.epoch_deadline().is_some_and(|deadline| self.engine.epoch() >= deadline)
+    }
+
     /// Traps or asks the callback, if the deadline has passed.
     ///
     /// # Safety
@@ -87,8 +92,7 @@ impl StoreCore {
     #[inline]
     pub(super) unsafe fn check_epoch(store: NonNull<Self>) -> Result<()> {
         // SAFETY: the borrow is ours, and this part of it ends before any callback.
-        let core = unsafe { store.as_ref() };
-        if core.epoch_deadline().is_some_and(|deadline| core.engine.epoch() >= deadline) {
+        if unsafe { store.as_ref() }.is_past_deadline() {
             // SAFETY: the caller vouches for the store.
             return unsafe { Self::pass_deadline(store) };
         }
@@ -99,7 +103,7 @@ impl StoreCore {
     ///
     /// As for [`check_epoch`](Self::check_epoch).
     #[cold]
-    unsafe fn pass_deadline(mut store: NonNull<Self>) -> Result<()> {
+    pub(super) unsafe fn pass_deadline(mut store: NonNull<Self>) -> Result<()> {
         // SAFETY: the borrow is ours, and is not used while the callback has it.
         let mut callback = unsafe { store.as_mut() }.on_deadline.take().ok_or(Trap::Interrupt)?;
         let decision = catch_unwind(AssertUnwindSafe(|| callback(store)));

@@ -29,8 +29,8 @@ pub(super) unsafe fn find_code(exit: *mut Exit, entry: usize) -> *const Resume {
                 selector.write(address as u64);
                 ptr::null()
             }
-            Ok(Err(error)) => call_out(exit, true, |_| Err(error.into())),
-            Err(payload) => call_out(exit, true, |_| panic::resume_unwind(payload)),
+            Ok(Err(error)) => call_out(exit, |_| Err(error.into())),
+            Err(payload) => call_out(exit, |_| panic::resume_unwind(payload)),
         }
     }
 }

@@ -3,9 +3,14 @@
 use std::ptr;
 use std::sync::Arc;
 
+use lirc::{Root, StackMap};
+use lowir::RegSet;
+
 use super::activation::Activation;
 use super::block::Shared;
+use super::gc::Visit;
 use super::module::ModuleState;
+use super::modules::Modules;
 use super::store::StoreCore;
 use crate::arch::{Cpu, Processor, Resume};
 use crate::compile::Site;
@@ -100,7 +105,7 @@ pub(super) unsafe fn capture_backtrace(
         let Some(outer) = activation.outer else { return frames };
         // SAFETY: an outer call outlives an inner one.
         activation = unsafe { outer.as_ref() };
-        slot = activation.exit.return_slot();
+        slot = activation.return_slot();
     }
 }
 
@@ -114,8 +119,8 @@ pub(super) unsafe fn find_handler(core: &mut StoreCore, activation: &Activation)
         |address| core.unwinding.at(address, &core.modules).map(|frame| (frame.frame_size, frame));
     // SAFETY: the caller vouches for the exit and the frames above it, and each site describes its frame.
     unsafe {
-        let mut resume = Cpu::resume_after(activation.exit.get());
-        for (frame, sp) in walk(activation, activation.exit.return_slot(), describe) {
+        let mut resume = Cpu::resume_after(activation.exit);
+        for (frame, sp) in walk(activation, activation.return_slot(), describe) {
             match frame {
                 Waiting::Switch => resume.context = word_at(sp),
                 Waiting::Wasm(frame) if let Some(pc) = frame.handler => {
@@ -137,23 +142,63 @@ pub(super) unsafe fn find_handler(core: &mut StoreCore, activation: &Activation)
     }
 }
 
-/// Visits every word in which the generated code of a store's calls may have a reference.
+/// What the collector needs to know of a frame.
+#[derive(Clone, Copy, Default)]
+struct Traced<'a> {
+    return_address: usize,
+    size: usize,
+    saved: RegSet,
+    map: StackMap<'a>,
+}
+
+/// Visits each reference that the generated code of a store's calls still needs, and gives the number of frames.
 ///
 /// # Safety
 ///
 /// `innermost` must be the store's, and be waiting at its exit.
-pub(super) unsafe fn for_each_word(
+pub(super) unsafe fn visit_references(
+    modules: &Modules,
     mut innermost: Option<Shared<Activation>>,
-    mut visit: impl FnMut(u64),
-) {
+    visit: Visit,
+) -> usize {
+    // A deep stack has few different calls.
+    let (mut known, mut count) = ([Traced::default(); 61], 0);
+    let mut describe = |return_address: usize| {
+        let known = &mut known[return_address % known.len()];
+        if known.return_address != return_address {
+            let code = modules.at(return_address.wrapping_sub(1)).map(|module| module.code());
+            let found = code.and_then(|code| Some((code.call_at(return_address)?, code)));
+            let (Site { frame_size, saved, .. }, code) = found.expect("every frame is at a call");
+            *known = Traced {
+                return_address,
+                size: frame_size,
+                saved,
+                map: code.stack_map_at(return_address),
+            };
+        }
+        Some((known.size, *known))
+    };
     while let Some(activation) = innermost {
-        // SAFETY: each is live and waiting, and this is its part of the stack.
+        // SAFETY: each is live and waiting. Each site describes its frame, and its map lists only words of that frame
+        // and registers that are in the exit or have been saved on the way there.
         unsafe {
             let activation = activation.as_ref();
-            (activation.exit.first_root()..activation.landing)
-                .step_by(WORD)
-                .for_each(|word| visit(word_at(word) as u64));
+            let mut registers = Cpu::register_places(activation.exit);
+            for (frame, sp) in walk(activation, activation.return_slot(), &mut describe) {
+                let Waiting::Wasm(frame) = frame else { continue };
+                for root in frame.map.roots() {
+                    visit(&mut *ptr::with_exposed_provenance_mut(match root {
+                        Root::Slot(offset) => sp + offset as usize,
+                        Root::Register(reg) => registers[reg.index()],
+                    }));
+                }
+                for (pushed, reg) in (1..).zip(frame.saved.iter()) {
+                    registers[reg.index()] = sp + frame.size - pushed * WORD;
+                }
+                count += 1;
+            }
             innermost = activation.outer;
         }
     }
+    count
 }

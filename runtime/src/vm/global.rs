@@ -23,8 +23,8 @@ impl GlobalState {
         self.cell.set_bits(bits);
     }
 
-    /// Its value, if that may refer to the collected heap.
-    pub(super) fn traced(&self) -> Option<u64> {
-        self.ty.content().as_ref()?.is_traced().then(|| self.cell.bits() as u64)
+    /// Whether its value may refer to the collected heap.
+    pub(super) fn is_traced(&self) -> bool {
+        self.ty.content().as_ref().is_some_and(|ty| ty.is_traced())
     }
 }

@@ -74,7 +74,7 @@ impl<T, F: Body<T>> Host for Closure<T, F> {
         // has borrowed the store exclusively.
         unsafe {
             let body = &(*func.cast::<HostRecord<F>>()).body;
-            call_out(exit, false, |store| {
+            call_out(exit, |store| {
                 let caller =
                     InstanceState::of(Cpu::context(exit).read()).map(|caller| caller.handle);
                 body(

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use lirc::Optimization;
 use wasm_frontend::vm::{Extent, MEMORY_GUARD, MEMORY_RESERVATION, MemoryStyle};
 
 use super::block::Cell;
@@ -124,8 +123,7 @@ impl Linear {
             },
         };
         cell.set_extent(Extent { base: reservation.address(), length });
-        let is_wanted = engine.config().huge_pages
-            && engine.settings().optimizations.has(Optimization::HugePages);
+        let is_wanted = engine.config().wants_huge_pages();
         let huge_from = is_wanted.then(|| (mapped as usize).clamp(HUGE_FROM[0], HUGE_FROM[1]));
         let (engine, users) = (engine.clone(), Vec::new());
         let mut memory = Linear {

@@ -2,26 +2,34 @@
 
 use wasm_frontend::Trap;
 
-use super::frames::for_each_word;
-use super::gc::{Allocator, Marker, Root};
+use super::frames::visit_references;
+use super::gc::{Allocator, Root, Visit, visit_bits};
 use super::store::StoreCore;
 use crate::types::Record;
 
 impl StoreCore {
     #[inline]
-    pub(crate) fn allocator(&mut self) -> Allocator<'_, impl Fn(&mut Marker)> {
-        let StoreCore { heap, engine, limits, globals, tables, segments, activation, .. } = self;
-        let roots = |marker: &mut Marker| {
-            let globals = globals.iter().filter_map(|global| global.traced());
-            let segments = segments.iter().filter(|segment| segment.is_traced);
-            let lists = tables.iter().map(|table| table.traced());
-            let items = lists.chain(segments.map(|segment| &segment.items[..])).flatten();
-            globals.chain(items.copied()).for_each(|reference| marker.visit(reference));
+    pub(crate) fn allocator(&mut self) -> Allocator<'_, impl FnMut(Visit) -> usize> {
+        let StoreCore {
+            heap, engine, limits, globals, tables, segments, modules, activation, ..
+        } = self;
+        let roots = |visit: Visit| {
+            for global in globals.iter_mut().filter(|global| global.is_traced()) {
+                let mut bits = global.bits();
+                visit_bits(&mut bits, visit);
+                global.set_bits(bits);
+            }
+            let tables = tables.iter_mut().filter(|table| table.is_traced());
+            tables.flat_map(|table| table.elements_mut()).for_each(&mut *visit);
+            let segments = segments.iter_mut().filter(|segment| segment.is_traced);
+            segments.flat_map(|segment| &mut segment.items).for_each(&mut *visit);
             // SAFETY: the store is borrowed, so all its calls are waiting for a host function or a builtin.
-            unsafe { for_each_word(*activation, |word| marker.visit_guess(word)) };
+            unsafe { visit_references(modules, *activation, visit) }
         };
-        let limit = engine.config().max_gc_heap.min(limits.gc_heap_size as usize);
-        Allocator { heap, limit, is_stressed: engine.config().gc_stress, roots }
+        let config = engine.config();
+        let (is_stressed, wants_huge_pages) = (config.gc_stress, config.wants_huge_pages());
+        let limit = config.max_gc_heap.min(limits.gc_heap_size as usize);
+        Allocator { heap, limit, is_stressed, wants_huge_pages, roots }
     }
 
     /// `bits` must be an `i31`, or an object of this store that no collection has passed over.
@@ -29,21 +37,37 @@ impl StoreCore {
         self.heap.root(self.id, bits)
     }
 
-    /// An array for a guest, which pays for each element unless it cannot be had. They must be written next.
+    /// Makes an array for a guest, which pays for each element unless it cannot be had.
     #[inline]
-    pub(super) fn buy_array(&mut self, record: &Record, length: u64) -> Result<u64, Trap> {
+    fn buy_elements(
+        &mut self,
+        record: &Record,
+        length: u64,
+        make: impl FnOnce(&mut Self) -> Result<u64, Trap>,
+    ) -> Result<u64, Trap> {
         if !self.allocator().admits_array(record, length) {
             return Err(Trap::AllocationTooLarge);
         }
-        self.buy(length, |core| core.allocator().allocate_array(record, length))?
+        self.buy(length, make)?
     }
 
+    /// The elements must be written next.
+    #[inline]
+    pub(super) fn buy_array(&mut self, record: &Record, length: u64) -> Result<u64, Trap> {
+        self.buy_elements(record, length, |core| {
+            core.allocator().allocate_array(record, length, &mut [])
+        })
+    }
+
+    #[inline]
     pub(super) fn buy_filled_array(
         &mut self,
         record: &Record,
         length: u32,
         bits: u128,
     ) -> Result<u64, Trap> {
-        self.buy_array(record, length.into()).inspect(|&array| self.heap.fill_all(array, bits))
+        self.buy_elements(record, length.into(), |core| {
+            core.allocator().allocate_filled_array(record, length, bits)
+        })
     }
 }

@@ -49,9 +49,13 @@ impl TableState {
         self.elements.get(index as usize).copied()
     }
 
-    /// Its elements, if they may refer to the collected heap.
-    pub(super) fn traced(&self) -> &[u64] {
-        if self.declared.element().is_traced() { &self.elements } else { &[] }
+    /// Whether its elements may refer to the collected heap.
+    pub(super) fn is_traced(&self) -> bool {
+        self.declared.element().is_traced()
+    }
+
+    pub(super) fn elements_mut(&mut self) -> &mut [u64] {
+        &mut self.elements
     }
 
     /// The indices of some elements, if they are all there.

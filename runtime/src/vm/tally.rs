@@ -17,14 +17,18 @@ impl Tally {
         self.all.as_ref().map_or(self.own, |all| *lock(all))
     }
 
-    /// Lets `work` add to the total, which no other store can change meanwhile.
+    pub fn own(&self) -> u64 {
+        self.own
+    }
+
+    /// Lets `work` change this store's part of the total, which no other store can change meanwhile.
     #[inline]
     pub fn raise<T>(&mut self, work: impl FnOnce(&mut u64) -> T) -> T {
         let mut all = self.all.as_deref().map(lock);
         let before = all.as_deref().copied().unwrap_or(self.own);
         let mut total = before;
         let result = work(&mut total);
-        self.own += total - before;
+        self.own = self.own + total - before;
         all.iter_mut().for_each(|all| **all = total);
         result
     }

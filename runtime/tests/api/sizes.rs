@@ -2,7 +2,7 @@
 
 use lowbeam::*;
 
-use crate::{assert_error, call, instantiate, store_with};
+use crate::{assert_error, store_with};
 
 #[test]
 fn memories_and_tables() {
@@ -38,27 +38,6 @@ fn the_heap() {
         [LIMIT - HEADER + 1, LIMIT - HEADER].map(&mut make),
         [Some(Some(Trap::AllocationTooLarge)), None]
     );
-}
-
-#[test]
-fn a_sparse_heap_is_not_swept_for_each_allocation() {
-    // The list fills all but six blocks, and then only one node in each is kept.
-    let text = r#"(module (type $node (struct (field (mut (ref null $node))))) (type $bytes (array i8))
-      (global $all (mut (ref null $node)) (ref.null none)) (global $kept (mut (ref null $node)) (ref.null none))
-      (func (export "scatter") (local $n i32) (local $this (ref null $node))
-        (loop (global.set $all (struct.new $node (global.get $all)))
-          (br_if 0 (i32.lt_u (local.tee $n (i32.add (local.get $n) (i32.const 1))) (i32.const 512000))))
-        (loop (global.set $all (struct.get $node 0 (local.tee $this (global.get $all))))
-          (if (i32.eqz (i32.and (local.get $n) (i32.const 1023)))
-            (then (struct.set $node 0 (local.get $this) (global.get $kept)) (global.set $kept (local.get $this))))
-          (br_if 0 (local.tee $n (i32.sub (local.get $n) (i32.const 1))))))
-      (func (export "make") (drop (array.new_default $bytes (i32.const 130000)))))"#;
-    let mut store = store_with(|config| config.max_gc_heap(8 << 20));
-    let instance = instantiate(&mut store, text, &[]);
-    call::<(), ()>(&mut store, instance, "scatter", ()).unwrap();
-    store.gc();
-    let traps = [(); 2].map(|()| call::<(), ()>(&mut store, instance, "make", ()).err()?.trap());
-    assert_eq!(traps, [None, Some(Trap::AllocationTooLarge)]);
 }
 
 /// The largest array takes 4 GiB, so only the first that is refused is tried.

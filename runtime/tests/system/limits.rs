@@ -265,3 +265,50 @@ fn instances_are_limited_by_mappings_and_address_space() {
         }
     });
 }
+
+const LISTS: &str = r#"(module (type $node (struct (field anyref) (field i64)))
+  (global $kept (mut anyref) (ref.null none))
+  (func (export "forget") (global.set $kept (ref.null none)))
+  (func (export "make") (param $count i32) (param $keeps i32)
+    (loop
+      (global.set $kept (struct.new $node (select (result anyref) (global.get $kept) (ref.null none) (local.get $keeps))
+        (i64.const 1)))
+      (br_if 0 (local.tee $count (i32.sub (local.get $count) (i32.const 1)))))))"#;
+
+#[test]
+fn a_heap_gives_its_pages_back_once_a_peak_has_passed() {
+    in_child(|| {
+        let resident = || {
+            let statistics = std::fs::read_to_string("/proc/self/statm").unwrap();
+            statistics.split(' ').nth(1).unwrap().parse::<usize>().unwrap() * 4096
+        };
+        let mut guest = Guest::new(&Module::new(&Engine::default(), LISTS).unwrap()).unwrap();
+        let before = resident();
+        guest.call::<_, ()>("make", (10_000_000, 1)).unwrap();
+        let peak = resident() - before;
+        guest.call::<_, ()>("make", (10_000_000, 0)).unwrap();
+        assert!(resident() - before < peak / 4, "{} of {peak}", resident() - before);
+    });
+}
+
+#[test]
+fn a_heap_that_the_system_has_no_more_for_traps_and_stays_usable() {
+    in_child(|| {
+        for resource in [libc::RLIMIT_AS, libc::RLIMIT_DATA] {
+            crate::forked(|| {
+                let mut guest =
+                    Guest::new(&Module::new(&Engine::default(), LISTS).unwrap()).unwrap();
+                match resource {
+                    libc::RLIMIT_AS => leave_address_space(64 << 20),
+                    _ => set_limit(resource, 100 << 20),
+                }
+                for _ in 0..2 {
+                    let full = guest.call::<_, ()>("make", (-1, 1)).unwrap_err();
+                    assert_eq!(full.trap(), Some(Trap::AllocationTooLarge));
+                    guest.call::<_, ()>("forget", ()).unwrap();
+                    guest.call::<_, ()>("make", (10_000_000, 0)).unwrap();
+                }
+            })();
+        }
+    });
+}

@@ -11,7 +11,9 @@ use super::{
     Architecture, NULL_PAGE, confine, context_field, peek, read, trap_if, widen, with_imm,
 };
 use crate::module::CompositeInnerType;
-use crate::vm::{Array, Header, Heap, Kind, Request, Run, SIZE_CLASSES, TypeInfo};
+use crate::vm::{
+    Array, CARD_SIZE, Header, Heap, Kind, MovingHeap, Request, Run, SIZE_CLASSES, TypeInfo,
+};
 use crate::{Cast, CastTarget, Environment, Trap};
 
 /// The first word of an object or a function.
@@ -61,20 +63,61 @@ pub(super) fn allocate<A: Architecture, C: Context>(
     class: usize,
 ) -> Value {
     let run = offset_of!(Heap, runs) + class * size_of::<Run>();
+    take_from_run::<A, C>(ctx, env, type_index, (run, SIZE_CLASSES[class]), class as u8)
+}
+
+/// The same in a [`MovingHeap`], for a whole number of words.
+pub(crate) fn allocate_young<A: Architecture, C: Context>(
+    ctx: &mut C,
+    env: &Environment,
+    type_index: u32,
+    size: u32,
+) -> Value {
+    let words = (size / Size::B64.bytes()) as u8;
+    take_from_run::<A, C>(ctx, env, type_index, (offset_of!(MovingHeap, free), size), words)
+}
+
+fn take_from_run<A: Architecture, C: Context>(
+    ctx: &mut C,
+    env: &Environment,
+    type_index: u32,
+    (run, size): (usize, u32),
+    request: u8,
+) -> Value {
     let [next, end] = [offset_of!(Run, next), offset_of!(Run, end)]
         .map(|field| Access::new(I64, (run + field) as i32));
     let heap = heap::<A, C>(ctx);
     let bounds = [read(ctx, &heap, next), read(ctx, &heap, end)];
-    let is_empty = ctx.action(Cmp(Cond::Eq, I64), bounds);
-    ctx.action_discard(ServeIf(Request::Refill(class as u8).code()), [is_empty]);
+    let is_empty = ctx.action(Cmp(Cond::UGe, I64), bounds);
+    ctx.action_discard(ServeIf(Request::Refill(request).code()), [is_empty]);
 
     let object = read(ctx, &heap, next);
-    let rest = peek(ctx, Int(IntOp::Add, I64), &object, SIZE_CLASSES[class].into());
+    let rest = peek(ctx, Int(IntOp::Add, I64), &object, size.into());
     ctx.action_discard(Store(next), [heap, rest]);
     let header =
         [ctx.copy(&object), context_field::<A, C>(ctx, I64, env.layout.type_info(type_index))];
     ctx.action_discard(Store(TYPE), header);
     object
+}
+
+/// The two terms of the address of the card that an address is in.
+pub(crate) fn card<A: Architecture, C: Context>(ctx: &mut C, address: Value) -> [Value; 2] {
+    let heap = heap::<A, C>(ctx);
+    let cards = ctx.action(Load(Access::new(I64, offset_of!(MovingHeap, cards) as i32)), [heap]);
+    [cards, with_imm(ctx, Int(IntOp::ShrU, I64), address, CARD_SIZE.ilog2().into())]
+}
+
+/// Stores a reference in an object of a [`MovingHeap`], and marks its card.
+pub(crate) fn store_and_mark<A: Architecture, C: Context>(
+    ctx: &mut C,
+    access: Access,
+    [base, reference]: [Value; 2],
+) {
+    let operands = [ctx.copy(&base), reference];
+    ctx.action_discard(Store(access), operands);
+    let address = with_imm(ctx, Int(IntOp::Add, I64), base, access.offset as u64);
+    let ([cards, index], mark) = (card::<A, C>(ctx, address), ctx.imm(1));
+    ctx.action_discard(Store(Access::new(I32, 0).narrow(Size::B8, false)), [cards, index, mark]);
 }
 
 pub(super) fn new_i31<C: Context>(ctx: &mut C, number: Value) -> Value {

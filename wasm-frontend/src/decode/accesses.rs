@@ -73,7 +73,7 @@ impl Decoder<'_> {
     }
 
     fn emit_synchronisation(&mut self, builtin: Builtin, memarg: MemArg) {
-        self.emit_builtin(builtin, Some(I32), [memory_of(memarg).into(), memarg.offset]);
+        self.emit_builtin(builtin, Some(I32.into()), [memory_of(memarg).into(), memarg.offset]);
     }
 
     pub(super) fn visit_memory_atomic_notify(&mut self, memarg: MemArg) {

@@ -1,13 +1,14 @@
 //! Calls, and the operators that call the runtime.
 
 use lowir::Size;
-use lowir::Type::{self, I64};
 
 use super::Decoder;
 use super::operators::operators;
 use crate::lookahead::Exit;
 use crate::microwasm::{Label, Op};
+use crate::types::Sort;
 use crate::vm::Builtin::{self, *};
+use crate::vm::Field;
 
 impl Decoder<'_> {
     /// A call that may throw.
@@ -34,7 +35,7 @@ impl Decoder<'_> {
     pub(super) fn emit_builtin(
         &mut self,
         builtin: Builtin,
-        result: Option<Type>,
+        result: Option<Sort>,
         immediates: [u64; 2],
     ) {
         let op = Op::Builtin(builtin, result, self.out.function.add_words(immediates));
@@ -48,7 +49,7 @@ impl Decoder<'_> {
     }
 
     fn emit_allocation(&mut self, (builtin, immediates): (Builtin, [u32; 2])) {
-        self.emit_builtin(builtin, Some(I64), immediates.map(u64::from));
+        self.emit_builtin(builtin, Some(Sort::Traced), immediates.map(u64::from));
     }
 
     pub(super) fn visit_call_indirect(&mut self, type_index: u32, table: u32) {
@@ -64,7 +65,7 @@ impl Decoder<'_> {
     /// A copy or a fill, in either of its forms.
     fn emit_bulk(&mut self, direct: Op, builtin: (Builtin, [u32; 2])) {
         // A routine's pattern is one word.
-        match self.env.uses_routines() && direct != Op::ArrayFill(Size::B128) {
+        match self.env.uses_routines() && !matches!(direct, Op::ArrayFill(_, Size::B128)) {
             true => self.emit(direct),
             false => self.emit_effect(builtin),
         }
@@ -80,19 +81,29 @@ impl Decoder<'_> {
     }
 
     pub(super) fn visit_array_copy(&mut self, ty: u32, _: u32) {
-        self.emit_bulk(Op::ArrayCopy(self.env.object(ty).fields[0].size), (ArrayCopy, [0, 0]));
+        let (sort, Field { size, .. }) = self.field(ty, 0);
+        self.emit_bulk(Op::ArrayCopy(sort, size), (ArrayCopy, [0, 0]));
     }
 
     pub(super) fn visit_array_fill(&mut self, ty: u32) {
-        self.emit_bulk(Op::ArrayFill(self.env.object(ty).fields[0].size), (ArrayFill, [0, 0]));
+        let (sort, Field { size, .. }) = self.field(ty, 0);
+        self.emit_bulk(Op::ArrayFill(sort, size), (ArrayFill, [0, 0]));
     }
 
     pub(super) fn visit_memory_grow(&mut self, memory: u32) {
-        self.emit_builtin(MemoryGrow, Some(self.env.memory_index_type(memory)), [memory.into(), 0]);
+        self.emit_builtin(
+            MemoryGrow,
+            Some(self.env.memory_index_type(memory).into()),
+            [memory.into(), 0],
+        );
     }
 
     pub(super) fn visit_table_grow(&mut self, table: u32) {
-        self.emit_builtin(TableGrow, Some(self.env.table_index_type(table)), [table.into(), 0]);
+        self.emit_builtin(
+            TableGrow,
+            Some(self.env.table_index_type(table).into()),
+            [table.into(), 0],
+        );
     }
 
     pub(super) fn visit_throw(&mut self, tag: u32) {

@@ -5,10 +5,11 @@ use std::hint::cold_path;
 use wasmparser::{BlockType, BrTable};
 
 use super::{Decoded, Decoder};
+use crate::Environment;
 use crate::lookahead::{Exit, Facts};
 use crate::microwasm::{Carried, Label, LabelInfo, Op, Table};
 use crate::numbers::Numbers;
-use crate::types::{lower_type, number_type};
+use crate::types::number_type;
 
 #[derive(Debug, Default)]
 pub(super) struct Control {
@@ -102,10 +103,10 @@ fn params(ty: BlockType) -> Carried {
     }
 }
 
-fn results(ty: BlockType) -> Carried {
+fn results(env: &Environment, ty: BlockType) -> Carried {
     match ty {
         BlockType::Empty => Carried::Nothing,
-        BlockType::Type(ty) => Carried::One(lower_type(ty)),
+        BlockType::Type(ty) => Carried::One(env.sort(ty)),
         BlockType::FuncType(index) => Carried::Results(index),
     }
 }
@@ -137,7 +138,7 @@ impl Decoder<'_> {
         let (carried, numbers) = if kind == Kind::Loop {
             (params(ty), params_as_numbers)
         } else {
-            (results(ty), result)
+            (results(self.env, ty), result)
         };
         let info = LabelInfo {
             height,
@@ -191,7 +192,7 @@ impl Decoder<'_> {
             Carried::Nothing => 0,
             carried => {
                 cold_path();
-                let arity = self.env.types_of(&carried).len() as u32;
+                let arity = self.env.sorts_of(&carried).len() as u32;
                 self.out.control.label_values = self.out.control.label_values.saturating_add(arity);
                 arity
             }

@@ -84,8 +84,11 @@ impl<'a> Decoder<'a> {
         out.function.clear();
         out.tries.clear();
         (out.masks, out.dispatch) = Default::default();
-        out.locals
-            .reset(validator.len_locals(), env.module.types[ty as usize].unwrap_func().params());
+        out.locals.reset(
+            validator.len_locals(),
+            env.module.types[ty as usize].unwrap_func().params(),
+            env.module,
+        );
         out.facts.iter_mut().for_each(Facts::reset);
         let mut decoder = Decoder {
             validator,
@@ -183,7 +186,7 @@ impl<'a> Decoder<'a> {
     #[inline(never)]
     fn mention(&mut self, index: u32, reads: bool) {
         let ty = self.validator.get_local_type(index).expect("the access has been validated");
-        self.out.locals.mention(index, ty);
+        self.out.locals.mention(index, ty, self.env.module);
         // Without look-ahead this has to be settled now: a set does, if no branch can go round it.
         if self.out.facts.is_none() {
             self.out.locals[index].reads_zero = reads || self.out.control.has_pending_branches();

@@ -10,31 +10,32 @@ use super::operators::operators;
 use crate::lookahead::Exit;
 use crate::microwasm::Op::{self, *};
 use crate::microwasm::{self, Cast, CastTarget};
+use crate::types::Sort;
 use crate::vm::Field;
 
 impl Decoder<'_> {
-    fn field(&self, type_index: u32, field: u32) -> Field {
-        self.env.object(type_index).fields[field as usize]
+    pub(super) fn field(&self, type_index: u32, field: u32) -> (Sort, Field) {
+        (self.env.field_sort(type_index, field), self.env.object(type_index).fields[field as usize])
     }
 
     fn emit_field_get(&mut self, (type_index, field, sign): (u32, u32, Sign)) {
-        let Field { offset, ty, size } = self.field(type_index, field);
-        self.emit(FieldGet(ty, size, sign, offset));
+        let (sort, Field { offset, size, .. }) = self.field(type_index, field);
+        self.emit(FieldGet(sort, size, sign, offset));
     }
 
     pub(super) fn visit_struct_set(&mut self, type_index: u32, field: u32) {
-        let Field { offset, ty, size } = self.field(type_index, field);
-        self.emit(FieldSet(ty, size, offset));
+        let (sort, Field { offset, size, .. }) = self.field(type_index, field);
+        self.emit(FieldSet(sort, size, offset));
     }
 
     fn emit_element_get(&mut self, (type_index, sign): (u32, Sign)) {
-        let Field { ty, size, .. } = self.field(type_index, 0);
-        self.emit(ElementGet(ty, size, sign));
+        let (sort, Field { size, .. }) = self.field(type_index, 0);
+        self.emit(ElementGet(sort, size, sign));
     }
 
     pub(super) fn visit_array_set(&mut self, type_index: u32) {
-        let Field { ty, size, .. } = self.field(type_index, 0);
-        self.emit(ElementSet(ty, size));
+        let (sort, Field { size, .. }) = self.field(type_index, 0);
+        self.emit(ElementSet(sort, size));
     }
 
     pub(super) fn visit_array_new_fixed(&mut self, type_index: u32, length: u32) {

@@ -15,6 +15,7 @@ use lowir::{HotVar, NextUse, Outlook, VarSet};
 
 use crate::locals::{Local, Locals};
 use crate::microwasm::{Function, Label, NextAccess, Op, Step};
+use crate::types::Sort;
 use liveness::Future;
 use loops::{Loop, Tally};
 
@@ -187,8 +188,16 @@ impl Facts {
         for block in &mut self.blocks {
             block.masks = Default::default();
         }
-        self.for_each_access(function, |block, _, _, index, reads| {
-            note_in_masks(&mut block.masks, &locals[index], reads);
+        self.for_each_access(function, |block, steps, position, index, reads| {
+            let local = &locals[index];
+            note_in_masks(&mut block.masks, local, reads);
+            // Without its liveness a reference would keep its object to the end. So its last access is said to be followed
+            // by a write.
+            if let [.., Step { next: next @ NextAccess::NONE, .. }] = steps
+                && (local.sort, block.loop_depth) == (Sort::Traced, 0)
+            {
+                *next = NextAccess::new(position, false);
+            }
         });
     }
 

@@ -4,16 +4,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use lowir::Type;
-
 use super::lives::Lives;
-use crate::locals::{Local, Locals};
+use crate::locals::Locals;
 use crate::microwasm::{Function, NextAccess, Op, Step};
-
-/// Only locals of one class can stand for each other.
-fn class(local: &Local) -> usize {
-    if local.is_number { local.ty as usize } else { Type::ALL.len() }
-}
+use crate::types::Sort;
 
 /// The local that each life is to have. One that begins with the function keeps its own.
 fn assign(lives: &Lives, locals: &Locals) -> Vec<u32> {
@@ -29,19 +23,19 @@ fn assign(lives: &Lives, locals: &Locals) -> Vec<u32> {
         }
     }
     // The parameters are taken first, since they have variables anyway.
-    let mut free: [Vec<u32>; Type::ALL.len() + 1] = Default::default();
+    let mut free: [Vec<u32>; Sort::COUNT] = Default::default();
     for (&local, _) in locals.mentioned.iter().zip(is_taken).rev().filter(|(_, is_taken)| !is_taken)
     {
-        free[class(&locals[local])].push(local);
+        free[locals[local].sort.index()].push(local);
     }
     starting.sort_unstable();
     for (start, index) in starting {
         while let Some(&Reverse((_, local))) = ending.peek().filter(|next| next.0.0 < start) {
-            free[class(&locals[local])].push(local);
+            free[locals[local].sort.index()].push(local);
             ending.pop();
         }
         let life = &lives.all[index];
-        let local = free[class(&locals[life.local])].pop();
+        let local = free[locals[life.local].sort.index()].pop();
         assigned[index] = local.expect("a local has one life at a time");
         ending.push(Reverse((*life.steps.end(), assigned[index])));
     }

@@ -1,7 +1,7 @@
 //! Copies and fills. A short one of known length is loads and stores. Any other is checked here, and done by a
 //! [`Routine`].
 
-use lowir::Action::{BrLink, Cmp, Int, Load, ServeIf, Store, Vector};
+use lowir::Action::{BrLink, Cmp, Int, Load, Store, Vector};
 use lowir::Type::{I32, I64, V128};
 use lowir::compose::{peek, with_imm};
 use lowir::{
@@ -10,7 +10,8 @@ use lowir::{
 
 use super::Lowering;
 use crate::architecture::{context_field, memory, object, read, trap_if, widen};
-use crate::vm::{Array, BRIEF_BULK, Request, Routine};
+use crate::types::Sort;
+use crate::vm::{Array, BRIEF_BULK, Routine};
 use crate::{Architecture, Trap};
 
 /// The most bytes that are moved by loads and stores. All must fit in registers at once.
@@ -78,25 +79,44 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         [to, pattern, length].into_iter().for_each(|operand| ctx.discard(operand));
     }
 
-    pub(super) fn array_copy(&mut self, size: Size) {
-        let count = self.pop_length();
+    pub(super) fn array_copy(&mut self, sort: Sort, size: Size) {
+        let [count, bytes] = self.pop_count(size);
         let [target, to, source, from] = self.stack.pop_many(self.ctx);
-        let bytes = self.array_bytes(&count, size);
         let [to_end, from_end] = [&target, &source].map(|array| self.array_length(array));
         let to = self.elements([target, to_end, to], &count, size);
         let from = self.elements([source, from_end, from], &count, size);
         self.ctx.discard(count);
-        self.call_routine(Routine::Copy, [to, from, bytes]);
+        self.write_elements(Routine::Copy, sort, [to, from, bytes]);
     }
 
-    pub(super) fn array_fill(&mut self, size: Size) {
-        let (count, element) = (self.pop_length(), self.stack.pop_typed(self.ctx));
+    pub(super) fn array_fill(&mut self, sort: Sort, size: Size) {
+        let ([count, bytes], element) = (self.pop_count(size), self.stack.pop_typed(self.ctx));
         let [array, to] = self.stack.pop_two(self.ctx);
-        let (bytes, length) = (self.array_bytes(&count, size), self.array_length(&array));
+        let length = self.array_length(&array);
         let to = self.elements([array, length, to], &count, size);
+        let sort = if self.ctx.known(&element.0).is_some() { element.1.into() } else { sort };
         let pattern = repeated(self.ctx, element, size);
         self.ctx.discard(count);
-        self.call_routine(Routine::Fill, [to, pattern, bytes]);
+        self.write_elements(Routine::Fill, sort, [to, pattern, bytes]);
+    }
+
+    /// Calls a routine, and marks the cards of what it writes up to that of the end. Neither can collect.
+    fn write_elements(&mut self, routine: Routine, sort: Sort, [to, source, bytes]: [Value; 3]) {
+        if self.marks_cards(sort) {
+            let ctx = &mut *self.ctx;
+            let (start, terms) = (ctx.copy(&to), [ctx.copy(&to), ctx.copy(&bytes)]);
+            let end = ctx.action(Int(IntOp::Add, I64), terms);
+            let [first, last] = [start, end].map(|address| {
+                let terms = object::card::<A, C>(ctx, address);
+                ctx.action(Int(IntOp::Add, I64), terms)
+            });
+            let ends = [last, ctx.copy(&first)];
+            let span = ctx.action(Int(IntOp::Sub, I64), ends);
+            let count = with_imm(ctx, Int(IntOp::Add, I64), span, 1);
+            let marks = ctx.imm(u64::from_le_bytes([1; 8]));
+            self.call_routine(Routine::Fill, [first, marks, count]);
+        }
+        self.call_routine(routine, [to, source, bytes]);
     }
 
     /// As an `I64`.
@@ -118,14 +138,16 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     fn check_epoch_if_long(&mut self, bytes: &Value) {
         if self.env.options.epochs {
             let is_long = peek(self.ctx, Cmp(Cond::UGt, I64), bytes, BRIEF_BULK);
-            self.ctx.action_discard(ServeIf(Request::Epoch.code()), [is_long]);
+            self.look_at_epoch_if(is_long);
         }
     }
 
-    fn array_bytes(&mut self, count: &Value, size: Size) -> Value {
-        let bytes = peek(self.ctx, Int(IntOp::Mul, I64), count, size.bytes().into());
+    /// A number of elements and their size. The other operands are still where the collector finds them.
+    fn pop_count(&mut self, size: Size) -> [Value; 2] {
+        let count = self.pop_length();
+        let bytes = peek(self.ctx, Int(IntOp::Mul, I64), &count, size.bytes().into());
         self.check_epoch_if_long(&bytes);
-        bytes
+        [count, bytes]
     }
 
     fn array_length(&mut self, array: &Value) -> Value {

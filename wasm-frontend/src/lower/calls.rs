@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use lowir::Action::{BrLink, BrTail, Convert, Load, Ret, Store};
+use lowir::Action::{BrLink, BrTail, Convert, Load, Ret, ServeIf, Store};
 use lowir::Type::{F32, F64, I32, I64, V128};
 use lowir::{
     Access, CallConv, Context, Conversion, Lanes, Param, RegSet, Sign, StackDepth, Type, Value,
@@ -13,7 +13,8 @@ use super::Lowering;
 use crate::Architecture;
 use crate::architecture::{context_field, read, widen};
 use crate::environment::{Signature, ValueList};
-use crate::vm::{Builtin, FuncRef, Header};
+use crate::types::Sort;
+use crate::vm::{Builtin, FuncRef, Header, Request};
 
 /// Whether a call comes back.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,7 +47,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     /// Pops the values of a list. Those that have registers are left in `args`, and the rest are stored.
     #[inline(always)]
     fn send(&mut self, list: &ValueList) {
-        self.stack.take(self.ctx, list.types.len(), &mut self.args);
+        self.stack.take(self.ctx, list.sorts.len(), &mut self.args);
         if list.overflows() {
             self.send_overflow(list);
         }
@@ -55,12 +56,13 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     #[cold]
     fn send_overflow(&mut self, list: &ValueList) {
         let area = self.overflow_area();
-        for (value, (ty, place)) in std::mem::take(&mut self.args).into_iter().zip(list.places()) {
+        for (value, (sort, place)) in std::mem::take(&mut self.args).into_iter().zip(list.places())
+        {
             match place {
                 Ok(_) => self.args.push(value),
                 Err(offset) => {
                     let area = self.ctx.copy(&area);
-                    self.ctx.action_discard(Store(Access::new(ty, offset)), [area, value]);
+                    self.ctx.action_discard(Store(Access::new(sort.ty(), offset)), [area, value]);
                 }
             }
         }
@@ -79,7 +81,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         if list.overflows() {
             return self.receive_overflow(cc, list);
         }
-        self.apply(cc, &list.types);
+        self.apply(cc, &list.sorts);
     }
 
     #[cold]
@@ -88,17 +90,17 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.ctx.set_cc(cc, |value| in_registers.push(value));
         in_registers.reverse();
         let area = self.overflow_area();
-        for (ty, place) in list.places() {
+        for (sort, place) in list.places() {
             let value = match place {
                 Ok(_) => {
                     in_registers.pop().expect("the convention has a parameter for each register")
                 }
                 Err(offset) => {
                     let area = self.ctx.copy(&area);
-                    self.ctx.action(Load(Access::new(ty, offset)), [area])
+                    self.ctx.action(Load(Access::new(sort.ty(), offset)), [area])
                 }
             };
-            self.stack.push(value, ty);
+            self.stack.push(value, sort);
         }
         self.ctx.discard(area);
     }
@@ -127,6 +129,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
 
     #[inline(always)]
     fn link(&mut self, cc: CallConv, callee: Value) {
+        self.stack.trace(self.ctx, 0);
         self.pass(cc);
         self.ctx.action_discard(BrLink, [callee]);
         if self.handler.is_some() {
@@ -146,11 +149,12 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
             self.env.signature(self.env.type_of_function(function));
         if function < self.env.module.imported.functions
             || params.overflows()
-            || results.types.len() > 1
+            || results.sorts.len() > 1
         {
             return self.any_call(function, Return::Here);
         }
-        let args = self.stack.drain(self.ctx, params.types.len());
+        self.stack.trace(self.ctx, params.sorts.len());
+        let args = self.stack.drain(self.ctx, params.sorts.len());
         let cc =
             self.ctx.new_cc(StackDepth::Any, A::CALLEE_SAVED, params.in_registers.iter().copied());
         let callee = self.ctx.symbol(function);
@@ -161,7 +165,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         }
         let result = results.in_registers.first().copied();
         let cc = self.ctx.new_cc(StackDepth::Any, RegSet::EMPTY, result);
-        self.ctx.set_cc(cc, |value| self.stack.push(value, result.map_or(I32, |result| result.ty)));
+        self.ctx.set_cc(cc, |value| self.stack.push(value, results.sorts[0]));
     }
 
     #[cold]
@@ -214,8 +218,14 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         self.transfer(cc, callee, &signature.results, to);
     }
 
+    /// Has the runtime look at the epoch, if the condition holds. The host may then do anything.
+    pub(super) fn look_at_epoch_if(&mut self, condition: Value) {
+        self.stack.trace(self.ctx, 0);
+        self.ctx.action_discard(ServeIf(Request::Epoch.code()), [condition]);
+    }
+
     #[inline(never)]
-    pub(super) fn builtin(&mut self, builtin: Builtin, result: Option<Type>, immediates: [u64; 2]) {
+    pub(super) fn builtin(&mut self, builtin: Builtin, result: Option<Sort>, immediates: [u64; 2]) {
         let (immediate_count, operands) = builtin.arity();
         let mut upper_half = None;
         for _ in 0..operands {
@@ -250,8 +260,8 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         let word = [Param::in_reg(I64, A::RESULTS.ints[0])];
         let cc =
             self.convention(StackDepth::Any, RegSet::EMPTY, &word[..usize::from(result.is_some())]);
-        self.apply(cc, &[I64]);
-        if result == Some(I32) {
+        self.apply(cc, result.as_slice());
+        if result == Some(I32.into()) {
             self.unary(I32, |ctx, word| ctx.action(Convert(Conversion::Wrap, I64, I32), [word]));
         }
     }

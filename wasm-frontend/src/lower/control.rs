@@ -11,6 +11,7 @@ use crate::Architecture;
 use crate::decode::Decoded;
 use crate::lookahead::Facts;
 use crate::microwasm::Label;
+use crate::types::Sort;
 
 /// The Low IR label and convention of each Microwasm label that is in use.
 pub(super) type Labels = Vec<Option<Target>>;
@@ -78,7 +79,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
 
     #[cold]
     fn convention_of(&mut self, decoded: &Decoded, label: Label) -> CallConv {
-        let params = self.types(decoded, label).iter().copied().map(Param::any);
+        let params = self.sorts(decoded, label).iter().map(|sort| Param::any(sort.ty()));
         self.ctx.new_cc(StackDepth::Any, RegSet::EMPTY, params)
     }
 
@@ -88,12 +89,12 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     }
 
     #[inline(always)]
-    fn types<'d>(&self, decoded: &'d Decoded, label: Label) -> &'d [Type]
+    fn sorts<'d>(&self, decoded: &'d Decoded, label: Label) -> &'d [Sort]
     where
         'a: 'd,
     {
         let info = decoded.function.label(label);
-        if info.arity == 0 { &[] } else { self.env.types_of(&info.carried) }
+        if info.arity == 0 { &[] } else { self.env.sorts_of(&info.carried) }
     }
 
     /// Passes the arguments that have been taken. Mostly there are none.
@@ -113,9 +114,9 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
 
     /// Applies a convention, and pushes its arguments.
     #[inline(never)]
-    pub(super) fn apply(&mut self, cc: CallConv, types: &[Type]) {
-        let mut types = types.iter();
-        self.ctx.set_cc(cc, |arg| self.stack.push(arg, types.next().copied().unwrap_or(I32)));
+    pub(super) fn apply(&mut self, cc: CallConv, sorts: &[Sort]) {
+        let mut sorts = sorts.iter().copied();
+        self.ctx.set_cc(cc, |arg| self.stack.push(arg, sorts.next().unwrap_or(I32.into())));
     }
 
     /// Takes the operands that a branch carries, parks those under `height`, and drops those between.
@@ -147,11 +148,11 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     }
 
     pub(super) fn branch_on_null(&mut self, decoded: &Decoded, label: Label) {
-        let reference = self.stack.pop(self.ctx);
+        let (reference, sort) = self.stack.pop_sorted(self.ctx);
         let [tested, reference] = self.ctx.clone(reference);
         let is_null = A::is_zero(self.ctx, Type::I64, tested);
         self.branch_if(decoded, label, is_null);
-        self.stack.push(reference, Type::I64);
+        self.stack.push(reference, sort);
         self.next_block(decoded);
     }
 
@@ -205,9 +206,10 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             0 => self.ctx.set_cc(cc, |_| {}),
             _ => {
                 cold_path();
-                self.apply(cc, self.types(decoded, label))
+                self.apply(cc, self.sorts(decoded, label))
             }
         }
+        self.stack.forget_references(self.ctx);
         match &decoded.facts {
             Some(facts) => self.enter_block(facts, facts.block_at(label)),
             None => self.expect_loops(info.loop_depth),

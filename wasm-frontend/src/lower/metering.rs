@@ -10,7 +10,7 @@
 
 use std::mem::offset_of;
 
-use lowir::Action::{Cmp, CountDown, Load, ServeIf};
+use lowir::Action::{Cmp, CountDown, Load};
 use lowir::Type::I64;
 use lowir::{Access, Cond, Context};
 
@@ -18,7 +18,7 @@ use super::Lowering;
 use crate::architecture::context_field;
 use crate::decode::Decoded;
 use crate::microwasm::{Op, Step};
-use crate::vm::{Header, Request};
+use crate::vm::Header;
 use crate::{Architecture, Trap};
 
 /// The bytes of a function that is too short to be worth every check.
@@ -117,6 +117,6 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         };
         let deadline = context_field::<A, C>(ctx, I64, offset_of!(Header, deadline) as u32);
         let is_due = ctx.action(Cmp(Cond::UGe, I64), [now, deadline]);
-        self.ctx.action_discard(ServeIf(Request::Epoch.code()), [is_due]);
+        self.look_at_epoch_if(is_due);
     }
 }

@@ -24,7 +24,7 @@ use crate::decode::Decoded;
 use crate::locals::{Local, UNDECLARED};
 use crate::lookahead::Horizon;
 use crate::microwasm::{AccessKind, MemoryAccess, NextAccess, Op, Step, WideOp};
-use crate::types::lower_type;
+use crate::types::Sort;
 use crate::{Architecture, Environment};
 use calls::Return;
 use control::Labels;
@@ -110,15 +110,16 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             for rank in 0..decoded.locals.mentioned.len() {
                 let index = decoded.locals.mentioned[rank];
                 let local = &mut decoded.locals[index];
-                // A local that liveness covers gets its zero below, if it needs one.
-                local.reads_zero &= local.bit == VarSet::EMPTY;
-                self.declare(local);
+                // A local that liveness covers gets its zero below, if it needs one. So does a reference, which
+                // would otherwise be in every stack map.
+                let is_set_below = local.bit != VarSet::EMPTY || local.sort == Sort::Traced;
+                self.declare(local, local.reads_zero && !is_set_below);
             }
             self.enter_block(facts, 0);
         }
         self.receive(StackDepth::Entry, params);
         let mut values = std::mem::take(&mut self.args);
-        self.stack.take(self.ctx, params.types.len(), &mut values);
+        self.stack.take(self.ctx, params.sorts.len(), &mut values);
         for (index, value) in (0..).zip(values.drain(..)) {
             let local = &mut decoded.locals[index];
             let (var, next) = self.local(local, local.first_access);
@@ -126,9 +127,13 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         }
         self.args = values;
         let Some(entry) = decoded.facts.as_ref().map(|facts| facts.block(0)) else { return };
-        for &index in decoded.locals.mentioned.iter().take(VarSet::CAPACITY) {
+        for &index in &decoded.locals.mentioned {
             let local = &decoded.locals[index];
-            if index as usize >= params.types.len() && entry.needs(local) {
+            let needs_zero = match local.bit {
+                VarSet::EMPTY => local.reads_zero && local.sort == Sort::Traced,
+                _ => entry.needs(local),
+            };
+            if index as usize >= params.sorts.len() && needs_zero {
                 let zero = self.ctx.imm(0);
                 self.ctx.set(local.var, zero, entry.horizon().next_use(local, local.first_access));
             }
@@ -136,10 +141,9 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     }
 
     #[inline(never)]
-    fn declare(&mut self, local: &mut Local) {
-        local.var = self
-            .ctx
-            .new_var(local.ty, if local.reads_zero { Initial::Zero } else { Initial::Unset });
+    fn declare(&mut self, local: &mut Local, is_zero: bool) {
+        let initial = if is_zero { Initial::Zero } else { Initial::Unset };
+        local.var = stack::new_var(self.ctx, local.sort, initial);
     }
 
     /// A local's variable, and its next use after an access.
@@ -150,7 +154,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
         }
         cold_path();
         if local.var == UNDECLARED {
-            self.declare(local);
+            self.declare(local, local.reads_zero);
         }
         (local.var, NextUse::UNKNOWN)
     }
@@ -184,7 +188,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::LocalGet(index) => {
                 let local = &mut decoded.locals[index];
                 let (var, next) = self.local(local, step.next);
-                self.stack.push(self.ctx.get(var, next), local.ty);
+                self.stack.push(self.ctx.get(var, next), local.sort);
             }
             Op::LocalSet(index) => {
                 let (var, next) = self.local(&mut decoded.locals[index], step.next);
@@ -198,7 +202,7 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                     return cold_path();
                 }
                 self.consume(|ctx, value| ctx.set(var, value, next));
-                self.stack.push(self.ctx.get(var, next), local.ty);
+                self.stack.push(self.ctx.get(var, next), local.sort);
             }
             Op::Const(ty, bits) => self.stack.push(self.ctx.imm(bits.into()), ty),
             Op::Load(ty, size, sign, offset) if let Some(segment) = self.env.segment::<A>() => {
@@ -220,8 +224,8 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Cmp(cond, ty) => self.binary(I32, |ctx, args| A::compare(ctx, cond, ty, args)),
             Op::Drop => self.consume(|ctx, value| ctx.discard(value)),
             Op::GlobalGet(global) => {
-                let ty = lower_type(self.env.module.globals[global as usize].content_type);
-                self.stack.push(A::global_get(self.ctx, self.env, global), ty);
+                let sort = self.env.sort(self.env.module.globals[global as usize].content_type);
+                self.stack.push(A::global_get(self.ctx, self.env, global), sort);
             }
             Op::GlobalSet(global) => {
                 let env = self.env;
@@ -281,8 +285,8 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::Access(kind, index) => self.access(kind, decoded.function.accesses[index as usize]),
             Op::MemoryCopy(memories) => self.memory_copy(decoded.function.pair(memories)),
             Op::MemoryFill(memory) => self.memory_fill(memory),
-            Op::ArrayCopy(size) => self.array_copy(size),
-            Op::ArrayFill(size) => self.array_fill(size),
+            Op::ArrayCopy(sort, size) => self.array_copy(sort, size),
+            Op::ArrayFill(sort, size) => self.array_fill(sort, size),
             Op::Fence => self.ctx.action_discard(Action::Fence, []),
             Op::Vector(op, lanes) => self.vector(op, lanes),
             Op::Relaxed(op, lanes) => self.relaxed(op, lanes),
@@ -291,26 +295,32 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
             Op::WideInt(op) => self.wide(op),
             Op::Checkpoint => {}
             Op::Dup => {
-                let (operand, ty) = self.stack.pop_typed(self.ctx);
-                self.ctx.clone::<2>(operand).into_iter().for_each(|copy| self.stack.push(copy, ty));
+                let (operand, sort) = self.stack.pop_sorted(self.ctx);
+                self.ctx
+                    .clone::<2>(operand)
+                    .into_iter()
+                    .for_each(|copy| self.stack.push(copy, sort));
             }
             Op::Swap => {
-                let operands = [self.stack.pop_typed(self.ctx), self.stack.pop_typed(self.ctx)];
-                operands.into_iter().for_each(|(operand, ty)| self.stack.push(operand, ty));
+                let operands = [self.stack.pop_sorted(self.ctx), self.stack.pop_sorted(self.ctx)];
+                operands.into_iter().for_each(|(operand, sort)| self.stack.push(operand, sort));
             }
             Op::WideConst(ty, bits) => {
                 self.stack.push(self.ctx.imm(decoded.function.wide(bits)), ty)
             }
             Op::Select => {
-                let (condition, (b, ty)) =
-                    (self.stack.pop(self.ctx), self.stack.pop_typed(self.ctx));
-                self.unary(ty, |ctx, a| A::select(ctx, ty, [a, b, condition]));
+                let condition = self.stack.pop(self.ctx);
+                let [(b, second), (a, first)] = [(); 2].map(|()| self.stack.pop_sorted(self.ctx));
+                // One may be null, or an `i31`.
+                let sort = if first == Sort::Traced { first } else { second };
+                self.stack.push(A::select(self.ctx, sort.ty(), [a, b, condition]), sort);
             }
             Op::MemorySize(memory) => self
                 .stack
                 .push(A::memory_size(self.ctx, env, memory), env.memory_index_type(memory)),
             Op::TableGet(table) => {
-                self.unary(I64, |ctx, index| A::table_get(ctx, env, table, index))
+                let sort = env.sort(env.module.tables[table as usize].element_type.into());
+                self.unary(sort, |ctx, index| A::table_get(ctx, env, table, index))
             }
             Op::TableSet(table) => {
                 let [index, value] = self.stack.pop_two(self.ctx);
@@ -402,13 +412,13 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
     }
 
     #[inline(always)]
-    fn unary(&mut self, result: Type, lower: impl FnOnce(&mut C, Value) -> Value) {
+    fn unary(&mut self, result: impl Into<Sort>, lower: impl FnOnce(&mut C, Value) -> Value) {
         let operand = self.stack.pop(self.ctx);
         self.stack.push(lower(self.ctx, operand), result);
     }
 
     #[inline(always)]
-    fn binary(&mut self, result: Type, lower: impl FnOnce(&mut C, [Value; 2]) -> Value) {
+    fn binary(&mut self, result: impl Into<Sort>, lower: impl FnOnce(&mut C, [Value; 2]) -> Value) {
         let operands = self.stack.pop_two(self.ctx);
         self.stack.push(lower(self.ctx, operands), result);
     }

@@ -9,6 +9,7 @@ use lowir::{Access, Cond, Context, Initial, NextUse, Sign, Size, Type, Value, Va
 use super::Lowering;
 use crate::architecture::{context_field, object, read, trap_if};
 use crate::microwasm::{Function, Op};
+use crate::types::Sort;
 use crate::vm::{Builtin, Field, Heap, MAX_INLINE_SIZE, ObjectLayout, size_class};
 use crate::{Architecture, Trap};
 
@@ -29,40 +30,40 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         let env = self.env;
         match op {
             Op::RefFunc(index) => self.stack.push(A::ref_func(self.ctx, env, index), I64),
-            Op::AsNonNull => self.unary(I64, |ctx, reference| {
-                A::check_null(ctx, &reference);
-                reference
-            }),
+            Op::AsNonNull => self.check_reference(A::check_null),
             Op::RefTest(cast) => self.unary(I32, |ctx, reference| {
                 let passes = A::test(ctx, env, function.casts[cast as usize], &reference);
                 ctx.discard(reference);
                 passes
             }),
-            Op::RefCast(cast) => self.unary(I64, |ctx, reference| {
-                let passes = A::test(ctx, env, function.casts[cast as usize], &reference);
+            Op::RefCast(cast) => self.check_reference(|ctx, reference| {
+                let passes = A::test(ctx, env, function.casts[cast as usize], reference);
                 let fails = A::is_zero(ctx, I32, passes);
                 trap_if(ctx, fails, Trap::CastFailure);
-                reference
             }),
             Op::NewI31 => self.unary(I64, |ctx, number| A::new_i31(ctx, number)),
             Op::I31Get(sign) => self.unary(I32, |ctx, reference| A::i31_get(ctx, sign, reference)),
 
-            Op::FieldGet(ty, size, sign, offset) => self.get_field(access(ty, size, sign, offset)),
-            Op::ArrayLen => self.get_field(object::LENGTH),
-            Op::FieldSet(ty, size, offset) => {
-                let [object, value] = self.stack.pop_two(self.ctx);
-                let access = A::field(self.ctx, access(ty, size, Sign::Unsigned, offset), &object);
-                self.ctx.action_discard(Store(access), [object, value]);
+            Op::FieldGet(sort, size, sign, offset) => {
+                self.get_field(sort, access(sort.ty(), size, sign, offset))
             }
-            Op::ElementGet(ty, size, sign) => self.binary(ty, |ctx, [array, index]| {
-                let (access, address) = A::element(ctx, access(ty, size, sign, 0), array, index);
+            Op::ArrayLen => self.get_field(I32.into(), object::LENGTH),
+            Op::FieldSet(sort, size, offset) => {
+                let [object, value] = self.stack.pop_two(self.ctx);
+                let access = access(sort.ty(), size, Sign::Unsigned, offset);
+                let access = A::field(self.ctx, access, &object);
+                self.store(sort, access, [object, value]);
+            }
+            Op::ElementGet(sort, size, sign) => self.binary(sort, |ctx, [array, index]| {
+                let (access, address) =
+                    A::element(ctx, access(sort.ty(), size, sign, 0), array, index);
                 ctx.action(Load(access), [address])
             }),
-            Op::ElementSet(ty, size) => {
+            Op::ElementSet(sort, size) => {
                 let [array, index, value] = self.stack.pop_many(self.ctx);
                 let (access, address) =
-                    A::element(self.ctx, access(ty, size, Sign::Unsigned, 0), array, index);
-                self.ctx.action_discard(Store(access), [address, value]);
+                    A::element(self.ctx, access(sort.ty(), size, Sign::Unsigned, 0), array, index);
+                self.store(sort, access, [address, value]);
             }
 
             Op::StructNew(ty) => {
@@ -106,14 +107,17 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
             }
             Op::Payload(tag) => {
                 let exception = self.pending_exception();
-                for field in &env.object(env.module.tags[tag as usize]).fields {
-                    self.stack.push(read(self.ctx, &exception, whole(field)), field.ty);
+                let ty = env.module.tags[tag as usize];
+                for (field, &sort) in
+                    env.object(ty).fields.iter().zip(&env.signature(ty).params.sorts)
+                {
+                    self.stack.push(read(self.ctx, &exception, whole(field)), sort);
                 }
                 self.ctx.discard(exception);
             }
             Op::TakeException => {
                 let heap = object::heap::<A, C>(self.ctx);
-                self.stack.push(read(self.ctx, &heap, PENDING), I64);
+                self.stack.push(read(self.ctx, &heap, PENDING), Sort::Traced);
                 let null = self.ctx.imm(0);
                 self.ctx.action_discard(Store(PENDING), [heap, null]);
             }
@@ -123,7 +127,7 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
             }
             Op::KeptException(slot) => {
                 let var = self.kept(slot);
-                self.stack.push(self.ctx.get(var, NextUse::AFTER_CALL), I64);
+                self.stack.push(self.ctx.get(var, NextUse::AFTER_CALL), Sort::Traced);
             }
             _ => unreachable!("{op:?} is not about objects"),
         }
@@ -131,11 +135,30 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
 
     fn kept(&mut self, slot: u32) -> Var {
         self.kept.resize(self.kept.len().max(slot as usize + 1), None);
-        *self.kept[slot as usize].get_or_insert_with(|| self.ctx.new_var(I64, Initial::Unset))
+        *self.kept[slot as usize].get_or_insert_with(|| self.ctx.new_traced_var(Initial::Unset))
     }
 
-    fn get_field(&mut self, access: Access) {
-        self.unary(access.ty, |ctx, object| {
+    /// Looks at the top operand, which stays.
+    fn check_reference(&mut self, check: impl FnOnce(&mut C, &Value)) {
+        let (reference, sort) = self.stack.pop_sorted(self.ctx);
+        check(self.ctx, &reference);
+        self.stack.push(reference, sort);
+    }
+
+    pub(super) fn marks_cards(&self, sort: Sort) -> bool {
+        sort == Sort::Traced && self.env.options.moving_heap
+    }
+
+    /// A constant is never an object.
+    fn store(&mut self, sort: Sort, access: Access, operands: [Value; 2]) {
+        match self.marks_cards(sort) && self.ctx.known(&operands[1]).is_none() {
+            true => object::store_and_mark::<A, C>(self.ctx, access, operands),
+            false => self.ctx.action_discard(Store(access), operands),
+        }
+    }
+
+    fn get_field(&mut self, sort: Sort, access: Access) {
+        self.unary(sort, |ctx, object| {
             let access = A::field(ctx, access, &object);
             ctx.action(Load(access), [object])
         });
@@ -153,10 +176,19 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
         size: u32,
         fields: impl DoubleEndedIterator<Item = Access>,
     ) {
+        self.stack.trace_with(self.ctx, fields.size_hint().0);
         let object = match size_class(size.into()).filter(|_| size <= MAX_INLINE_SIZE) {
+            Some(_) if self.env.options.moving_heap => {
+                let size = size.next_multiple_of(Size::B64.bytes());
+                object::allocate_young::<A, C>(self.ctx, self.env, type_index, size)
+            }
             Some(class) => A::allocate(self.ctx, self.env, type_index, class),
             None => {
-                self.builtin(Builtin::Allocate, Some(I64), [type_index.into(), size.into()]);
+                self.builtin(
+                    Builtin::Allocate,
+                    Some(Sort::Traced),
+                    [type_index.into(), size.into()],
+                );
                 self.stack.pop(self.ctx)
             }
         };
@@ -164,6 +196,6 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
             let operands = [self.ctx.copy(&object), self.stack.pop(self.ctx)];
             self.ctx.action_discard(Store(field), operands);
         }
-        self.stack.push(object, I64);
+        self.stack.push(object, Sort::Traced);
     }
 }

@@ -5,7 +5,19 @@
 
 use lowir::{Context, Initial, NextUse, Type, Value, Var};
 
+use crate::types::Sort;
+
 const FEW: usize = 8;
+/// Each stack map takes time for the operands that are not parked, so no more than this many are left so.
+const MANY: usize = 16;
+
+#[inline]
+pub(super) fn new_var<C: Context>(ctx: &mut C, sort: Sort, initial: Initial) -> Var {
+    match sort {
+        Sort::Plain(ty) => ctx.new_var(ty, initial),
+        Sort::Traced => ctx.new_traced_var(initial),
+    }
+}
 
 #[derive(Debug)]
 enum Parked {
@@ -16,11 +28,11 @@ enum Parked {
 #[derive(Debug, Default)]
 pub(super) struct Stack {
     /// The bottom of the stack.
-    parked: Vec<(Parked, Type)>,
+    parked: Vec<(Parked, Sort)>,
     /// The rest.
-    top: Vec<(Value, Type)>,
-    /// Variables that no operand is parked in now, by type.
-    spare: [Vec<Var>; Type::ALL.len()],
+    top: Vec<(Value, Sort)>,
+    /// Variables that no operand is parked in now, by sort.
+    spare: [Vec<Var>; Sort::COUNT],
 }
 
 impl Stack {
@@ -31,18 +43,24 @@ impl Stack {
     }
 
     #[inline(always)]
-    pub fn push(&mut self, value: Value, ty: Type) {
-        self.top.push((value, ty));
+    pub fn push(&mut self, value: Value, sort: impl Into<Sort>) {
+        self.top.push((value, sort.into()));
     }
 
     #[inline(always)]
-    pub fn pop_typed<C: Context>(&mut self, ctx: &mut C) -> (Value, Type) {
+    pub fn pop_sorted<C: Context>(&mut self, ctx: &mut C) -> (Value, Sort) {
         self.top.pop().unwrap_or_else(|| self.unpark(ctx))
     }
 
     #[inline(always)]
+    pub fn pop_typed<C: Context>(&mut self, ctx: &mut C) -> (Value, Type) {
+        let (value, sort) = self.pop_sorted(ctx);
+        (value, sort.ty())
+    }
+
+    #[inline(always)]
     pub fn pop<C: Context>(&mut self, ctx: &mut C) -> Value {
-        self.pop_typed(ctx).0
+        self.pop_sorted(ctx).0
     }
 
     #[inline(always)]
@@ -59,12 +77,12 @@ impl Stack {
     }
 
     #[cold]
-    fn unpark<C: Context>(&mut self, ctx: &mut C) -> (Value, Type) {
+    fn unpark<C: Context>(&mut self, ctx: &mut C) -> (Value, Sort) {
         match self.parked.pop().expect("the operator has been validated") {
-            (Parked::Constant(bits), ty) => (ctx.imm(bits), ty),
-            (Parked::In(var), ty) => {
-                self.spare[ty as usize].push(var);
-                (ctx.get(var, NextUse::NEVER), ty)
+            (Parked::Constant(bits), sort) => (ctx.imm(bits), sort),
+            (Parked::In(var), sort) => {
+                self.spare[sort.index()].push(var);
+                (ctx.get(var, NextUse::NEVER), sort)
             }
         }
     }
@@ -134,16 +152,49 @@ impl Stack {
     fn park_more<C: Context>(&mut self, ctx: &mut C, count: usize) {
         // What stays has to move down. Doing that to many, time after time, would be quadratic.
         let count = if self.top.len() - count > FEW { self.top.len() } else { count };
-        for (value, ty) in self.top.drain(..count) {
+        for (value, sort) in self.top.drain(..count) {
             if let Some(bits) = ctx.known(&value) {
                 ctx.discard(value);
-                self.parked.push((Parked::Constant(bits), ty));
+                self.parked.push((Parked::Constant(bits), sort));
             } else {
-                let spare = self.spare[ty as usize].pop();
-                let var = spare.unwrap_or_else(|| ctx.new_var(ty, Initial::Unset));
+                let spare = self.spare[sort.index()].pop();
+                let var = spare.unwrap_or_else(|| new_var(ctx, sort, Initial::Unset));
                 ctx.set(var, value, NextUse::AFTER_CALL);
-                self.parked.push((Parked::In(var), ty));
+                self.parked.push((Parked::In(var), sort));
             }
+        }
+    }
+
+    /// Comes before whatever may collect, and traces the references under the `passed` operands of that.
+    #[inline(always)]
+    pub fn trace<C: Context>(&mut self, ctx: &mut C, passed: usize) {
+        if self.top.len() > passed {
+            self.trace_top(ctx, passed, passed);
+        }
+    }
+
+    /// The same for an allocation, whose operands outlast it.
+    pub fn trace_with<C: Context>(&mut self, ctx: &mut C, operands: usize) {
+        self.trace_top(ctx, operands, 0);
+    }
+
+    #[inline(never)]
+    fn trace_top<C: Context>(&mut self, ctx: &mut C, operands: usize, passed: usize) {
+        if self.top.len() > operands + MANY {
+            self.park_more(ctx, self.top.len() - operands);
+        }
+        let staying = &self.top[..self.top.len().saturating_sub(passed)];
+        let references = staying.iter().filter(|(_, sort)| *sort == Sort::Traced);
+        references.for_each(|(value, _)| ctx.trace(value));
+    }
+
+    /// Comes after a label, and ends the references that the edges to it have left behind.
+    #[inline(always)]
+    pub fn forget_references<C: Context>(&mut self, ctx: &mut C) {
+        for &var in self.spare[Sort::Traced.index()].iter().rev().take(MANY) {
+            std::hint::cold_path();
+            let null = ctx.imm(0);
+            ctx.set(var, null, NextUse::NEVER);
         }
     }
 
@@ -173,8 +224,8 @@ impl Stack {
     #[cold]
     fn drop_parked(&mut self, height: u32) {
         while self.parked.len() > height as usize {
-            if let Some((Parked::In(var), ty)) = self.parked.pop() {
-                self.spare[ty as usize].push(var);
+            if let Some((Parked::In(var), sort)) = self.parked.pop() {
+                self.spare[sort.index()].push(var);
             }
         }
     }

@@ -82,7 +82,8 @@ impl Routine {
 /// What [`Header::service`](super::Header::service) is asked for. It fails as a builtin does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Request {
-    /// A [`Run`](super::Run) that is not empty, for this size class.
+    /// A [`Run`](super::Run) that is not empty, for this size class. In a [`MovingHeap`](super::MovingHeap), room
+    /// for one object of this many words.
     Refill(u8),
     /// The epoch has reached the deadline.
     Epoch,

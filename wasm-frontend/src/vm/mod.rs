@@ -13,6 +13,6 @@ pub use builtin::{BRIEF_BULK, Builtin, Request, Routine};
 pub use context::{CELL_SIZE, Extent, FuncRef, Header, Layout, OVERFLOW_SIZE, Pins};
 pub use memory::{MEMORY_GUARD, MEMORY_RESERVATION, MemoryStyle};
 pub use object::{
-    Array, Field, Heap, Kind, MAX_INLINE_SIZE, ObjectLayout, Run, SIZE_CLASSES, TypeInfo,
-    size_class,
+    Array, CARD_SIZE, Field, Heap, Kind, MAX_INLINE_SIZE, MovingHeap, ObjectLayout, Run,
+    SIZE_CLASSES, TypeInfo, size_class,
 };

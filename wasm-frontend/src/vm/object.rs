@@ -32,6 +32,26 @@ pub struct Heap {
     pub runs: [Run; SIZE_CLASSES.len()],
 }
 
+/// What generated code needs of a heap whose objects [move](crate::Options::moving_heap), in place of a [`Heap`].
+///
+/// A collection may happen in any call or service. The stack maps then list every reference that is still needed, but
+/// for the arguments of that call.
+#[derive(Debug)]
+#[repr(C)]
+pub struct MovingHeap {
+    /// As in a [`Heap`].
+    pub exception: u64,
+    /// An object of up to [`MAX_INLINE_SIZE`] may be put at its `next`, if that is below its `end`. It takes a whole
+    /// number of words.
+    pub free: Run,
+    /// The address of the [card](CARD_SIZE) that address zero would have.
+    pub cards: usize,
+}
+
+/// A [`MovingHeap`] has a byte for each *card* of this many bytes. Code sets it to 1 when it writes a reference there,
+/// unless the object was made since the last call or service.
+pub const CARD_SIZE: usize = 512;
+
 /// A whole number of free cells of one size. What they hold is arbitrary.
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(C)]

@@ -79,6 +79,10 @@ impl Style {
             (given(Feature::WideArithmetic) * 8, Kind::I64),
         ];
         kinds.extend(objects.into_iter().map(|kind| (1 + vary(3), kind)));
+        if features.has(Feature::ManyReferences) {
+            let references = kinds.iter_mut().filter(|(_, kind)| kind.is_reference());
+            references.for_each(|(weight, _)| *weight *= 8);
+        }
         let statements = vec![
             (10 + vary(20), Statement::Assign),
             (vary(5), Statement::Shuffle),

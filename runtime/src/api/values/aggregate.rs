@@ -59,9 +59,9 @@ fn new_object(core: &mut StoreCore, ty: &DefinedType, values: &[Val]) -> Result<
     let checked = values.iter().enumerate().map(|(index, value)| {
         value.to_bits(core, &ty.field_type(index).ok_or_else(|| no_field(index))?)
     });
-    let bits = checked.collect::<Result<Vec<_>>>()?;
+    let mut bits = checked.collect::<Result<Vec<_>>>()?;
     core.heap.keep_type(ty);
-    Ok(core.allocator().allocate_struct(ty.record(), &bits)?)
+    Ok(core.allocator().allocate_struct(ty.record(), &mut bits)?)
 }
 
 /// A struct.
@@ -132,9 +132,9 @@ impl ArrayRef {
         let checked = elements
             .iter()
             .map(|element| element.to_bits(core, field_type.element_type().unpack()));
-        let bits = checked.collect::<Result<Vec<_>>>()?;
+        let mut bits = checked.collect::<Result<Vec<_>>>()?;
         core.heap.keep_type(&ty.0);
-        let array = core.allocator().allocate_array_of(ty.0.record(), &bits)?;
+        let array = core.allocator().allocate_array_of(ty.0.record(), &mut bits)?;
         Ok(ArrayRef(core.root(array)))
     }
 

@@ -1,7 +1,9 @@
 //! The registers of generated code, as the runtime sees them.
 
+use std::mem::offset_of;
+
+use lowir::Reg;
 use lowir::x64::*;
-use lowir::{Reg, RegSet};
 use wasm_frontend::Architecture;
 use wasm_frontend::vm::Header;
 use wasm_frontend::x64::X86_64;
@@ -24,13 +26,14 @@ pub(crate) struct Exit {
 }
 
 impl Exit {
-    pub(super) fn take_request(&mut self, word: u64) -> u16 {
-        let needed = RegSet::from_bits(word >> 16 & 0xffff);
-        let arguments = X86_64::PARAMS.ints.iter().copied().zip(&mut self.registers.integers);
-        let all = arguments
-            .chain(PRESERVED.into_iter().zip(&mut self.preserved))
-            .chain([(RAX, &mut self.selector), (R15, &mut self.spare)]);
-        all.filter(|(reg, _)| !needed.contains(*reg)).for_each(|(_, value)| *value = 0);
-        word as u16
+    /// Where it has each integer register.
+    pub(super) fn offsets() -> impl Iterator<Item = (Reg, usize)> {
+        let from = |offset: usize| (offset..).step_by(size_of::<u64>());
+        let arguments =
+            X86_64::PARAMS.ints.iter().copied().zip(from(offset_of!(Exit, registers.integers)));
+        let preserved = PRESERVED.into_iter().zip(from(offset_of!(Exit, preserved)));
+        arguments
+            .chain(preserved)
+            .chain([(RAX, offset_of!(Exit, selector)), (R15, offset_of!(Exit, spare))])
     }
 }

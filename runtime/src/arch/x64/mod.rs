@@ -132,17 +132,12 @@ impl Processor for Cpu {
         field(exit, offset_of!(Exit, preserved) + 8 * (PRESERVED.len() - 1))
     }
 
-    fn take_request(exit: &mut Exit, word: u64) -> u16 {
-        exit.take_request(word)
-    }
-
-    #[inline]
-    fn first_root(exit: *const Exit, with_arguments: bool) -> usize {
-        let first = match with_arguments {
-            true => offset_of!(Exit, registers.integers),
-            false => offset_of!(Exit, preserved),
-        };
-        exit.expose_provenance() + first
+    fn register_places(exit: *mut Exit) -> [usize; Reg::COUNT] {
+        let mut places = [0; Reg::COUNT];
+        for (reg, offset) in Exit::offsets() {
+            places[reg.index()] = exit.expose_provenance() + offset;
+        }
+        places
     }
 
     #[inline]

@@ -94,12 +94,12 @@ macro_rules! restore_arguments {
     };
 }
 
-/// Restores the registers that generated code preserves and Rust does not, the fuel and the pins.
+/// Restores the registers that generated code preserves, whose references may have changed, and the pins.
 macro_rules! restore_preserved {
     () => {
         concat!(
-            each!(8, "{preserved} + 16", "r10, r11", "mov \\reg, [rsp + .Lat]"),
-            "\nmov r13, [rsp + {preserved} + 40]\n",
+            each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
+            "\n",
             pin!()
         )
     };
@@ -320,7 +320,7 @@ pub(super) unsafe extern "C" fn service_entry<R: Runtime>() {
         ["sub rsp, {size} - 8", save_integers!()],
         [
             "mov rax, [rsp + {size} - 8]",
-            "mov rsi, [rsp + {size}]",
+            "movzx esi, word ptr [rsp + {size}]",
             "mov [rsp + {size} - 8], r15",
             "mov [rsp + {size}], rax",
             save_floats!(),
@@ -334,11 +334,10 @@ pub(super) unsafe extern "C" fn service_entry<R: Runtime>() {
             "jnz {resume}",
             each!(16, "0", "8, 9, 10, 11, 12, 13, 14, 15", "vmovups xmm\\reg, [rsp + .Lat]"),
             "mov rsp, rbx",
-            pin!(),
+            restore_preserved!(),
             "cmp r15, {not_pinned}",
             "cmove r15, [rsp + {size} - 8]",
             restore_arguments!(),
-            each!(8, "{preserved}", "rbx, rbp, r10, r11, r12, r13", "mov \\reg, [rsp + .Lat]"),
             "add rsp, {size}",
             "ret",
         ],

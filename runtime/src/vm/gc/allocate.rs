@@ -1,30 +1,34 @@
-//! Making objects. Any of this may collect, so the references that are passed in must be where the
-//! collector looks, and the one that comes out must get there before the next allocation.
-
-use std::ops::Range;
+//! Making objects. Any of this may collect. The values that are passed in are kept up to date, and any other reference
+//! must be where the collector looks. The one that comes out must get there before the next allocation.
 
 use wasm_frontend::Trap;
-use wasm_frontend::vm::{Array, Run, SIZE_CLASSES, size_class};
+use wasm_frontend::vm::Array;
 
-use super::collect::Marker;
-use super::heap::{Heap, HostData};
+use super::check;
+use super::heap::{Heap, HostData, host_cost};
 use super::object::{INDEX, LENGTH, TYPE};
-use super::space::Space;
+use super::pace::Extent;
+use super::space::{Ages, Space};
+use super::visit::{Visit, visit_bits};
+use super::words::WORD;
 use crate::types::Record;
 
 /// So that the offset of every element has 32 bits.
 const MAX_OBJECT_SIZE: u64 = u32::MAX as u64;
 
-/// What a piece of the host's data is taken to cost beside its size, in deciding when to collect.
-const HOST_DATA_COST: usize = 256;
-
-/// A full heap counts as out of memory unless collecting frees one part in this many, or the object is
+/// A full heap counts as out of memory unless collecting leaves one part in this many free, or the object is
 /// that large. Otherwise each small allocation could cost a whole collection, which no fuel pays for.
 const LEAST_YIELD: usize = 32;
+
+/// Pages above the room are kept for later, up to this many bytes or a quarter of the heap.
+const SPARE: usize = 16 << 20;
 
 fn array_size(record: &Record, length: u64) -> u64 {
     size_of::<Array>() as u64 + length * record.element_size() as u64
 }
+
+/// Visits the references among the values for a new object.
+type Held<'a> = &'a mut dyn FnMut(Visit);
 
 /// A heap, with all that it takes to collect it.
 pub(crate) struct Allocator<'a, R> {
@@ -33,13 +37,28 @@ pub(crate) struct Allocator<'a, R> {
     pub limit: usize,
     /// Whether to collect every time.
     pub is_stressed: bool,
-    /// Marks what is referred to from outside the heap.
+    pub wants_huge_pages: bool,
+    /// As for [`Outside`](super::collect::Outside).
     pub roots: R,
 }
 
-impl<R: Fn(&mut Marker)> Allocator<'_, R> {
-    pub fn collect(&mut self) {
-        self.heap.collect(&self.roots);
+impl<R: FnMut(Visit) -> usize> Allocator<'_, R> {
+    /// Frees all that can be freed.
+    pub fn collect_all(&mut self) {
+        self.collect(Extent::Whole, &mut |_| {});
+        self.open(0, 0);
+    }
+
+    fn collect(&mut self, extent: Extent, held: Held) -> Extent {
+        let outside = &mut |visit: Visit| {
+            held(visit);
+            (self.roots)(visit)
+        };
+        let reached = self.heap.collect(extent, self.is_stressed, outside);
+        if self.is_stressed {
+            self.heap.collect(Extent::Elsewhere, true, outside);
+        }
+        reached
     }
 
     /// Whether such an array would fit if there were nothing else.
@@ -48,124 +67,172 @@ impl<R: Fn(&mut Marker)> Allocator<'_, R> {
         array_size(record, length) <= MAX_OBJECT_SIZE.min(self.limit as u64)
     }
 
-    /// The addresses of what `take` finds, after a collection if one is due or it finds nothing.
-    /// It looks for at least `wanted` bytes.
-    fn take_space(
-        &mut self,
-        wanted: usize,
-        take: impl Fn(&mut Space) -> Option<Range<usize>>,
-    ) -> Result<Range<usize>, Trap> {
-        let limit = self.limit;
-        if self.heap.space.is_none() {
-            self.heap.space = Space::new(limit).ok();
-        }
-        let attempt = |this: &mut Self| {
-            let space = this.heap.space.as_mut()?;
-            let taken = this.heap.size.raise(|total| {
-                let others = *total as usize - space.size();
-                space.set_limit(limit.saturating_sub(others));
-                let taken = take(space);
-                *total = (others + space.size()) as u64;
-                taken
-            })?;
-            Some(space.memory.address() + taken.start..space.memory.address() + taken.end)
-        };
-        let is_due = self.heap.budget == 0 || self.is_stressed;
-        let taken = (!is_due).then(|| attempt(self)).flatten().or_else(|| {
-            let before = self.heap.used;
-            self.collect();
-            let size = self.heap.space.as_ref().map_or(0, Space::size);
-            let freed = before.saturating_sub(self.heap.used);
-            let is_thrashing = !is_due && freed.max(wanted) < size / LEAST_YIELD;
-            if is_thrashing { None } else { attempt(self) }
+    /// Opens room for `size` bytes and then a nursery, or as much of that as can be had.
+    fn open(&mut self, size: usize, nursery: usize) {
+        let Heap { space: Some(space), size: tally, .. } = self.heap else { return };
+        let (Ages { floor, top, .. }, own) = (space.ages, tally.own() as usize);
+        let (used, is_shared) = ((top - floor) * WORD, tally.is_shared());
+        let room = tally.raise(|total| {
+            let others = *total as usize - own;
+            let allowed = self.limit.saturating_sub(others + used) / WORD;
+            let mut room = allowed.min((size + nursery) / WORD);
+            // Where the system is short, it is asked for less and less.
+            while room * WORD < size || !space.grow(top + room) {
+                let least = size / WORD;
+                if room <= least {
+                    room = 0;
+                    break;
+                }
+                room = least + (room - least) / 2;
+            }
+            *total = (others + used + room * WORD) as u64;
+            room
         });
-        let taken = taken.ok_or(Trap::AllocationTooLarge)?;
-        self.heap.budget = self.heap.budget.saturating_sub(taken.len());
-        self.heap.used += taken.len();
-        Ok(taken)
+        let spare = if is_shared { 0 } else { SPARE.max(used / 4) / WORD };
+        if space.capacity() > top + room + spare {
+            space.shrink(top + room + spare / 2);
+        }
+        self.heap.is_cramped = room < (size + nursery) / WORD;
+        self.heap.set_room(room * WORD);
     }
 
-    /// Gives a size class, whose run is empty, a new one.
-    pub fn refill(&mut self, class: usize) -> Result<(), Trap> {
-        let most = if self.is_stressed { 1 } else { usize::MAX };
-        let cells =
-            self.take_space(SIZE_CLASSES[class] as usize, |space| space.take_run(class, most))?;
-        self.heap.shared().runs[class] = Run { next: cells.start, end: cells.end };
+    /// For when there is no room for this many bytes.
+    #[cold]
+    #[inline(never)]
+    fn make_room(&mut self, size: usize, held: Held) -> Result<(), Trap> {
+        if self.heap.space.is_none() {
+            let most = if self.is_stressed { check::room_to_move(self.limit) } else { self.limit };
+            self.heap.space = Space::new(most, self.wants_huge_pages).ok();
+            self.heap.set_room(0);
+        }
+        self.heap.catch_up();
+        let (Ages { new, top, .. }, was_cramped) = (self.heap.ages(), self.heap.is_cramped);
+        let is_due = new < top;
+        let mut extent = Extent::Young;
+        if self.is_stressed {
+            let chosen = self.heap.pace.rotate();
+            extent = self.collect(chosen, held);
+        } else if is_due {
+            let chosen = self.heap.pace.choose(!self.heap.host_data.is_empty());
+            extent = self.collect(chosen, held);
+        }
+        loop {
+            let nursery = self.heap.pace.nursery(self.heap.size.is_shared());
+            self.open(size, if self.is_stressed { 0 } else { nursery });
+            let (Ages { floor, top, .. }, room) = (self.heap.ages(), self.heap.room());
+            let is_scant = self.heap.is_cramped && room < (top - floor) * WORD / LEAST_YIELD;
+            if room >= size && !(is_due && was_cramped && is_scant) {
+                return Ok(());
+            }
+            if extent != Extent::Young {
+                return Err(Trap::AllocationTooLarge);
+            }
+            extent = self.collect(Extent::Whole, held);
+        }
+    }
+
+    /// Lets generated code make an object of this many words.
+    pub fn refill(&mut self, words: usize) -> Result<(), Trap> {
+        if self.heap.room() < words * WORD {
+            self.make_room(words * WORD, &mut |_| {})?;
+        }
         Ok(())
     }
 
     /// An object of which only the type is written.
     #[inline]
-    fn allocate(&mut self, record: &Record, size: u64) -> Result<u64, Trap> {
-        let object = match size_class(size) {
-            Some(class) => {
-                if self.heap.shared().runs[class].next == self.heap.shared().runs[class].end {
-                    self.refill(class)?;
-                }
-                let next = &mut self.heap.shared().runs[class].next;
-                std::mem::replace(next, *next + SIZE_CLASSES[class] as usize)
-            }
-            None if size > MAX_OBJECT_SIZE => return Err(Trap::AllocationTooLarge),
-            None => self.take_space(size as usize, |space| space.take_large(size as usize))?.start,
-        };
-        self.heap.write(object as u64, TYPE, record.address() as u128);
-        Ok(object as u64)
+    fn allocate(&mut self, record: &Record, size: u64, held: Held) -> Result<u64, Trap> {
+        if size > MAX_OBJECT_SIZE {
+            return Err(Trap::AllocationTooLarge);
+        }
+        let size = (size as usize).next_multiple_of(WORD);
+        if self.heap.room() < size {
+            self.make_room(size, held)?;
+        }
+        let next = &mut self.heap.shared.get().free.next;
+        let object = std::mem::replace(next, *next + size) as u64;
+        self.heap.initialise(object, TYPE, record.address() as u128);
+        Ok(object)
     }
 
-    pub fn allocate_zeroed(&mut self, record: &Record, size: u64) -> Result<u64, Trap> {
-        let object = self.allocate(record, size)?;
-        self.heap
-            .bytes_mut(object as usize + TYPE.size.bytes() as usize..(object + size) as usize)
-            .fill(0);
+    fn allocate_zeroed_holding(
+        &mut self,
+        record: &Record,
+        size: u64,
+        held: Held,
+    ) -> Result<u64, Trap> {
+        let object = self.allocate(record, size, held)?;
+        self.heap.clear_new(object as usize + TYPE.size.bytes() as usize..(object + size) as usize);
         Ok(object)
+    }
+
+    /// An array's length must be written next.
+    pub fn allocate_zeroed(&mut self, record: &Record, size: u64) -> Result<u64, Trap> {
+        self.allocate_zeroed_holding(record, size, &mut |_| {})
     }
 
     /// A struct or an exception. Fields beyond `values` are zero.
-    pub fn allocate_struct(&mut self, record: &Record, values: &[u128]) -> Result<u64, Trap> {
-        let object = self.allocate_zeroed(record, record.layout.size.into())?;
-        record
-            .layout
-            .fields
-            .iter()
-            .zip(values)
-            .for_each(|(&field, &bits)| self.heap.write(object, field, bits));
+    pub fn allocate_struct(&mut self, record: &Record, values: &mut [u128]) -> Result<u64, Trap> {
+        let fields = &record.layout.fields;
+        let object =
+            self.allocate_zeroed_holding(record, record.layout.size.into(), &mut |visit| {
+                let values = fields.iter().zip(&mut *values);
+                let references =
+                    values.filter(|(field, _)| record.traced.binary_search(&field.offset).is_ok());
+                references.for_each(|(_, bits)| visit_bits(bits, visit));
+            })?;
+        let values = fields.iter().zip(values);
+        values.for_each(|(&field, bits)| self.heap.initialise(object, field, *bits));
         Ok(object)
     }
 
-    /// An array whose elements must be written next.
+    /// An array whose elements must be written next, perhaps from `values`.
     #[inline]
-    pub fn allocate_array(&mut self, record: &Record, length: u64) -> Result<u64, Trap> {
-        let array = self.allocate(record, array_size(record, length))?;
-        self.heap.write(array, LENGTH, length.into());
+    pub fn allocate_array(
+        &mut self,
+        record: &Record,
+        length: u64,
+        values: &mut [u128],
+    ) -> Result<u64, Trap> {
+        let array = self.allocate(record, array_size(record, length), &mut |visit| {
+            if !record.traced.is_empty() {
+                values.iter_mut().for_each(|bits| visit_bits(bits, visit));
+            }
+        })?;
+        self.heap.initialise(array, LENGTH, length.into());
         Ok(array)
     }
 
+    #[inline]
     pub fn allocate_filled_array(
         &mut self,
         record: &Record,
         length: u32,
-        bits: u128,
+        mut bits: u128,
     ) -> Result<u64, Trap> {
-        let array = self.allocate_array(record, length.into())?;
-        self.heap.fill_all(array, bits);
+        let array = self.allocate_array(record, length.into(), std::slice::from_mut(&mut bits))?;
+        self.heap.fill_new(array, record, length, bits);
         Ok(array)
     }
 
-    pub fn allocate_array_of(&mut self, record: &Record, values: &[u128]) -> Result<u64, Trap> {
-        let array = self.allocate_array(record, values.len() as u64)?;
-        self.heap.set_elements(
-            self.heap.elements(array, 0, values.len() as u64)?,
-            values.iter().copied(),
-        );
+    pub fn allocate_array_of(&mut self, record: &Record, values: &mut [u128]) -> Result<u64, Trap> {
+        let length = values.len() as u64;
+        let array = self.allocate_array(record, length, values)?;
+        self.heap.set_elements(self.heap.elements(array, 0, length)?, values.iter().copied());
         Ok(array)
     }
 
     pub fn allocate_host_data(&mut self, data: HostData) -> Result<u64, Trap> {
-        self.heap.budget = self.heap.budget.saturating_sub(HOST_DATA_COST + size_of_val(&*data));
-        let object =
-            self.allocate(Record::of_host_data(), (INDEX.offset + INDEX.size.bytes()).into())?;
-        self.heap.write(object, INDEX, self.heap.host_data.len() as u128);
-        self.heap.host_data.push((object, data));
+        self.heap.host_data.try_reserve(1).map_err(|_| Trap::AllocationTooLarge)?;
+        let (record, cost) = (Record::of_host_data(), host_cost(&data));
+        let object = self.allocate(record, record.layout.size.into(), &mut |_| {})?;
+        let heap = &mut *self.heap;
+        heap.initialise(object, INDEX, heap.host_data.len() as u128);
+        heap.host_data.push((object, data));
+        (heap.host_cost, heap.debt) = (heap.host_cost + cost, heap.debt + cost);
+        let room = heap.room().saturating_sub(cost);
+        heap.catch_up();
+        heap.set_room(room);
         Ok(object)
     }
 }
@@ -179,10 +246,12 @@ mod tests {
     #[test]
     fn an_array_has_less_than_four_gibibytes() {
         let bytes = ArrayType::of(FieldType::new(Mutability::Const, StorageType::I8));
-        let (heap, roots) = (&mut Heap::new(), |_: &mut Marker| {});
-        let mut allocator = Allocator { heap, limit: 16 << 30, is_stressed: false, roots };
+        let (heap, roots) = (&mut Heap::new(), |_: Visit| 0);
+        let mut allocator =
+            Allocator { heap, limit: 16 << 30, is_stressed: false, wants_huge_pages: false, roots };
         let most = (4 << 30) - 1 - size_of::<Array>() as u64;
-        let mut allocate = |length| allocator.allocate_array(bytes.0.record(), length).err();
+        let mut allocate =
+            |length| allocator.allocate_array(bytes.0.record(), length, &mut []).err();
         assert_eq!([most + 1, most].map(&mut allocate), [Some(Trap::AllocationTooLarge), None]);
     }
 }

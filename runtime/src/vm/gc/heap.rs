@@ -3,10 +3,11 @@
 use std::any::Any;
 use std::collections::HashSet;
 
-use wasm_frontend::vm;
+use wasm_frontend::vm::{CARD_SIZE, MAX_INLINE_SIZE, MovingHeap, Run};
 
+use super::pace::Pace;
 use super::roots::{Root, Roots};
-use super::space::Space;
+use super::space::{Ages, Space};
 use crate::types::DefinedType;
 use crate::vm::block::Block;
 use crate::vm::id::StoreId;
@@ -14,69 +15,105 @@ use crate::vm::tally::Tally;
 
 pub(super) type HostData = Box<dyn Any + Send + Sync>;
 
-/// A collection is due when this much has been allocated, or twice what survived the last if that is more.
-const MIN_BUDGET: usize = 2 << 20;
-/// The same where stores share a limit. One cannot collect for another, and a space never shrinks.
-const MIN_SHARED_BUDGET: usize = 64 << 10;
+/// What a piece of the host's data is taken to cost, in deciding when to collect.
+pub(super) fn host_cost(data: &HostData) -> usize {
+    const BESIDE_SIZE: usize = 256;
+    size_of_val(&**data) + BESIDE_SIZE
+}
+
+/// The part that generated code uses.
+pub(super) struct Shared(Block);
+
+impl Shared {
+    #[inline]
+    pub fn get(&mut self) -> &mut MovingHeap {
+        // SAFETY: zeros are a valid one, and no generated code runs while the store is borrowed.
+        unsafe { self.0.at(0).as_mut() }
+    }
+}
 
 /// Objects are named by their addresses, as in generated code. Every method that takes one relies on its
-/// being an object of this heap that has been allocated or reachable since the last collection.
+/// being an object of this heap that has been allocated or visited since the last collection began.
 pub(crate) struct Heap {
-    /// A [`vm::Heap`].
-    shared: Block,
+    pub(super) shared: Shared,
     /// Mapped by the first allocation.
     pub(super) space: Option<Space>,
-    /// The bytes that may be allocated before the next collection.
-    pub(super) budget: usize,
-    /// The bytes that the last collection kept, and those allocated since.
-    pub(super) used: usize,
-    /// The size of the space.
+    /// The address up to which objects may be made before the next collection.
+    pub(super) end: usize,
+    /// Whether that is lower than the pace would have it, for want of memory.
+    pub(super) is_cramped: bool,
+    pub(super) pace: Pace,
+    /// The bytes from the floor to that end.
     pub(super) size: Tally,
     pub(super) roots: Roots,
-    /// Each with its object, which has its index here.
+    /// Each with its object, which has its index here. They are in the order of their addresses.
     pub(super) host_data: Vec<(u64, HostData)>,
+    /// Of all that, and of what has been added since the last collection.
+    pub(super) host_cost: usize,
+    pub(super) debt: usize,
     /// The types of what the host has made. Modules keep the others alive.
     types: HashSet<DefinedType>,
-    /// The operands of a constant expression, which count as a stack.
-    pub(in crate::vm) operands: Vec<u128>,
+    /// Values that the runtime has in hand, each with whether it is a reference.
+    pub(in crate::vm) operands: Vec<(u128, bool)>,
 }
 
 impl Heap {
     pub fn new() -> Self {
-        let shared = Block::zeroed(size_of::<vm::Heap>());
-        let (size, roots, host_data, types, operands) = Default::default();
+        let (pace, size, roots, host_data, types, operands) = Default::default();
         Heap {
-            shared,
+            shared: Shared(Block::zeroed(size_of::<MovingHeap>())),
             space: None,
-            budget: MIN_BUDGET,
-            used: 0,
+            end: 0,
+            is_cramped: false,
+            pace,
             size,
             roots,
             host_data,
+            host_cost: 0,
+            debt: 0,
             types,
             operands,
         }
     }
 
-    pub(super) fn least_budget(&self) -> usize {
-        if self.size.is_shared() { MIN_SHARED_BUDGET } else { MIN_BUDGET }
-    }
-
     pub(in crate::vm) fn share_size(&mut self, other: &mut Heap) {
-        for heap in [&mut *self, &mut *other].into_iter().filter(|heap| !heap.size.is_shared()) {
-            heap.budget = heap.budget.min(MIN_SHARED_BUDGET);
-        }
         self.size.join(&mut other.size);
     }
 
     pub(in crate::vm) fn address(&self) -> usize {
-        self.shared.address()
+        self.shared.0.address()
     }
 
+    /// Leaves an exception for a handler.
+    pub(in crate::vm) fn set_exception(&mut self, exception: u64) {
+        self.shared.get().exception = exception;
+    }
+
+    pub(super) fn ages(&self) -> Ages {
+        self.space.as_ref().map_or_else(Ages::default, |space| space.ages)
+    }
+
+    /// Learns how far allocation has come.
+    pub(super) fn catch_up(&mut self) {
+        if let Some(space) = &mut self.space {
+            space.ages.top = space.place_of(self.shared.get().free.next);
+        }
+    }
+
+    /// Lets this many bytes be allocated above the top, and tells generated code all that may have changed.
+    pub(super) fn set_room(&mut self, bytes: usize) {
+        let Some(space) = &mut self.space else { return };
+        let (shared, next) = (self.shared.get(), space.address_of(space.ages.top));
+        let cards = space.tables.cards.marks.as_mut_ptr().expose_provenance();
+        self.end = next + bytes;
+        shared.free = Run { next, end: (self.end + 1).saturating_sub(MAX_INLINE_SIZE as usize) };
+        shared.cards = cards.wrapping_sub(space.address_of(0) / CARD_SIZE);
+    }
+
+    /// The bytes that may be allocated before the next collection.
     #[inline]
-    pub(in crate::vm) fn shared(&mut self) -> &mut vm::Heap {
-        // SAFETY: zeros are a valid one, and no generated code runs while the store is borrowed.
-        unsafe { self.shared.at(0).as_mut() }
+    pub(super) fn room(&mut self) -> usize {
+        self.end - self.shared.get().free.next
     }
 
     /// `bits` must be an `i31`, or an object of this heap that no collection has passed over.

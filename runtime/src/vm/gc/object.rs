@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use lowir::{Size, Type};
 use wasm_frontend::Trap;
-use wasm_frontend::vm::{Array, Field, Kind};
+use wasm_frontend::vm::{Array, CARD_SIZE, Field, Kind};
 
 use super::heap::Heap;
 use crate::types::{HeapType, Record};
@@ -29,6 +29,19 @@ pub(crate) struct Elements {
     pub size: usize,
 }
 
+fn fill(elements: &mut [u8], size: usize, bits: u128) {
+    fn repeat<const N: usize>(bytes: &mut [u8], bits: u128) {
+        bytes.as_chunks_mut::<N>().0.fill(std::array::from_fn(|index| bits.to_le_bytes()[index]));
+    }
+    match size {
+        1 => elements.fill(bits as u8),
+        2 => repeat::<2>(elements, bits),
+        4 => repeat::<4>(elements, bits),
+        8 => repeat::<8>(elements, bits),
+        _ => repeat::<16>(elements, bits),
+    }
+}
+
 impl Heap {
     #[inline]
     fn bytes(&self, place: Range<usize>) -> &[u8] {
@@ -36,8 +49,18 @@ impl Heap {
         &memory.bytes()[place.start - memory.address()..][..place.len()]
     }
 
+    /// Marks their cards, whatever is to be written.
     #[inline]
     pub fn bytes_mut(&mut self, place: Range<usize>) -> &mut [u8] {
+        let space = self.space.as_mut().expect("there is an object");
+        let [start, end] = [place.start, place.end].map(|at| at - space.address_of(0));
+        space.tables.cards.marks[start / CARD_SIZE..end.div_ceil(CARD_SIZE)].fill(1);
+        self.unmarked_bytes(place)
+    }
+
+    /// For an object that is new, or for what is not a reference.
+    #[inline]
+    fn unmarked_bytes(&mut self, place: Range<usize>) -> &mut [u8] {
         let memory = &mut self.space.as_mut().expect("there is an object").memory;
         let start = place.start - memory.address();
         &mut memory.bytes_mut()[start..][..place.len()]
@@ -61,6 +84,21 @@ impl Heap {
     pub fn write(&mut self, object: u64, field: Field, bits: u128) {
         let bytes = self.bytes_mut(Self::place(object, field));
         bytes.copy_from_slice(&bits.to_le_bytes()[..bytes.len()]);
+    }
+
+    /// The same for an object that is new, or a value that is not a reference.
+    #[inline]
+    pub(super) fn initialise(&mut self, object: u64, field: Field, bits: u128) {
+        let bytes = self.unmarked_bytes(Self::place(object, field));
+        bytes.copy_from_slice(&bits.to_le_bytes()[..bytes.len()]);
+    }
+
+    /// Clears part of the newest object, without touching the pages that nothing has.
+    #[inline]
+    pub(super) fn clear_new(&mut self, Range { start, end }: Range<usize>) {
+        let space = self.space.as_ref().expect("there is an object");
+        let end = space.address_of(space.untouched).clamp(start, end);
+        self.unmarked_bytes(start..end).fill(0);
     }
 
     #[inline]
@@ -110,26 +148,15 @@ impl Heap {
     }
 
     pub fn fill(&mut self, Elements { place, size }: Elements, bits: u128) {
-        fn repeat<const N: usize>(bytes: &mut [u8], bits: u128) {
-            bytes
-                .as_chunks_mut::<N>()
-                .0
-                .fill(std::array::from_fn(|index| bits.to_le_bytes()[index]));
-        }
-        let bytes = self.bytes_mut(place);
-        match size {
-            1 => bytes.fill(bits as u8),
-            2 => repeat::<2>(bytes, bits),
-            4 => repeat::<4>(bytes, bits),
-            8 => repeat::<8>(bytes, bits),
-            _ => repeat::<16>(bytes, bits),
-        }
+        fill(self.bytes_mut(place), size, bits);
     }
 
+    /// Fills the newest object, which is an array of this type and length.
     #[inline]
-    pub fn fill_all(&mut self, array: u64, bits: u128) {
-        let all = self.elements(array, 0, self.length(array).into());
-        self.fill(all.expect("the array is not null"), bits);
+    pub(super) fn fill_new(&mut self, array: u64, record: &Record, length: u32, bits: u128) {
+        let (first, size) = (array as usize + size_of::<Array>(), record.element_size());
+        let place = first..first + length as usize * size;
+        if bits == 0 { self.clear_new(place) } else { fill(self.unmarked_bytes(place), size, bits) }
     }
 
     pub fn set_elements(
@@ -145,7 +172,8 @@ impl Heap {
     /// The two are equally long, and may overlap.
     pub fn copy(&mut self, to: Elements, from: Elements) {
         let start = to.place.start.min(from.place.start);
-        let both = self.bytes_mut(start..to.place.end.max(from.place.end));
+        self.bytes_mut(to.place.clone());
+        let both = self.unmarked_bytes(start..to.place.end.max(from.place.end));
         both.copy_within(from.place.start - start..from.place.end - start, to.place.start - start);
     }
 }
