@@ -14,8 +14,14 @@ struct Tally {
 }
 
 /// Rows for actions that no Wasm operator is lowered to. LIRC's own tests choose them.
-const BEYOND_WASM: [&str; 5] =
-    ["slot_address", "symbol_address", "float_mul_add", "copy_block", "clear_block"];
+const BEYOND_WASM: [&str; 6] = [
+    "slot_address",
+    "symbol_address",
+    "float_mul_add",
+    "copy_block",
+    "clear_block",
+    "multiply_long",
+];
 
 /// Counts of programs, calls, excuses and findings, and the rows that were chosen.
 pub struct Summary {

@@ -48,6 +48,15 @@ fn a_module_of_the_users_is_compared_despite_imports_nans_and_endless_loops() {
 }
 
 #[test]
+fn a_subject_in_another_process_runs_the_same_programs() {
+    let run = |subject| fuzz(&["--seed", "7", "--count", "12", "--subject", subject]);
+    let (passed, output) = run(env!("CARGO_BIN_EXE_subject"));
+    assert!(passed && output.contains("deep: 8 programs"), "{output}");
+    let (passed, output) = run("true");
+    assert!(!passed && output.contains("the subject has ended"), "{output}");
+}
+
+#[test]
 fn a_bad_file_is_named() {
     let (passed, output) = fuzz(&["absent.wasm"]);
     assert!(!passed && output.contains("cannot read absent.wasm"), "{output}");

@@ -115,7 +115,8 @@ fn ten_thousand_instances_live_at_once(linker: &Linker<()>) {
 /// Lowers the limit on address space for good, so it comes last.
 fn a_refused_mapping_is_an_error(linker: &Linker<()>) {
     let module = module(linker.engine(), 0);
-    let bytes = mapped_pages() * 4096 + (1 << 30);
+    // SAFETY: it only gives a number.
+    let bytes = mapped_pages() * unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64 + (1 << 30);
     // SAFETY: the pointer is to a valid limit.
     unsafe { libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: bytes, rlim_max: bytes }) };
     // The engine has a few reservations to spare.

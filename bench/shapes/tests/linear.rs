@@ -49,11 +49,15 @@ fn quick_size(shape: &Shape) -> u32 {
     if whole { shape.full_size } else { shape.full_size / 10 }
 }
 
+/// For ten times the size. Constants, offsets and jumps take more bytes once they outgrow their short forms, and on AArch64
+/// each then takes a second instruction.
+const MOST_GROWTH: usize = if cfg!(target_arch = "aarch64") { 20 } else { 12 };
+
 fn code_grows_linearly(size: fn(&Shape) -> u32, lookahead: bool) {
     let mut too_steep = Vec::new();
     for shape in SHAPES {
         let [small, large] = [10, 1].map(|part| check(shape, size(shape) / part, lookahead));
-        if large > 12 * small {
+        if large > MOST_GROWTH * small {
             too_steep.push(format!("{}: {small} to {large} bytes", shape.name));
         }
     }

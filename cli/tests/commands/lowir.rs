@@ -26,7 +26,8 @@ fn a_function_runs_whatever_the_encoding_and_the_line_ends() {
 #[test]
 fn without_a_function_to_call_it_shows_the_assembly() {
     let shell = Shell::with(&[("f.lir", "func &f () -> (i32)\nenter\nreturn 7")]);
-    assert_eq!(shell.lowbeam("lowir f.lir").success(), "func &f\n  mov eax, 7\n  ret\n");
+    let load = if cfg!(target_arch = "aarch64") { "mov w0, #0x7" } else { "mov eax, 7" };
+    assert_eq!(shell.lowbeam("lowir f.lir").success(), format!("func &f\n  {load}\n  ret\n"));
 }
 
 #[test]

@@ -96,8 +96,9 @@ impl Image {
     #[cold]
     fn add_island(&mut self, room: usize) -> Result<(), Error> {
         self.resolve_all();
-        self.reserve(self.length + Islands::size_for(&self.calls) + room)?;
-        self.length = self.islands.add(self.memory.bytes(), self.length, &self.calls)?;
+        let end = self.islands.add(self.memory.bytes(), self.length, &self.calls)?;
+        self.reserve(end + room)?;
+        self.length = end;
         self.calls.clear();
         Ok(())
     }

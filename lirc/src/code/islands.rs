@@ -3,7 +3,7 @@
 //! Before the oldest unresolved call can lose sight of the end, an *island* goes between two functions. It has a veneer for
 //! each symbol that such a call needs, so each call is looked at once.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::object::Call;
 use super::tables::Tables;
@@ -34,12 +34,7 @@ impl Islands {
         end - self.end > SPACING
     }
 
-    /// The most that one takes for these.
-    pub fn size_for(calls: &[Call]) -> usize {
-        calls.iter().map(|call| call.symbol).collect::<HashSet<_>>().len() * size_of::<Veneer>()
-    }
-
-    /// Resolves some calls to a new one at `start`, and gives its end.
+    /// Resolves some calls to a new one at `start`, and gives its end. Nothing is written there until [`link`](Self::link).
     pub fn add(&mut self, code: &mut [u8], start: usize, calls: &[Call]) -> Result<usize, Error> {
         let mut places = HashMap::new();
         self.end = start;

@@ -43,10 +43,11 @@ fn fingerprint(settings: &Settings) -> Vec<u8> {
 fn difference(own: &[u8], saved: &[u8]) -> Recompiled {
     let parts = |text| <[u8]>::split(text, |&byte| byte == b',');
     let [own, saved] = [own, saved].map(|text| parts(text.get(WORD..).unwrap_or_default()));
-    match own.zip(saved).take_while(|(own, saved)| own == saved).count() {
-        0 | 1 => Recompiled::OtherBuild,
-        2 => Recompiled::OtherProcessor,
-        _ => Recompiled::OtherSettings,
+    match own.zip(saved).map(|(own, saved)| own == saved).collect::<Vec<_>>()[..] {
+        // This comes first, since a build for another processor is another build too.
+        [_, _, false, ..] => Recompiled::OtherProcessor,
+        [true, true, true, ..] => Recompiled::OtherSettings,
+        _ => Recompiled::OtherBuild,
     }
 }
 

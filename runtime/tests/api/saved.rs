@@ -29,6 +29,17 @@ fn a_file_of_the_second_format_opens() {
 }
 
 #[test]
+fn a_file_from_the_other_processor_is_compiled_afresh() {
+    let saved: &[u8] = match cfg!(target_arch = "aarch64") {
+        true => include_bytes!("../saved/format-2.wasm"),
+        false => include_bytes!("../saved/format-2-aarch64.wasm"),
+    };
+    let module = load(&Engine::default(), saved);
+    assert_eq!(module.why_recompiled(), Some(Recompiled::OtherProcessor));
+    check(&module);
+}
+
+#[test]
 fn saved_code_is_used_only_on_request_and_when_it_suits() {
     let engine = Engine::default();
     let saved = Module::new(&engine, SOURCE).unwrap().serialize().unwrap();

@@ -197,3 +197,27 @@ fn address_space_is_lost_to_an_image_only_once() {
         assert_eq!(remaps, [false, true, false]);
     });
 }
+
+/// Other threads could otherwise run what their cores have fetched before the code was there.
+#[test]
+#[cfg(target_arch = "aarch64")]
+fn no_code_is_made_without_membarrier() {
+    use crate::injection::LACKS_MEMBARRIER;
+    use std::sync::atomic::Ordering::Relaxed;
+
+    in_child(|| {
+        let mut config = Config::new();
+        let eager = Engine::new(&config).unwrap();
+        let lazy = Engine::new(config.compilation_mode(CompilationMode::Lazy)).unwrap();
+        let mut guest = Guest::new(&module(&lazy, "1", false).unwrap()).unwrap();
+        LACKS_MEMBARRIER.store(true, Relaxed);
+        let refusal = Engine::new(&config).unwrap_err();
+        assert_eq!(refusal.kind(), ErrorKind::Unsupported);
+        for error in [refusal, module(&eager, "1", false).unwrap_err(), guest.grow(0).unwrap_err()]
+        {
+            assert!(error.to_string().contains("membarrier"), "{error}");
+        }
+        LACKS_MEMBARRIER.store(false, Relaxed);
+        assert_eq!(guest.grow(0).unwrap(), 1);
+    });
+}

@@ -108,3 +108,23 @@ interpose! {
     pthread_create(thread: *mut pthread_t, attributes: *const pthread_attr_t, start: usize, argument: usize) -> c_int
         = libc::EAGAIN;
 }
+
+/// Has `membarrier` answer as a kernel does that was built without it.
+#[cfg(target_arch = "aarch64")]
+pub static LACKS_MEMBARRIER: AtomicBool = AtomicBool::new(false);
+
+#[cfg(target_arch = "aarch64")]
+#[unsafe(no_mangle)]
+unsafe extern "C" fn syscall(number: i64, a: i64, b: i64, c: i64, d: i64, e: i64, f: i64) -> i64 {
+    let number = if number == libc::SYS_membarrier && LACKS_MEMBARRIER.load(Relaxed) {
+        9999
+    } else {
+        number
+    };
+    // SAFETY: the C library's function has this type, and gets its caller's arguments or an unknown call's number.
+    unsafe {
+        let real: unsafe extern "C" fn(i64, ...) -> i64 =
+            std::mem::transmute(libc::dlsym(libc::RTLD_NEXT, c"syscall".as_ptr()));
+        real(number, a, b, c, d, e, f)
+    }
+}

@@ -188,8 +188,14 @@ fn code_is_added_after_a_debugger_has_copied_its_page() {
             for line in maps.lines().filter(|line| line.contains("lowbeam-code")) {
                 let start = usize::from_str_radix(line.split('-').next().unwrap(), 16).unwrap();
                 let page = std::ptr::with_exposed_provenance_mut::<u8>(start);
-                // SAFETY: the page has code, which is not running, and is left as it was.
+                // SAFETY: the page has code, which is not running, and is left as it was. One that lies past the end of its
+                // file is not touched.
                 unsafe {
+                    if libc::access(page.cast(), 0) != 0
+                        && *libc::__errno_location() == libc::EFAULT
+                    {
+                        continue;
+                    }
                     libc::mprotect(page.cast(), 1, libc::PROT_READ | libc::PROT_WRITE);
                     page.write_volatile(page.read_volatile());
                     libc::mprotect(page.cast(), 1, libc::PROT_READ | libc::PROT_EXEC);
@@ -204,7 +210,7 @@ fn code_is_added_after_a_debugger_has_copied_its_page() {
 #[test]
 fn pages_that_are_mostly_empty_do_not_count_as_code() {
     in_child(|| {
-        let count = 40_000;
+        let count = (160 << 20) / crate::page_size();
         let calls: String = (0..count).map(|n| format!("(call {n})")).collect();
         let text = format!(r#"(module {} (func (export "run") {calls}))"#, "(func)".repeat(count));
         let mut guest = Guest::new(&Module::new(&engine(1), text).unwrap()).unwrap();

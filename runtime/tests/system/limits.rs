@@ -168,25 +168,27 @@ static ON_THE_FIRST_THREAD: extern "C" fn() = {
         {
             let engine = Engine::new(Config::new().max_wasm_stack(usize::MAX)).unwrap();
             let mut guest = Guest::new(&module(&engine, "1", false).unwrap()).unwrap();
+            let gap = 256 * page_size();
+            let in_the_way = Some(((1 << 20) + gap, PROT_READ));
             let (limit, mapping) = match test.rsplit_once("thread_").unwrap().1 {
                 "is_measured_without_a_free_descriptor" => (1 << 20, None),
                 // The mapping lies a little past the limit, but within the kernel's gap.
-                "keeps_its_distance_from_the_mapping_under_it" => (7 << 18, Some((2, PROT_READ))),
+                "keeps_its_distance_from_the_mapping_under_it" => ((3 << 18) + gap, in_the_way),
                 "finds_a_mapping_in_its_way_without_a_free_descriptor" => {
-                    (4 << 20, Some((2, PROT_READ)))
+                    ((3 << 20) + gap, in_the_way)
                 }
-                "may_come_close_to_a_guard_page" => (4 << 20, Some((1, PROT_NONE))),
+                "may_come_close_to_a_guard_page" => (4 << 20, Some((1 << 20, PROT_NONE))),
                 _ => {
                     std::hint::black_box(touch_stack as fn())();
                     (1 << 20, None)
                 }
             };
-            set_limit(libc::RLIMIT_STACK, limit);
-            if let Some((mebibytes_down, access)) = mapping {
-                let under = ((&raw const test).addr() - (mebibytes_down << 20)) & !4095;
+            set_limit(libc::RLIMIT_STACK, limit as u64);
+            if let Some((down, access)) = mapping {
+                let under = ((&raw const test).addr() - down) / page_size() * page_size();
                 let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED_NOREPLACE;
                 // SAFETY: it replaces no other mapping.
-                let page = unsafe { libc::mmap(under as _, 4096, access, flags, -1, 0) };
+                let page = unsafe { libc::mmap(under as _, page_size(), access, flags, -1, 0) };
                 assert_eq!(page.addr(), under);
             }
             if test.ends_with("without_a_free_descriptor") {
@@ -243,8 +245,8 @@ fn instances_are_limited_by_mappings_and_address_space() {
         let mappings = most.trim().parse::<usize>().unwrap() - maps();
         for (data_size, mappings_each) in [(1, 2), (40_000, 4)] {
             let text = format!(
-                r#"(module (memory 1) (data (i32.const 8192) "{}")
-                  (func (export "read") (result i32) (i32.load8_u (i32.const 8192))))"#,
+                r#"(module (memory 3) (data (i32.const 73728) "{}")
+                  (func (export "read") (result i32) (i32.load8_u (i32.const 73728))))"#,
                 "x".repeat(data_size)
             );
             let module = Module::new(&Engine::default(), text).unwrap();
@@ -260,7 +262,8 @@ fn instances_are_limited_by_mappings_and_address_space() {
             let byte: u32 = last.call("read", ()).unwrap();
             drop(last);
             assert_eq!((error.kind(), byte), (ErrorKind::Limit, b'x'.into()));
-            let expected = (mappings / mappings_each).min((1 << 47) / (6 << 30));
+            let address_space = (&raw const mappings).addr().next_power_of_two();
+            let expected = (mappings / mappings_each).min(address_space / (6 << 30));
             assert!(instances.len().abs_diff(expected) < 100, "{} for {expected}", instances.len());
         }
     });

@@ -102,6 +102,7 @@ pub const TO_I64: Patterns = &[
     (3, "p i32.load{,,8_s,8_u,16_s,16_u} o i64.extend_i32_{s,u}"),
     (1, "i32 i32.extend{8,16}_s i64.extend_i32_{s,u}"),
     (2, "c i64.extend_i32_{s,u}"),
+    (2, "i32 i64.extend_i32_{s,s,u} i32 i64.extend_i32_{s,s,u} i64.mul"),
     (2, "x i64.extend32_s"),
     (1, "m i64.extend32_s"),
     (3, "f64 i64.reinterpret_f64"),
