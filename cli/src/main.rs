@@ -60,7 +60,7 @@ fn main() -> ExitCode {
         if pipe::is_closed(&error) {
             return pipe::STATUS.into();
         }
-        print_error(&error);
+        print_error(error);
         ExitCode::FAILURE
     })
 }
@@ -81,8 +81,9 @@ fn arguments() -> Vec<OsString> {
     arguments
 }
 
-fn print_error(error: &anyhow::Error) {
-    print_diagnostic(format_args!("error: {error:#}"));
+/// As Lowbeam's own error, its chain has no backtrace and says nothing twice.
+fn print_error(error: impl Into<lowbeam::Error>) {
+    print_diagnostic(format_args!("error: {:#}", error.into()));
 }
 
 /// Unlike `eprintln!`, this does not panic if standard error is closed.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use lowbeam::Trap;
 use lowbeam_wasi::I32Exit;
 
-use crate::{print_diagnostic, print_error};
+use crate::print_diagnostic;
 
 /// What a shell reports of a process that aborted.
 pub const TRAP_STATUS: u8 = 134;
@@ -18,27 +18,19 @@ pub fn ending(result: anyhow::Result<()>, timeout: Option<Duration>) -> u8 {
         print_diagnostic("");
     }
     let Err(error) = result else { return 0 };
-    let cause = error.downcast_ref::<lowbeam::Error>();
-    if let Some(&I32Exit(status)) = cause.and_then(|cause| cause.downcast_ref()) {
+    let error = lowbeam::Error::from(error);
+    if let Some(&I32Exit(status)) = error.downcast_ref() {
         // Only the low byte reaches the parent, and a failure must not turn into success.
         return if status as u8 == 0 { u8::from(status != 0) } else { status as u8 };
     }
-    match (cause.and_then(lowbeam::Error::trap), timeout) {
-        (Some(Trap::Interrupt), Some(timeout)) => {
-            print_diagnostic(format_args!(
-                "error: {error:#}: timed out after {timeout:?} (--timeout)"
-            ));
-        }
-        _ => print_error(&error),
+    match timeout.filter(|_| error.trap() == Some(Trap::Interrupt)) {
+        Some(timeout) => print_diagnostic(format_args!(
+            "error: {error:#}: timed out after {timeout:?} (--timeout)"
+        )),
+        None => print_diagnostic(format_args!("error: {error:#}")),
     }
-    if let Some(backtrace) = cause.and_then(lowbeam::Error::backtrace) {
-        print_diagnostic(backtrace);
-    }
-    if cause.is_some_and(|cause| cause.trap().is_some() || cause.exception().is_some()) {
-        TRAP_STATUS
-    } else {
-        1
-    }
+    error.backtrace().into_iter().for_each(print_diagnostic);
+    if error.trap().is_some() || error.exception().is_some() { TRAP_STATUS } else { 1 }
 }
 
 /// Whether the last byte that went through [`WatchedStderr`] left a line unfinished.

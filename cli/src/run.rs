@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow};
 use clap::Args;
 use lowbeam::{
-    Engine, ErrorKind, ExternType, Instance, Linker, Module, Printable, ProfilingStrategy, Store,
+    Cache, CacheConfig, Engine, ErrorKind, ExternType, Instance, Linker, Module, Printable,
+    ProfilingStrategy, Store,
 };
 use lowbeam_wasi::{Access, WasiCtx, WasiThreads};
 
@@ -70,6 +71,10 @@ pub struct Run {
     /// Use machine code that `compile -o` has saved in the modules. It runs unchecked, so trust the files, and do not write to them meanwhile
     #[arg(long)]
     allow_precompiled: bool,
+    /// Keep machine code between runs, in DIR or else ~/.cache/lowbeam. The first run compiles all of a module
+    #[arg(long, value_name = "DIR", num_args = 0..=1, require_equals = true)]
+    cache: Option<Option<PathBuf>>,
+
     /// End standard error with the compile and run times as a line of JSON
     #[arg(long)]
     stats: bool,
@@ -92,6 +97,11 @@ const WASI_OPTIONS: &[(&str, Setter<Run>)] = &[
     ("preview2", |_, value| value.switch().map(drop)),
 ];
 
+const CODEGEN_OPTIONS: &[(&str, Setter<Run>)] = &[("cache", |run, value| {
+    let directory = run.cache.take().flatten();
+    set(&mut run.cache, value.switch()?.then_some(directory))
+})];
+
 fn parse_preload(text: &str) -> Result<(String, PathBuf)> {
     let (name, file) = text.split_once('=').context("expected NAME=FILE")?;
     Ok((name.to_owned(), file.into()))
@@ -99,6 +109,8 @@ fn parse_preload(text: &str) -> Result<(String, PathBuf)> {
 
 impl Run {
     pub fn execute(mut self) -> Result<ExitCode> {
+        let given = std::mem::take(&mut self.settings.codegen);
+        options::apply(&mut self, 'C', &given, CODEGEN_OPTIONS)?;
         self.settings.settle()?;
         let given = std::mem::take(&mut self.wasi);
         options::apply(&mut self, 'S', &given, WASI_OPTIONS)?;
@@ -118,6 +130,11 @@ impl Run {
         config.defer_debug_sections(true);
         if self.profile.is_some() {
             config.profiler(ProfilingStrategy::PerfMap);
+        }
+        if let Some(directory) = &self.cache {
+            let mut cache = CacheConfig::new();
+            directory.iter().for_each(|directory| _ = cache.with_directory(directory));
+            config.cache(Some(Cache::new(cache)?));
         }
         let engine = Engine::new(&config)?;
         let store = self.settings.store(&engine, self.wasi()?)?;
@@ -158,8 +175,8 @@ impl Run {
         let status = report::ending(result, self.settings.timeout);
         if self.stats {
             let is_precompiled = preloads.iter().chain([&main]).all(Module::is_precompiled);
-            let precompiled =
-                self.allow_precompiled.then(|| format!(r#", "precompiled": {is_precompiled}"#));
+            let precompiled = (self.allow_precompiled || self.cache.is_some())
+                .then(|| format!(r#", "precompiled": {is_precompiled}"#));
             print_diagnostic(format_args!(
                 r#"{{"compile_seconds": {compile_seconds:.9}, "run_seconds": {run_seconds:.9}{}}}"#,
                 precompiled.unwrap_or_default(),
@@ -187,9 +204,8 @@ impl Run {
             descriptors::make_room_for(count).context("--max-descriptors")?;
             wasi.max_descriptors(count);
         }
-        // WASI has no way to pass on what is not UTF-8.
-        for (name, value) in std::env::vars_os().filter(|_| self.inherit_env) {
-            name.to_str().zip(value.to_str()).map(|(name, value)| wasi.env(name, value));
+        if self.inherit_env {
+            wasi.inherit_env();
         }
         for var in &self.vars {
             if let Some((name, value)) = var.split_once('=') {

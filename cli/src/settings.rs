@@ -134,7 +134,7 @@ pub struct Settings {
     #[arg(short = 'O', long, hide = true, value_delimiter = ',')]
     optimize: Vec<String>,
     #[arg(short = 'C', long, hide = true, value_delimiter = ',')]
-    codegen: Vec<String>,
+    pub codegen: Vec<String>,
     #[arg(short = 'D', long, hide = true, value_delimiter = ',')]
     debug: Vec<String>,
 }

@@ -42,7 +42,7 @@ impl Wast {
                     failed += report.failures.len();
                 }
                 Err(error) => {
-                    crate::print_error(&error);
+                    crate::print_error(error);
                     failed += 1;
                 }
             }

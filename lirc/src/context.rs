@@ -88,6 +88,9 @@ impl Context for Lirc {
             (Action::CountDown(reg, trap), [amount, ..]) => {
                 control.stubs.count_down(c, reg, amount, trap)
             }
+            (Action::CountDownAndServe(reg, request), [amount, ..]) => {
+                control.stubs.count_down_and_serve(c, reg, amount, request)
+            }
             _ => c.alloc.misuse("`action_discard` is given an action that has a value"),
         }
     }

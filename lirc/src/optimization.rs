@@ -67,6 +67,8 @@ optimizations! {
     CacheThrows = "cache-throws",
     /// For a runtime: asks for huge pages for large memories.
     HugePages = "huge-pages",
+    /// For a runtime: lets instances share a table of functions until they need their own.
+    ShareTables = "share-tables",
 }
 
 impl fmt::Display for Optimization {

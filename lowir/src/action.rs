@@ -103,6 +103,9 @@ pub enum Action<N> {
     CountDown(Reg, Option<TrapCode>),
     /// `[]`: orders the accesses before it and after it, for all threads.
     Fence,
+    /// `[amount]`: like [`CountDown`](Self::CountDown), but a negative count calls the service routine, as
+    /// [`ServeIf`](Self::ServeIf) does. That may change the counter.
+    CountDownAndServe(Reg, u16),
 }
 
 /// The frontend's name for the cause of a trap.
@@ -160,7 +163,9 @@ impl<N: Native> Action<N> {
             Cmp(..) | FloatCmp(..) => Some(Type::I32),
             Native(native) => Some(native.signature().1),
             Store(_) | CopyBlock | ClearBlock | Br | BrIf | BrLink | BrTail | Ret => None,
-            Trap(_) | TrapIf(_) | ServeIf(_) | CountDown(..) | Fence => None,
+            Trap(_) | TrapIf(_) | ServeIf(_) | CountDown(..) | CountDownAndServe(..) | Fence => {
+                None
+            }
         }
     }
 }

@@ -36,27 +36,19 @@ mod compile;
 mod arch;
 mod os;
 
-mod error;
+pub mod error;
 mod settings;
 mod sync;
 mod types;
 
-#[doc(hidden)]
-pub use api::inspect;
-pub use api::{
-    AnyRef, ArrayRef, AsContext, AsContextMut, Caller, Engine, EpochDeadline, ExnRef, Export,
-    ExportType, Extern, ExternRef, FrameInfo, Func, Global, I31, ImportType, Instance, InstancePre,
-    IntoFunc, Linker, Memory, MemoryAccessError, Module, ModuleStream, Ref, SharedMemory, Store,
-    StoreContext, StoreContextMut, StructRef, Table, Tag, TypedFunc, V128, Val, WasmBacktrace,
-    WasmParams, WasmResults, WasmRet, WasmTy, decode_text, to_binary,
-};
+#[doc(no_inline)]
+pub use anyhow;
+pub use api::*;
 pub use compile::{FrameSymbol, Recompiled};
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Result, ToWasmtimeResult};
 pub use lirc::Optimization;
-pub use settings::{CompilationMode, Config, ProfilingStrategy, StoreLimits, UpdateDeadline};
-pub use types::{
-    ArrayType, ExternType, FieldType, FuncType, GlobalType, HeapType, MemoryType, Mutability,
-    RefType, StorageType, StructType, TableType, TagType, ValType,
-};
+pub use settings::*;
+pub use types::*;
 pub use vm::WaitResult;
+pub use wasm_frontend::module::WasmFeatures;
 pub use wasm_frontend::{Printable, Trap};

@@ -95,7 +95,7 @@ pub fn run_script_with(
             Ok(()) => report.passed += 1,
             Err(error) => {
                 let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-                let message = Printable(&format!("{error:#}")).to_string();
+                let message = Printable(&format!("{:#}", lowbeam::Error::from(error))).to_string();
                 report.failures.push(Failure { file: file.to_owned(), line, message });
             }
         }

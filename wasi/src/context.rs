@@ -13,7 +13,9 @@ use rustix::stdio;
 
 use crate::abi::Rights;
 use crate::access::Access;
+use crate::clocks::{Clocks, HostMonotonicClock, HostWallClock, Replacement, Wall};
 use crate::descriptor::Descriptor;
+use crate::random::{Randomness, Rng};
 use crate::size_limit::SizeLimit;
 use crate::stream::Stream;
 use crate::table::Descriptors;
@@ -30,8 +32,10 @@ pub(crate) struct Guest {
     /// Each is `NAME=VALUE`.
     pub env: Vec<String>,
     pub descriptors: Descriptors,
-    /// The zero of the monotonic clock.
-    pub created: Instant,
+    pub clocks: Clocks,
+    pub randomness: Randomness,
+    /// Whether an async call may wait for a disk.
+    pub may_block_on_files: bool,
     /// Remembered, so that a write need not ask.
     pub size_limit: Mutex<SizeLimit>,
     /// Held from finding a descriptor ready to using it, lest another thread take what made it so.
@@ -76,6 +80,12 @@ pub struct PreopenError {
     pub source: io::Error,
 }
 
+impl From<PreopenError> for lowbeam::Error {
+    fn from(error: PreopenError) -> Self {
+        Self::new(error)
+    }
+}
+
 /// Builds a [`WasiCtx`].
 pub struct WasiCtxBuilder {
     args: Vec<String>,
@@ -85,6 +95,10 @@ pub struct WasiCtxBuilder {
     stderr: Stream,
     preopens: Vec<Descriptor>,
     max_descriptors: u32,
+    wall_clock: Replacement,
+    monotonic_clock: Replacement,
+    randomness: Randomness,
+    may_block_on_files: bool,
 }
 
 impl WasiCtxBuilder {
@@ -98,6 +112,10 @@ impl WasiCtxBuilder {
             stderr: Stream::writer(io::sink()),
             preopens: Vec::new(),
             max_descriptors: DEFAULT_MAX_DESCRIPTORS,
+            wall_clock: None,
+            monotonic_clock: None,
+            randomness: Randomness::default(),
+            may_block_on_files: false,
         }
     }
 
@@ -110,6 +128,23 @@ impl WasiCtxBuilder {
     pub fn args(&mut self, args: impl IntoIterator<Item = impl AsRef<str>>) -> &mut Self {
         self.args.extend(args.into_iter().map(|arg| arg.as_ref().to_owned()));
         self
+    }
+
+    /// Appends this process's arguments. What is not UTF-8 in them is replaced.
+    pub fn inherit_args(&mut self) -> &mut Self {
+        self.args(std::env::args_os().map(|arg| arg.to_string_lossy().into_owned()))
+    }
+
+    /// Sets this process's environment variables, but for those that are not UTF-8, which WASI cannot pass on.
+    pub fn inherit_env(&mut self) -> &mut Self {
+        let variables = std::env::vars_os()
+            .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+        self.envs(&variables.collect::<Vec<_>>())
+    }
+
+    /// Sets several environment variables.
+    pub fn envs(&mut self, variables: &[(impl AsRef<str>, impl AsRef<str>)]) -> &mut Self {
+        variables.iter().fold(self, |builder, (name, value)| builder.env(name, value))
     }
 
     /// Sets an environment variable, replacing any earlier value.
@@ -187,10 +222,50 @@ impl WasiCtxBuilder {
         self
     }
 
+    /// Has the guest read the time of day from `clock`. The times of files are still the system's.
+    pub fn wall_clock(&mut self, clock: impl HostWallClock + 'static) -> &mut Self {
+        self.wall_clock = Some(Mutex::new(Box::new(Wall(clock))));
+        self
+    }
+
+    /// Has it read all its other clocks from `clock`. A sleep still takes real time.
+    pub fn monotonic_clock(&mut self, clock: impl HostMonotonicClock + 'static) -> &mut Self {
+        self.monotonic_clock = Some(Mutex::new(Box::new(clock)));
+        self
+    }
+
+    /// Has it take its random bytes from `generator`, rather than from the system.
+    pub fn secure_random(&mut self, generator: impl Rng + Send + 'static) -> &mut Self {
+        self.randomness = Randomness(Some(Mutex::new(Box::new(generator))));
+        self
+    }
+
+    /// Whether an async call may wait for a disk when it reads a file, which is faster. Off by default.
+    pub fn allow_blocking_current_thread(&mut self, enable: bool) -> &mut Self {
+        self.may_block_on_files = enable;
+        self
+    }
+
+    /// The same as [`build`](Self::build).
+    pub fn build_p1(&mut self) -> WasiCtx {
+        self.build()
+    }
+
     /// Moves everything into a context, leaving the builder as new.
     pub fn build(&mut self) -> WasiCtx {
-        let WasiCtxBuilder { args, env, stdin, stdout, stderr, preopens, max_descriptors } =
-            mem::take(self);
+        let WasiCtxBuilder {
+            args,
+            env,
+            stdin,
+            stdout,
+            stderr,
+            preopens,
+            max_descriptors,
+            wall_clock,
+            monotonic_clock,
+            randomness,
+            may_block_on_files,
+        } = mem::take(self);
         let streams = [
             Descriptor::stream(stdin, Rights::FD_READ),
             Descriptor::stream(stdout, Rights::FD_WRITE),
@@ -200,13 +275,37 @@ impl WasiCtxBuilder {
             args,
             env: env.iter().map(|(name, value)| format!("{name}={value}")).collect(),
             descriptors: Descriptors::new(streams.into_iter().chain(preopens), max_descriptors),
-            created: Instant::now(),
+            clocks: Clocks { wall: wall_clock, monotonic: monotonic_clock, start: Instant::now() },
+            randomness,
+            may_block_on_files,
             size_limit: Mutex::new(SizeLimit::current()),
             turn: Mutex::default(),
             subscriptions: 0.into(),
             is_closed: false.into(),
         }))
     }
+}
+
+macro_rules! without_effect {
+    ($($method:ident($($ty:ty)?))*) => {
+        /// Preview 1 has no sockets, working directory or second source of randomness, so these have no effect.
+        impl WasiCtxBuilder {$(
+            /// Has no effect.
+            pub fn $method(&mut self $(, _: $ty)?) -> &mut Self {
+                self
+            }
+        )*}
+    };
+}
+
+without_effect! {
+    inherit_network()
+    allow_ip_name_lookup(bool)
+    allow_tcp(bool)
+    allow_udp(bool)
+    initial_cwd(impl AsRef<str>)
+    insecure_random(impl Rng + Send + 'static)
+    insecure_random_seed(u128)
 }
 
 impl Default for WasiCtxBuilder {

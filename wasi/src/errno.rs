@@ -11,7 +11,7 @@ pub(crate) type Result<T = ()> = std::result::Result<T, Errno>;
 pub(crate) struct Errno(pub u16);
 
 impl Errno {
-    /// Never reaches the guest: a wait has met the epoch deadline, and may be tried again.
+    /// Never reaches the guest: a wait has met the epoch deadline or must be async, and may be tried again.
     pub const DEADLINE: Errno = Errno(u16::MAX);
 }
 

@@ -1,9 +1,11 @@
-//! Waiting no longer than the store's epoch deadline allows.
+//! Waiting no longer than the store's epoch deadline allows, and in an async call not at all.
+//!
+//! Either way the call fails with [`Errno::DEADLINE`], and is tried again later. An async one says first what it is waiting for.
 
 use std::cell::{Cell, OnceCell};
 use std::io;
 use std::ops::Range;
-use std::os::fd::BorrowedFd;
+use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
@@ -25,10 +27,25 @@ pub(crate) struct Progress {
     pub entries: u64,
 }
 
+/// What an async call must wait for before it is tried again.
+#[cfg_attr(not(feature = "async"), allow(dead_code))]
+pub(crate) enum Wait {
+    /// Until one of these is ready, or this long.
+    Ready(Vec<(OwnedFd, PollFlags)>, Option<Duration>),
+    /// Until another thread has done this.
+    Work(Box<dyn FnOnce() -> Result<usize> + Send>),
+}
+
 /// It lasts for one call, however often that is tried.
 pub(crate) struct Patience {
     pub deadline: Option<EpochDeadline>,
+    pub is_async: bool,
+    pub wanted: Cell<Option<Wait>>,
+    /// What came of the [work](Wait::Work) before this try.
+    pub outcome: Cell<Option<Result<usize>>>,
     pub progress: Cell<Progress>,
+    /// What the host's own wall clock and monotonic clock said at first.
+    pub readings: [OnceCell<u64>; 2],
     start: OnceCell<Instant>,
     buffers: OnceCell<Buffers>,
     /// The serial number of the descriptor that the progress was made on.
@@ -39,6 +56,10 @@ impl Patience {
     pub fn new(deadline: Option<EpochDeadline>) -> Self {
         Patience {
             deadline,
+            is_async: false,
+            wanted: Cell::default(),
+            outcome: Cell::default(),
+            readings: Default::default(),
             progress: Cell::default(),
             start: OnceCell::new(),
             buffers: OnceCell::new(),
@@ -50,7 +71,11 @@ impl Patience {
     /// callback or getter may have changed what a number stands for, or the whole context.
     pub fn keep_to(&self, serial: u64) -> Result {
         let changed = self.subject.replace(serial) != serial;
-        if changed && self.progress.get().bytes > 0 { Err(Errno::BADF) } else { Ok(()) }
+        if changed && (self.progress.get().bytes > 0 || self.outcome.get().is_some()) {
+            Err(Errno::BADF)
+        } else {
+            Ok(())
+        }
     }
 
     /// The call's buffers as they were when it began: a read may overwrite its own `iovec` array.
@@ -68,16 +93,53 @@ impl Patience {
         self.start.get_or_init(Instant::now).elapsed()
     }
 
-    /// Waits until a descriptor is ready, or for `limit`, or for less. Gives whether one is ready.
-    pub fn poll(&self, polled: &mut [PollFd], mut limit: Option<Duration>) -> Result<bool> {
+    /// Whether it must not just wait in a system call.
+    pub fn is_limited(&self) -> bool {
+        self.deadline.is_some() || self.is_async
+    }
+
+    /// Waits until a descriptor is ready, or for `limit`, or for less. Gives the state of each.
+    pub fn poll(
+        &self,
+        interests: &[(BorrowedFd, PollFlags)],
+        mut limit: Option<Duration>,
+    ) -> Result<Vec<PollFlags>> {
         if self.deadline.is_some() {
-            limit = Some(limit.unwrap_or(Duration::MAX).min(EpochDeadline::POLL_INTERVAL));
+            // An executor may have very many calls that are waiting, so those look less and less often.
+            let interval = if self.is_async { self.elapsed() / 8 } else { Duration::ZERO };
+            limit = Some(
+                limit.unwrap_or(Duration::MAX).min(interval.max(EpochDeadline::POLL_INTERVAL)),
+            );
         }
-        let timeout = limit.map(Timespec::try_from).transpose().map_err(|_| Errno::INVAL)?;
-        match poll(polled, timeout.as_ref()) {
-            Err(rustix::io::Errno::INTR) => Ok(false),
-            result => Ok(result? > 0),
+        let timeout = if self.is_async { Some(Duration::ZERO) } else { limit };
+        let timeout = timeout.map(Timespec::try_from).transpose().map_err(|_| Errno::INVAL)?;
+        let mut polled: Vec<_> = interests
+            .iter()
+            .map(|&(fd, interest)| PollFd::from_borrowed_fd(fd, interest))
+            .collect();
+        let ready = match poll(&mut polled, timeout.as_ref()) {
+            Err(rustix::io::Errno::INTR) => 0,
+            result => result?,
+        };
+        if self.is_async && ready == 0 && limit != Some(Duration::ZERO) {
+            // Several calls may wait on one descriptor, and each needs a number of its own for that.
+            let own =
+                interests.iter().map(|&(fd, interest)| Ok((fd.try_clone_to_owned()?, interest)));
+            self.wanted.set(Some(Wait::Ready(own.collect::<Result<_>>()?, limit)));
+            return Err(Errno::DEADLINE);
         }
+        Ok(polled.iter().map(PollFd::revents).collect())
+    }
+
+    /// For an async call: has another thread do some work, and gives its result at the next try.
+    pub fn hand_over<W: FnOnce() -> Result<usize> + Send + 'static>(
+        &self,
+        work: impl FnOnce() -> W,
+    ) -> Result<usize> {
+        self.outcome.take().unwrap_or_else(|| {
+            self.wanted.set(Some(Wait::Work(Box::new(work()))));
+            Err(Errno::DEADLINE)
+        })
     }
 
     /// Fails once the deadline has passed.
@@ -101,13 +163,13 @@ impl Patience {
 
     /// Waits a moment for something that cannot be polled.
     pub fn pause(&self) -> Result {
-        self.poll(&mut [], Some(EpochDeadline::POLL_INTERVAL))?;
+        self.poll(&[], Some(EpochDeadline::POLL_INTERVAL))?;
         self.check()
     }
 
-    /// How much to move at once: `size` if there is a deadline to look at, and otherwise everything.
+    /// How much to move at once: `size` if it is [limited](Self::is_limited), and otherwise everything.
     pub fn piece(&self, size: usize) -> usize {
-        if self.deadline.is_some() { size } else { usize::MAX }
+        if self.is_limited() { size } else { usize::MAX }
     }
 
     /// Has `step` move the bytes `0..total`, `piece` at a time, and ends at a short step.
@@ -126,11 +188,14 @@ impl Patience {
                 return Ok(done);
             }
             self.progress.set(Progress { bytes: done, entries: 0 });
+            if self.is_async {
+                return Err(Errno::DEADLINE);
+            }
             self.check()?;
         }
     }
 
-    /// If there is a deadline, waits here rather than in the read or write that follows, which must be made before
+    /// If it is limited, waits here rather than in the read or write that follows, which must be made before
     /// the guest's `turn` is given up.
     pub fn await_ready<'a>(
         &self,
@@ -140,14 +205,15 @@ impl Patience {
     ) -> Result<Option<MutexGuard<'a, ()>>> {
         /// A turn is short, unless a transfer blocks although it was ready.
         const TURN: Duration = Duration::from_micros(50);
-        let Some(fd) = fd.filter(|_| self.deadline.is_some()) else { return Ok(None) };
+        let Some(fd) = fd.filter(|_| self.is_limited()) else { return Ok(None) };
         if rustix::fs::fcntl_getfl(fd)?.contains(rustix::fs::OFlags::NONBLOCK) {
             return Ok(None);
         }
-        let is_ready = |limit| self.poll(&mut [PollFd::from_borrowed_fd(fd, interest)], limit);
+        let is_ready =
+            |limit| self.poll(&[(fd, interest)], limit).map(|states| !states[0].is_empty());
         loop {
             let Ok(turn) = turn.try_lock() else {
-                self.poll(&mut [], Some(TURN))?;
+                self.poll(&[], Some(TURN))?;
                 self.check()?;
                 continue;
             };

@@ -1,52 +1,131 @@
 //! The standard streams: the process's own, or the embedder's.
 
+use std::collections::VecDeque;
 use std::io::{self, IoSlice, IsTerminal, Read, Write};
 use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Mutex};
 
 use crate::errno::{Errno, Result, retry};
 use crate::patience::Patience;
+use crate::pipes::is_in_memory;
 use crate::size_limit::SizeLimit;
 use crate::sync::lock;
+
+/// The most that is copied for another thread to read or write.
+pub(crate) const MAX_HANDED_OVER: usize = 64 << 10;
 
 #[derive(Clone)]
 pub(crate) enum Stream {
     /// One of the process's streams. It is used unbuffered, so that polling it tells the truth.
     Host(BorrowedFd<'static>),
-    Reader(Arc<Mutex<dyn Read + Send>>),
-    Writer(Arc<Mutex<Writer>>),
+    /// These two may wait, unless they are known to be in memory.
+    Reader {
+        reader: Arc<Mutex<Reader>>,
+        may_wait: bool,
+    },
+    Writer {
+        writer: Arc<Mutex<Writer>>,
+        may_wait: bool,
+    },
+}
+
+pub(crate) struct Reader {
+    source: Box<dyn Read + Send>,
+    /// What another thread has read for an async call. It is kept even if that call is dropped.
+    ahead: VecDeque<u8>,
+}
+
+impl Reader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.ahead.is_empty() { self.source.read(buffer) } else { self.ahead.read(buffer) }
+    }
+
+    /// Gives zero at the end.
+    fn read_ahead(&mut self, len: usize) -> Result<usize> {
+        if self.ahead.is_empty() {
+            let mut bytes = vec![0; len];
+            let read = at_most(len, self.source.read(&mut bytes).map_err(Errno::from))?;
+            self.ahead.extend(&bytes[..read]);
+        }
+        Ok(self.ahead.len())
+    }
 }
 
 pub(crate) struct Writer(Box<dyn Write + Send>);
 
 impl Stream {
     pub fn reader(reader: impl Read + Send + 'static) -> Stream {
-        Stream::Reader(Arc::new(Mutex::new(reader)))
+        let may_wait = !is_in_memory(&reader);
+        Stream::Reader {
+            reader: Arc::new(Reader { source: Box::new(reader), ahead: VecDeque::new() }.into()),
+            may_wait,
+        }
     }
 
     pub fn writer(writer: impl Write + Send + 'static) -> Stream {
-        Stream::Writer(Arc::new(Mutex::new(Writer(Box::new(writer)))))
+        let may_wait = !is_in_memory(&writer);
+        Stream::Writer { writer: Arc::new(Writer(Box::new(writer)).into()), may_wait }
     }
 
     pub fn is_terminal(&self) -> bool {
         matches!(self, Stream::Host(fd) if fd.is_terminal())
     }
 
+    /// Whether an async call has another thread use it.
+    pub fn is_handed_over(&self, patience: &Patience) -> bool {
+        patience.is_async
+            && matches!(
+                self,
+                Stream::Reader { may_wait: true, .. } | Stream::Writer { may_wait: true, .. }
+            )
+    }
+
     pub fn read(&self, buffer: &mut [u8], patience: &Patience) -> Result<usize> {
         match self {
             Stream::Host(fd) => retry(|| rustix::io::read(*fd, &mut *buffer)),
-            Stream::Reader(reader) => {
+            Stream::Reader { reader, .. }
+                if self.is_handed_over(patience) && !buffer.is_empty() =>
+            {
+                loop {
+                    if let Ok(mut reader) = reader.try_lock()
+                        && !reader.ahead.is_empty()
+                    {
+                        return Ok(reader.read(buffer)?);
+                    }
+                    let (reader, len) = (reader.clone(), buffer.len().min(MAX_HANDED_OVER));
+                    match patience.hand_over(|| move || lock(&reader).read_ahead(len)) {
+                        Ok(1..) | Err(Errno::INTR) => {}
+                        ending => return ending,
+                    }
+                }
+            }
+            Stream::Reader { .. } if self.is_handed_over(patience) => Ok(0),
+            Stream::Reader { reader, .. } => {
                 at_most(buffer.len(), patience.retry(|| lock(reader).read(buffer)))
             }
-            Stream::Writer(_) => Err(Errno::BADF),
+            Stream::Writer { .. } => Err(Errno::BADF),
         }
     }
 
     pub fn write(&self, buffers: &[IoSlice], patience: &Patience) -> Result<usize> {
         match self {
             Stream::Host(fd) => retry(|| rustix::io::writev(*fd, buffers)),
-            Stream::Reader(_) => Err(Errno::BADF),
-            Stream::Writer(writer) => write_and_flush(&mut lock(writer).0, buffers, patience),
+            Stream::Reader { .. } => Err(Errno::BADF),
+            Stream::Writer { writer, .. } if self.is_handed_over(patience) => {
+                patience.hand_over(|| {
+                    let (writer, deadline) = (writer.clone(), patience.deadline.clone());
+                    let bytes =
+                        buffers.iter().map(|buffer| &buffer[..]).collect::<Vec<_>>().concat();
+                    move || {
+                        let (buffers, patience) = ([IoSlice::new(&bytes)], Patience::new(deadline));
+                        SizeLimit::current()
+                            .guard(|| write_and_flush(&mut lock(&writer).0, &buffers, &patience))
+                    }
+                })
+            }
+            Stream::Writer { writer, .. } => {
+                write_and_flush(&mut lock(writer).0, buffers, patience)
+            }
         }
     }
 }
@@ -91,41 +170,5 @@ fn write_and_flush(
             Err(errno)
         }
         Ok(()) => Ok(total),
-    }
-}
-
-/// An output stream kept in memory. Clones share the same bytes: give one to the
-/// [builder](crate::WasiCtxBuilder::stdout) and keep another to read.
-#[derive(Debug, Clone)]
-pub struct CapturedOutput {
-    bytes: Arc<Mutex<Vec<u8>>>,
-    limit: usize,
-}
-
-impl CapturedOutput {
-    /// Keeps up to `limit` bytes. After that the guest's writes fail with `ENOSPC`.
-    pub fn new(limit: usize) -> Self {
-        CapturedOutput { bytes: Arc::default(), limit }
-    }
-
-    /// A copy of what has been written so far.
-    pub fn contents(&self) -> Vec<u8> {
-        lock(&self.bytes).clone()
-    }
-}
-
-impl Write for CapturedOutput {
-    fn write(&mut self, buffer: &[u8]) -> io::Result<usize> {
-        let mut bytes = lock(&self.bytes);
-        let len = buffer.len().min(self.limit - bytes.len());
-        if len == 0 && !buffer.is_empty() {
-            return Err(io::ErrorKind::StorageFull.into());
-        }
-        bytes.extend_from_slice(&buffer[..len]);
-        Ok(len)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }

@@ -22,6 +22,8 @@ pub struct Options {
     pub canonical_nans: bool,
     /// Whether the code counts down [`Architecture::FUEL`](crate::Architecture::FUEL), which must then be pinned.
     pub fuel: bool,
+    /// Whether such code makes a [request](crate::vm::Request::FUEL) when that is negative, rather than trap.
+    pub refuels: bool,
     /// Whether the code compares [`Header::epoch`](crate::vm::Header::epoch) with its deadline.
     pub epochs: bool,
     /// Whether such code reads only the deadline. The runtime must set that to zero once it is due, and else to all ones.
@@ -38,6 +40,9 @@ pub struct Options {
     pub skips_dispatch: bool,
     /// Whether [`Header::heap`](crate::vm::Header::heap) is a [`MovingHeap`](crate::vm::MovingHeap).
     pub moving_heap: bool,
+    /// Whether an instance [may](ModuleInfo::may_share_table) start without a table 0 or most of its functions' records.
+    /// The code then [asks](crate::vm::Request::OWN_TABLE) for those before it gets or sets an element, or takes a reference.
+    pub shares_tables: bool,
 }
 
 impl Options {
@@ -75,6 +80,7 @@ pub struct LoweredTypes {
     objects: Arc<[ObjectLayout]>,
     /// How many supertypes each has.
     pub(crate) depths: Arc<[u32]>,
+    pub(crate) may_share_table: bool,
 }
 
 /// A function type in Low IR's terms.
@@ -153,7 +159,12 @@ impl<'m> Environment<'m> {
             }
         }
         let (signatures, objects, depths) = (signatures.into(), objects.into(), depths.into());
-        Self::with_types(module, options, LoweredTypes { signatures, objects, depths })
+        let may_share_table = options.shares_tables && module.may_share_table();
+        Self::with_types(
+            module,
+            options,
+            LoweredTypes { signatures, objects, depths, may_share_table },
+        )
     }
 
     /// The part that takes time to make.

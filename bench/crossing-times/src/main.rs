@@ -1,6 +1,9 @@
 //! Times calls and instantiation beside Wasmtime, in one process. `bench/crossings` builds and runs it.
 
+use std::any::Any;
 use std::hint::black_box;
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
 use std::time::Instant;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
@@ -15,36 +18,68 @@ const SMALL: &str = r#"(module
     (loop (br_if 0 (local.tee $n (call $add (local.get $n) (i32.const -1)))))))"#;
 
 /// What is timed, and how many times in a round.
-const TASKS: [(&str, i32); 4] = [
+const TASKS: [(&str, i32); 7] = [
     ("Typed call from the host", 1_000_000),
     ("Call to the host", 1_000_000),
+    ("Async call from the host", 300_000),
+    ("Pause and resumption in a host function", 300_000),
     ("Store and instance of a small module", 2_000),
     ("Store and instance of the large module", 200),
+    ("The same, kept while 1,000 others are alive", 200),
 ];
 const ROUNDS: usize = 15;
 
-type Task = Box<dyn FnMut(i32)>;
+/// What it gives is dropped once the time has been taken.
+type Task = Box<dyn FnMut(i32) -> Box<dyn Any>>;
+
+fn repeated(mut work: impl FnMut(i32) + 'static) -> Task {
+    Box::new(move |count| {
+        (0..count).for_each(&mut work);
+        Box::new(())
+    })
+}
+
+fn finish<T>(future: impl Future<Output = T>) -> T {
+    let mut future = pin!(future);
+    loop {
+        if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+            return output;
+        }
+    }
+}
+
+/// It is pending once.
+fn later(value: i32) -> impl Future<Output = i32> {
+    let mut is_ready = true;
+    std::future::poll_fn(move |_| {
+        is_ready = !is_ready;
+        if is_ready { Poll::Ready(value) } else { Poll::Pending }
+    })
+}
 
 /// The tasks, for either engine's API. The large module's imports are never called.
 macro_rules! tasks {
     ($api:ident, $large_engine:expr, $large:expr) => {{
         use $api::{Engine, Linker, Module, Store};
-        let instantiation = |linker: Linker<()>, module: Module| -> Result<Task> {
-            let prepared = linker.instantiate_pre(&module)?;
-            let once = move || prepared.instantiate(Store::new(module.engine(), ())).unwrap();
-            Ok(Box::new(move |count| (0..count).for_each(|_| _ = black_box(once()))))
+        let instantiation = |linker: &Linker<()>, module: &Module| -> Result<_> {
+            let prepared = linker.instantiate_pre(module)?;
+            Ok(move || {
+                let mut store = Store::new(prepared.module().engine(), ());
+                black_box(prepared.instantiate(&mut store).unwrap());
+                store
+            })
         };
         let engine = Engine::default();
-        let (small, mut linker) =
-            (Module::new(&engine, wat::parse_str(SMALL)?)?, Linker::new(&engine));
-        linker.func_wrap("host", "add", |a: i32, b: i32| a + b)?;
-        let [mut first, mut second] = [(); 2].map(|()| Store::new(&engine, ()));
-        let add = linker
-            .instantiate(&mut first, &small)?
-            .get_typed_func::<(i32, i32), i32>(&mut first, "add")?;
-        let repeat = linker
-            .instantiate(&mut second, &small)?
-            .get_typed_func::<i32, ()>(&mut second, "repeat")?;
+        let small = Module::new(&engine, wat::parse_str(SMALL)?)?;
+        let [mut plain, mut pausing] = [(); 2].map(|()| Linker::new(&engine));
+        plain.func_wrap("host", "add", |a: i32, b: i32| a + b)?;
+        pausing.func_wrap_async("host", "add", |_, (a, b): (i32, i32)| Box::new(later(a + b)))?;
+        let exports = |linker: &Linker<()>| -> Result<_> {
+            let mut store = Store::new(&engine, ());
+            let instance = finish(linker.instantiate_async(&mut store, &small))?;
+            let add = instance.get_typed_func::<(i32, i32), i32>(&mut store, "add")?;
+            Ok((add, instance.get_typed_func::<i32, ()>(&mut store, "repeat")?, store))
+        };
 
         let large = Module::new(&$large_engine, $large)?;
         let mut stubs = Linker::new(large.engine());
@@ -52,13 +87,32 @@ macro_rules! tasks {
             let ty = import.ty().func().ok_or("the module may import only functions")?.clone();
             stubs.func_new(import.module(), import.name(), ty, |_, _, _| Ok(()))?;
         }
-        let tasks: [Task; 4] = [
+        let ((add, _, mut first), (_, repeat, mut second)) = (exports(&plain)?, exports(&plain)?);
+        let (add_async, _, mut third) = exports(&pausing)?;
+        let (_, repeat_async, mut fourth) = exports(&pausing)?;
+        let (make_small, make_large) =
+            (instantiation(&plain, &small)?, instantiation(&stubs, &large)?);
+        let (make_kept, mut others) = (instantiation(&stubs, &large)?, Vec::new());
+        let tasks: [Task; 7] = [
+            repeated(move |n| _ = black_box(add.call(&mut first, (n, 1)).unwrap())),
             Box::new(move |count| {
-                (0..count).for_each(|n| _ = black_box(add.call(&mut first, (n, 1)).unwrap()))
+                Box::new(repeat.call(&mut second, count).map(|()| count).unwrap())
             }),
-            Box::new(move |count| repeat.call(&mut second, count).unwrap()),
-            instantiation(linker, small)?,
-            instantiation(stubs, large)?,
+            repeated(move |n| {
+                _ = black_box(finish(add_async.call_async(&mut third, (n, 1))).unwrap())
+            }),
+            Box::new(move |count| {
+                Box::new(
+                    finish(repeat_async.call_async(&mut fourth, count)).map(|()| count).unwrap(),
+                )
+            }),
+            repeated(move |_| drop(make_small())),
+            repeated(move |_| drop(make_large())),
+            // The first turn makes the others, and so is not the best.
+            Box::new(move |count| {
+                others.resize_with(1000, &make_kept);
+                Box::new((0..count).map(|_| make_kept()).collect::<Vec<_>>())
+            }),
         ];
         tasks
     }};
@@ -79,8 +133,9 @@ fn main() -> Result<()> {
         let mut turns = [(ours, f64::MAX), (theirs, f64::MAX)];
         for turn in 0..2 * ROUNDS {
             let ((task, best), start) = (&mut turns[turn % 2], Instant::now());
-            task(count);
+            let kept = task(count);
             *best = best.min(start.elapsed().as_secs_f64() * 1e9 / f64::from(count));
+            drop(kept);
         }
         let [(_, ours), (_, theirs)] = turns;
         println!("| {name} | {ours:.1} | {theirs:.1} | {:.2} |", ours / theirs);

@@ -84,7 +84,7 @@ fn any_other_option_is_named() {
         ),
         ("-S http", ["`-S http` is not supported", "inherit-env"]),
         ("-O opt-level=2", ["`-O opt-level`", "not supported"]),
-        ("-C cache=n", ["`-C cache`", "not supported"]),
+        ("-C compiler=winch", ["`-C compiler`", "not supported"]),
         ("-D debug-info", ["`-D debug-info`", "not supported"]),
         ("-W fuel", ["`-W fuel`", "needs a value"]),
         ("-W simd=maybe", ["`-W simd=maybe`", "`y` or `n`"]),

@@ -50,3 +50,21 @@ fn a_module_comes_from_standard_input() {
     assert_eq!(fs::read(shell.path("streamed")).unwrap(), fs::read(shell.path("whole")).unwrap());
     piped("compile -", "empty").assert_fails(1, &["standard input", "empty"]);
 }
+
+#[test]
+fn a_cache_is_off_until_it_is_asked_for() {
+    let shell = Shell::with(&[("hello.wat", HELLO)]);
+    let run = |flags: &str| {
+        let mut command = shell.command(&format!("run --stats {flags} hello.wat Ada"));
+        let output = command.env("XDG_CACHE_HOME", shell.path("home")).output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stdout).contains("Ada"));
+        String::from_utf8_lossy(&output.stderr).contains(r#""precompiled": true"#)
+    };
+    assert!(!run("") && !run("--cache -C cache=n") && !shell.path("home").exists());
+    assert_eq!(
+        ["--cache", "-C cache", "--cache=own", "--cache=own"].map(run),
+        [false, true, false, true]
+    );
+    assert_eq!(fs::read_dir(shell.path("home/lowbeam")).unwrap().count(), 1);
+    shell.lowbeam("run --cache=/tmp hello.wat").assert_fails(1, &["cannot keep a cache in /tmp"]);
+}

@@ -16,6 +16,8 @@ func &body (i32) -> (i64)
   serve_if request=300 %is_odd
   count_down COUNTER trap=1 1000
   serve_if request=40 1
+  count_down_and_serve COUNTER request=7 995
+  count_down_and_serve COUNTER request=2000 1
   return COUNTER
 func &entry (i32, i64, i64) -> (i64)
   %x, %counter, %routine = enter

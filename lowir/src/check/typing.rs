@@ -85,7 +85,7 @@ pub(crate) fn needs<N: Native>(action: Action<N>, count: usize) -> Option<Vec<Ne
         Select(ty) => Some(typed(&[ty, ty, I32])),
         Convert(conversion, from, to) => converts(conversion, from, to).then(|| typed(&[from])),
         Vector(VectorOp::Constant, Lanes::I64) => Some(vec![Need::Immediate; 2]),
-        CountDown(..) => Some(vec![Need::Immediate]),
+        CountDown(..) | CountDownAndServe(..) => Some(vec![Need::Immediate]),
         Vector(op, lanes) => op.signature(lanes).map(|(arguments, _)| typed(arguments)),
         Shuffle(_) => Some(typed(&[V128, V128])),
         Atomic(op, access @ Access { ty, signed, .. }) => {

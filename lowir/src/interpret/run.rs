@@ -318,14 +318,24 @@ impl<N: Native> Run<'_, N> {
             Action::TrapIf(code) if a != 0 => return Err(Stop::Trap { code, position }),
             Action::ServeIf(request) if a != 0 => self.machine.requests.push(request),
             Action::CountDown(reg, trap) => {
-                let counter = self.machine.pinned.entry(reg).or_default();
-                *counter = counter.wrapping_sub(a);
-                trap.filter(|_| counter.cast_signed() < 0)
+                let is_negative = self.count_down(reg, a);
+                trap.filter(|_| is_negative)
                     .map_or(Ok(()), |code| Err(Stop::Trap { code, position }))?;
+            }
+            Action::CountDownAndServe(reg, request) => {
+                let is_negative = self.count_down(reg, a);
+                self.machine.requests.extend(is_negative.then_some(request));
             }
             Action::BrIf | Action::TrapIf(_) | Action::ServeIf(_) | Action::Fence => {}
             _ => unreachable!("`{action}` gives a value"),
         }
         Ok(Flow::Next)
+    }
+
+    /// Gives whether the counter is then negative.
+    fn count_down(&mut self, reg: crate::Reg, amount: u64) -> bool {
+        let counter = self.machine.pinned.entry(reg).or_default();
+        *counter = counter.wrapping_sub(amount);
+        counter.cast_signed() < 0
     }
 }

@@ -58,6 +58,9 @@ impl<N: Native> fmt::Display for Action<N> {
                 write!(f, "count_down {}", N::register_name(*reg))?;
                 trap.map_or(Ok(()), |code| write!(f, " trap={code}"))
             }
+            CountDownAndServe(reg, request) => {
+                write!(f, "count_down_and_serve {} request={request}", N::register_name(*reg))
+            }
             Fence => f.write_str("fence"),
             Trap(code) => write!(f, "trap code={code}"),
             TrapIf(code) => write!(f, "trap_if code={code}"),

@@ -138,6 +138,9 @@ impl Tokens<'_> {
             ("trap_if", _) => Action::TrapIf(self.required("code")?),
             ("serve_if", _) => Action::ServeIf(self.required("request")?),
             ("count_down", _) => Action::CountDown(self.register::<N>()?, self.attribute("trap")?),
+            ("count_down_and_serve", _) => {
+                Action::CountDownAndServe(self.register::<N>()?, self.required("request")?)
+            }
             (text, _) => {
                 let bytes =
                     text.strip_prefix("shuffle.").ok_or_else(|| name.expected("an action"))?;

@@ -1,24 +1,71 @@
 //! The Wasm frames at the time of an error.
 
+use std::error::Error as StdError;
 use std::fmt;
 use std::sync::OnceLock;
 
 use wasm_frontend::Printable;
 
-use super::Module;
+use super::{AsContext, Module};
 use crate::compile::{Demangler, FrameSymbol};
 use crate::error::Trace;
 use crate::vm::WasmFrame;
 
 /// The Wasm frames of one store that were active when an error arose.
-#[derive(Debug, Clone)]
 pub struct WasmBacktrace {
-    pub(crate) frames: Vec<FrameInfo>,
+    frames: Vec<FrameInfo>,
+    /// That of the error which holds this.
+    cause: Option<anyhow::Error>,
 }
 
-impl Trace for WasmBacktrace {}
+impl Trace for WasmBacktrace {
+    fn inner(&self) -> &Option<anyhow::Error> {
+        &self.cause
+    }
+
+    fn inner_mut(&mut self) -> &mut Option<anyhow::Error> {
+        &mut self.cause
+    }
+}
+
+/// While it is part of an [`Error`](crate::Error), its source is what went wrong.
+impl StdError for WasmBacktrace {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        Some(&**self.cause.as_ref()?)
+    }
+}
+
+impl Clone for WasmBacktrace {
+    fn clone(&self) -> Self {
+        WasmBacktrace { frames: self.frames.clone(), cause: None }
+    }
+}
+
+impl fmt::Debug for WasmBacktrace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WasmBacktrace").field("frames", &self.frames).finish()
+    }
+}
 
 impl WasmBacktrace {
+    pub(super) fn of(frames: Vec<WasmFrame>) -> Self {
+        WasmBacktrace { frames: frames.into_iter().map(FrameInfo::new).collect(), cause: None }
+    }
+
+    /// The frames of the store that are waiting for the host now, as many as the
+    /// [settings](crate::Config::wasm_backtrace_max_frames) allow.
+    pub fn capture(store: impl AsContext) -> Self {
+        let core = store.as_context().core();
+        let mut frames = core.waiting_frames();
+        frames.truncate(core.engine.config().max_backtrace_frames);
+        Self::of(frames)
+    }
+
+    /// All of them, whatever the settings.
+    pub fn force_capture(store: impl AsContext) -> Self {
+        Self::of(store.as_context().core().waiting_frames())
+    }
+
     /// The frames, innermost first. Host functions between them are left out.
     pub fn frames(&self) -> &[FrameInfo] {
         &self.frames
@@ -83,8 +130,9 @@ impl FrameInfo {
     /// There are none without the `addr2line` feature, or unless the module has intact DWARF. That is read
     /// only when this is first called.
     pub fn symbols(&self) -> &[FrameSymbol] {
-        self.1
-            .get_or_init(|| self.0.module.symbols(self.0.module_offset).unwrap_or_default().into())
+        let WasmFrame { module, module_offset, .. } = &self.0;
+        let read = || module.engine.config().reads_dwarf.then(|| module.symbols(*module_offset))?;
+        self.1.get_or_init(|| read().unwrap_or_default().into())
     }
 
     fn write_name(

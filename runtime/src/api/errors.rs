@@ -4,7 +4,7 @@ use std::any::Any;
 use std::error::Error as StdError;
 use std::fmt;
 
-use super::{ExnRef, FrameInfo, MemoryAccessError, WasmBacktrace, uncaught};
+use super::{ExnRef, MemoryAccessError, WasmBacktrace, uncaught};
 use crate::error::{Error, ErrorKind};
 use crate::vm::{Cause, Failure, Stopped, StoreCore};
 
@@ -19,6 +19,21 @@ impl Error {
         anyhow::Error::msg(message).into()
     }
 
+    /// What `From` makes of it.
+    pub fn from_anyhow(error: anyhow::Error) -> Self {
+        error.into()
+    }
+
+    /// Wraps an error whose type has been erased. If that is Lowbeam's own, it comes out again.
+    pub fn from_boxed(error: Box<dyn StdError + Send + Sync>) -> Self {
+        error.downcast().map_or_else(|error| anyhow::Error::from_boxed(error).into(), |own| *own)
+    }
+
+    /// The same with its type erased.
+    pub fn into_boxed_dyn_error(self) -> Box<dyn StdError + Send + Sync> {
+        Box::new(self)
+    }
+
     /// The exception, if this is one.
     pub fn exception(&self) -> Option<&ExnRef> {
         self.downcast_ref()
@@ -31,7 +46,7 @@ impl Error {
 
     /// What a call gives that has not returned.
     #[cold]
-    pub(super) fn of_call(core: &StoreCore, Stopped { cause, frames }: Stopped) -> Self {
+    pub(super) fn of_call(core: &StoreCore, Stopped { cause, mut frames }: Stopped) -> Self {
         let error = match cause {
             Cause::Error(error) => error,
             Cause::Exception(exception) => {
@@ -40,10 +55,11 @@ impl Error {
                 Error::from(exception).with_particulars(particulars)
             }
         };
+        frames.truncate(core.engine.config().max_backtrace_frames);
         if frames.is_empty() {
             return error;
         }
-        error.with_trace(WasmBacktrace { frames: frames.into_iter().map(FrameInfo::new).collect() })
+        error.with_trace(WasmBacktrace::of(frames))
     }
 
     /// What becomes of a host function's error: an exception of its store is thrown.

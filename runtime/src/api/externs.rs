@@ -103,6 +103,11 @@ impl<'instance> Export<'instance> {
         self.name
     }
 
+    /// Its type. The minimum of a memory or table is its current size.
+    pub fn ty(&self, store: impl AsContext) -> ExternType {
+        self.item.ty(store)
+    }
+
     /// What is exported.
     pub fn into_extern(self) -> Extern {
         self.item

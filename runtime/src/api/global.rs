@@ -6,7 +6,7 @@ use crate::types::{GlobalType, Mutability};
 use crate::vm::{GlobalState, Handle};
 
 /// A global variable or constant.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Global(pub(crate) Handle);
 
 impl Global {

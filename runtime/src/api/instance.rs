@@ -3,8 +3,8 @@
 use wasm_frontend::module::Entity;
 
 use super::{
-    AsContext, AsContextMut, Engine, Export, Extern, Func, Global, Memory, Module, SharedMemory,
-    StoreContext, StoreContextMut, Table, Tag, TypedFunc, WasmParams, WasmResults,
+    AsContext, AsContextMut, Engine, Export, Extern, Func, Global, Memory, Module, ModuleExport,
+    SharedMemory, StoreContext, StoreContextMut, Table, Tag, TypedFunc, WasmParams, WasmResults,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::vm::{self, Handle};
@@ -57,6 +57,18 @@ impl Instance {
         let core = store.as_context().core();
         let instance = &core.instances[self.0.index(core.id)];
         instance.module.exported(name).map(|entity| Extern::of(instance.item(core, entity)))
+    }
+
+    /// The same without a search. There is none if this is an instance of another module.
+    pub fn get_module_export(
+        &self,
+        store: impl AsContext,
+        export: &ModuleExport,
+    ) -> Option<Extern> {
+        let core = store.as_context().core();
+        let instance = &core.instances[self.0.index(core.id)];
+        (instance.module.id == export.module)
+            .then(|| Extern::of(instance.item(core, export.entity)))
     }
 
     /// The function exported with this name.

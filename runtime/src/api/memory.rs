@@ -6,7 +6,7 @@ use crate::types::MemoryType;
 use crate::vm::{Handle, Linear};
 
 /// A linear memory that is not shared.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Memory(pub(crate) Handle);
 
 /// A read or write by the host fell outside a [`Memory`].
@@ -23,7 +23,7 @@ impl Memory {
             return Err(Error::usage("a shared memory is made by `SharedMemory::new`"));
         }
         let cell = core.new_cell();
-        core.add_storage(vec![(ty, cell)], Vec::new(), None)?;
+        core.add_storage(vec![(ty, cell)], Vec::new(), Default::default())?;
         Ok(Memory(Handle::new(core.id, core.memories.len() - 1)))
     }
 
@@ -40,6 +40,22 @@ impl Memory {
     /// The size in bytes.
     pub fn data_size(&self, store: impl AsContext) -> usize {
         self.data(&store).len()
+    }
+
+    /// The size of a page in bytes.
+    pub fn page_size(&self, store: impl AsContext) -> u64 {
+        self.ty(store).page_size()
+    }
+
+    /// Its logarithm.
+    pub fn page_size_log2(&self, store: impl AsContext) -> u8 {
+        self.ty(store).page_size_log2()
+    }
+
+    /// Where the contents are, until the store is dropped or the memory [moves](crate::Config::memory_may_move). Access
+    /// through it must not overlap with a borrow of them, or with running code.
+    pub fn data_ptr(&self, store: impl AsContext) -> *mut u8 {
+        self.state(store.as_context()).start()
     }
 
     /// The contents.

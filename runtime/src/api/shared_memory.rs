@@ -46,6 +46,11 @@ impl SharedMemory {
         self.ty().minimum()
     }
 
+    /// The size of a page in bytes.
+    pub fn page_size(&self) -> u64 {
+        self.ty().page_size()
+    }
+
     /// The size in bytes.
     pub fn data_size(&self) -> usize {
         self.data().len()

@@ -2,16 +2,16 @@
 
 use std::fmt;
 
-use super::Engine;
+use super::{Engine, ExnRef};
 use crate::error::{Error, Result};
-use crate::settings::{StoreLimits, UpdateDeadline};
+use crate::settings::{CallHook, StoreLimits, UpdateDeadline};
 use crate::vm::{StoreCore, StoreData};
 
 /// Owns instances and all that they create, and a `T` of the host's for host functions to use.
 ///
 /// Only structs, arrays, exceptions and the data of an [`ExternRef`](crate::ExternRef) are freed before
 /// the store itself, so make a new one for each unit of work.
-pub struct Store<T: 'static>(Box<StoreData<T>>);
+pub struct Store<T: 'static>(pub(super) Box<StoreData<T>>);
 
 impl<T> Store<T> {
     /// An empty store for modules of this engine.
@@ -41,9 +41,13 @@ impl<T> Store<T> {
         self.0.set_epoch_callback(move |store| callback(StoreContextMut(store)));
     }
 
-    /// Goes back to trapping at the epoch deadline.
-    pub fn epoch_deadline_trap(&mut self) {
-        self.0.core.remove_epoch_callback();
+    /// Has `hook` told of each call from the host and of each call to it, and of their ends, but not of a panic. Its error
+    /// takes the place of the call's outcome. It is not told of the calls that it makes itself.
+    pub fn call_hook(
+        &mut self,
+        mut hook: impl FnMut(StoreContextMut<'_, T>, CallHook) -> Result<()> + Send + Sync + 'static,
+    ) {
+        self.0.set_call_hook(move |store, crossing, _| hook(StoreContextMut(store), crossing));
     }
 
     /// Counts this store's memories, tables and collected heap together with those of `other`, and of any store
@@ -58,7 +62,7 @@ impl<T> Store<T> {
 
     /// Drops everything but the host's data.
     pub fn into_data(self) -> T {
-        self.0.data
+        self.0.data.into_inner()
     }
 
     /// The engine that the store was made for.
@@ -91,6 +95,15 @@ impl<'a, T> StoreContext<'a, T> {
     /// The engine that the store was made for.
     pub fn engine(&self) -> &'a Engine {
         Engine::from_ref(&self.0.core.engine)
+    }
+
+    /// The fuel that is left. Fails without [`Config::consume_fuel`](crate::Config::consume_fuel).
+    pub fn get_fuel(&self) -> Result<u64> {
+        self.0
+            .core
+            .fuel
+            .get()
+            .ok_or_else(|| Error::usage("fuel is not counted: see `Config::consume_fuel`"))
     }
 
     pub(crate) fn core(&self) -> &'a StoreCore {
@@ -216,6 +229,12 @@ impl<'a, C: AsContextMut> From<&'a mut C> for StoreContextMut<'a, C::Data> {
     }
 }
 
+impl<'a, T> From<StoreContextMut<'a, T>> for StoreContext<'a, T> {
+    fn from(context: StoreContextMut<'a, T>) -> Self {
+        StoreContext(context.0)
+    }
+}
+
 /// The methods that a store shares with its exclusive borrows.
 macro_rules! controls {
     ($($owner:ty, $this:ident => $core:expr;)*) => {$(
@@ -223,6 +242,21 @@ macro_rules! controls {
             /// Frees the objects that nothing refers to. That also happens by itself as they are made.
             pub fn gc(&mut $this) {
                 $core.allocator().collect_all();
+            }
+
+            /// The bytes of its objects, and of the room that it has for new ones.
+            pub fn gc_heap_capacity(&$this) -> usize {
+                $core.heap.capacity()
+            }
+
+            /// The error with which a host function throws this exception.
+            pub fn throw<R>(&mut $this, exception: ExnRef) -> Result<R> {
+                exception.0.bits($core.id).and(Err(exception.into()))
+            }
+
+            /// Goes back to trapping at the epoch deadline.
+            pub fn epoch_deadline_trap(&mut $this) {
+                $core.remove_epoch_callback();
             }
 
             /// Bounds what the store may hold from now on.
@@ -242,7 +276,7 @@ macro_rules! controls {
 
             /// The fuel that is left. Fails without [`Config::consume_fuel`](crate::Config::consume_fuel).
             pub fn get_fuel(&$this) -> Result<u64> {
-                $core.fuel.get().ok_or_else(|| Error::usage("fuel is not counted: see `Config::consume_fuel`"))
+                $this.as_context().get_fuel()
             }
 
             /// Lets code run until [`Engine::increment_epoch`] has been called this many more times. Then it

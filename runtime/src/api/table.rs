@@ -1,12 +1,12 @@
 //! The host's view of a table.
 
 use super::{AsContext, AsContextMut, Ref, StoreContext, Val};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::types::TableType;
 use crate::vm::{Handle, TableState};
 
 /// A table of references. None holds more than ten million.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Table(pub(crate) Handle);
 
 impl Table {
@@ -15,7 +15,7 @@ impl Table {
         let core = store.as_context_mut().into_core();
         let init = Val::from(init).to_bits(core, &ty.element().clone().into())? as u64;
         let (size, cell, index) = (ty.minimum(), core.new_cell(), core.tables.len());
-        core.add_storage(Vec::new(), vec![(ty, cell)], None)?;
+        core.add_storage(Vec::new(), vec![(ty, cell)], Default::default())?;
         if init != 0 {
             core.tables[index].fill(0, init, size)?;
         }
@@ -55,6 +55,24 @@ impl Table {
     ) -> Result<()> {
         let (table, value) = self.prepare_write(store.as_context_mut().into_core(), value)?;
         Ok(table.fill(start, value, length)?)
+    }
+
+    /// Copies `length` elements, which may overlap. Fails, and writes nothing, unless `target` can hold all that `source` can.
+    pub fn copy(
+        mut store: impl AsContextMut,
+        target: &Table,
+        to: u64,
+        source: &Table,
+        from: u64,
+        length: u64,
+    ) -> Result<()> {
+        let core = store.as_context_mut().into_core();
+        let tables = [target.0.try_index(core.id)?, source.0.try_index(core.id)?];
+        let [expected, found] = tables.map(|table| core.tables[table].element_type());
+        if !found.matches(&expected) {
+            return Err(Error::usage(format!("type mismatch: expected {expected}, found {found}")));
+        }
+        Ok(core.copy_elements(tables, to, from, length)?)
     }
 
     /// Adds `delta` copies of `init`, and returns the size before.

@@ -1,5 +1,6 @@
 //! Compiles a module's functions, by joining the frontend to LIRC.
 
+mod cache;
 mod checksum;
 mod code;
 mod compiled;
@@ -19,7 +20,7 @@ mod stream;
 mod symbols;
 mod tasks;
 
-pub(crate) use code::Site;
+pub(crate) use code::{Code, Site};
 pub(crate) use compiled::{Compiled, validate};
 pub(crate) use file::read_file;
 pub use inspect::Listing;
@@ -27,6 +28,7 @@ pub(crate) use inspect::list_functions;
 pub(crate) use lazy::{Compilers, FirstCall, selected};
 pub(crate) use origin::Origin;
 pub use origin::Recompiled;
+pub(crate) use saved::{copy_code, fingerprint, has_saved_code, map_code};
 pub(crate) use stream::Stream;
 pub(crate) use symbols::Demangler;
 pub use symbols::FrameSymbol;

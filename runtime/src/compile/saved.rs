@@ -1,5 +1,6 @@
 //! A module with its machine code in a custom section. `docs/embedding.md` has the format.
 
+use std::fs::File;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -28,7 +29,7 @@ const BUILD: [&str; 4] =
     [lowir::BUILD_DIGEST, lirc::BUILD_DIGEST, wasm_frontend::BUILD_DIGEST, env!("BUILD_DIGEST")];
 
 /// What must be the same for saved code to be used, after its length.
-fn fingerprint(settings: &Settings) -> Vec<u8> {
+pub(crate) fn fingerprint(settings: &Settings) -> Vec<u8> {
     let text = format!(
         "lowbeam {}, build {}, {}, {}",
         env!("CARGO_PKG_VERSION"),
@@ -57,6 +58,55 @@ fn split<'a>(binary: &'a [u8], contents: &Contents) -> Option<(&'a [u8], &'a [u8
         Some(&contents.last_custom_section).filter(|section| section.end == binary.len())?;
     let (module, section) = binary.split_at(section.start);
     Some((module, section.get(HEADER_SIZE..)?.strip_prefix(NAME)?))
+}
+
+/// The header of a section with this many bytes after it.
+fn header(size: u32) -> [u8; HEADER_SIZE] {
+    std::array::from_fn(|place| match place {
+        0 => 0,
+        _ => {
+            (size >> (7 * (place - 1))) as u8 & 0x7f
+                | if place < HEADER_SIZE - 1 { 0x80 } else { 0 }
+        }
+    })
+}
+
+/// Whether `saved` is `module` and one more section, which has the name of this one.
+pub(super) fn is_saved_form_of(saved: &[u8], module: &[u8]) -> bool {
+    let section = saved.strip_prefix(module).and_then(<[u8]>::split_first_chunk);
+    section.is_some_and(|(first, rest)| {
+        u32::try_from(rest.len()).is_ok_and(|size| *first == header(size)) && rest.starts_with(NAME)
+    })
+}
+
+/// Whether this is a module that ends with such a section, for whatever build.
+pub(crate) fn has_saved_code(binary: &[u8]) -> bool {
+    wasm::declarations(binary, wasm::FEATURES)
+        .is_ok_and(|(_, contents)| split(binary, &contents).is_some())
+}
+
+pub(crate) fn copy_code(binary: &Binary, code: Range<usize>) -> Result<Executable, lirc::Error> {
+    Executable::load(&binary[code])
+}
+
+/// Maps the code if the binary is mapped.
+///
+/// # Safety
+///
+/// The binary must be the file's, which must not change while the result lives.
+pub(crate) unsafe fn map_code(
+    file: &File,
+    binary: &Binary,
+    code: Range<usize>,
+) -> Result<Executable, lirc::Error> {
+    match binary {
+        // SAFETY: the caller vouches for the file, and the range is within what has been mapped of it. A file system may
+        // refuse to let it run.
+        Binary::Mapped(_) => {
+            unsafe { Executable::map(file, code.clone()) }.or_else(|_| copy_code(binary, code))
+        }
+        _ => copy_code(binary, code),
+    }
 }
 
 /// The contents of the large custom sections in the first `length` bytes. Only a backtrace reads those.
@@ -139,9 +189,7 @@ impl Compiled {
         let size = u32::try_from(bytes.len() - start - HEADER_SIZE + WORD).map_err(|_| {
             Error::of_kind(ErrorKind::Limit, "the machine code is too large for a section")
         })?;
-        for (place, byte) in bytes[start + 1..start + HEADER_SIZE].iter_mut().enumerate() {
-            *byte = (size >> (7 * place)) as u8 & 0x7f | if place < 4 { 0x80 } else { 0 };
-        }
+        bytes[start..][..HEADER_SIZE].copy_from_slice(&header(size));
         bytes.extend(main_checksum(&bytes, &asides, settings).to_le_bytes());
         Ok(bytes)
     }

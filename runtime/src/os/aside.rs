@@ -8,13 +8,12 @@ use crate::arch::Cpu;
 
 /// That of a thread of Rust's.
 const SIZE: usize = 2 << 20;
-const GUARD: usize = 64 << 10;
 
 pub(crate) struct SideStack(Reservation);
 
 impl SideStack {
     pub fn new() -> io::Result<Self> {
-        Reservation::new(GUARD + SIZE)?.with_suffix(SIZE).map(SideStack)
+        Reservation::stack(SIZE).map(SideStack)
     }
 
     /// Does `work` on this stack. A panic goes on from the caller's.

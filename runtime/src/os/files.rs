@@ -12,7 +12,7 @@ use super::status::{Resource, check, limit_on};
 use crate::sync::lock;
 
 /// The kernel would not just refuse a larger file, but also send `SIGXFSZ`, which ends the process.
-pub(super) fn check_file_size(size: usize) -> io::Result<()> {
+pub(crate) fn check_file_size(size: usize) -> io::Result<()> {
     match size <= limit_on(Resource::FileSize)? {
         true => Ok(()),
         false => Err(io::Error::from_raw_os_error(libc::EFBIG)),

@@ -19,6 +19,8 @@ const READ_WRITE: c_int = libc::PROT_READ | libc::PROT_WRITE;
 const READ_EXECUTE: c_int = libc::PROT_READ | libc::PROT_EXEC;
 const PRIVATE: c_int = libc::MAP_PRIVATE | libc::MAP_NORESERVE;
 
+pub(crate) const STACK_GUARD: usize = 64 << 10;
+
 /// Advice that makes pages fault without a mapping of their own, and the reverse. Linux has had it since 6.13.
 const MARK_GUARD: c_int = 102;
 const UNMARK_GUARD: c_int = 103;
@@ -255,9 +257,14 @@ impl Reservation {
         self.protect(pages, READ_EXECUTE)
     }
 
-    /// The same with its last `length` bytes accessible too, as a stack's are. Only their address leads to them.
-    pub(super) fn with_suffix(mut self, length: usize) -> io::Result<Self> {
-        self.protect(self.size - length..self.size, READ_WRITE).map(|()| self)
+    /// One with `size` accessible bytes, a multiple of the page size, after a [guard](STACK_GUARD). Only their address leads
+    /// to them.
+    pub fn stack(size: usize) -> io::Result<Self> {
+        let mut stack = Self::new(STACK_GUARD + size)?;
+        stack.protect(STACK_GUARD..stack.size, READ_WRITE)?;
+        // Where all memory gets huge pages, each stack would take one.
+        drop(stack.advise(0..stack.size, libc::MADV_NOHUGEPAGE));
+        Ok(stack)
     }
 
     /// The same address space with nothing but zeros in it, if that is certain.

@@ -1,4 +1,4 @@
-//! Empty reservations that are kept to be used again, which saves making and freeing their page tables.
+//! Reservations that are kept to be used again, which saves making and freeing their page tables.
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -6,8 +6,6 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::memory::Reservation;
 use crate::sync::lock;
-
-const MAX_SPARE: usize = 8;
 
 type List = Mutex<Vec<Reservation>>;
 
@@ -19,10 +17,13 @@ static GIVEN_UP: AtomicUsize = AtomicUsize::new(0);
 
 /// A few reservations of one size.
 #[derive(Debug)]
-pub(crate) struct Spares(Arc<List>);
+pub(crate) struct Spares {
+    list: Arc<List>,
+    most: usize,
+}
 
 impl Spares {
-    pub fn new() -> Self {
+    pub fn new(most: usize) -> Self {
         let (list, mut lists) = (Arc::default(), lock(&LISTS));
         // Dropping the dead whenever the list is full keeps it in proportion to the living.
         if lists.len() == lists.capacity() {
@@ -31,22 +32,24 @@ impl Spares {
             lists.reserve(living);
         }
         lists.push(Arc::downgrade(&list));
-        Spares(list)
+        Spares { list, most }
     }
 
-    /// One whose accessible bytes are all zero.
     pub fn take(&self) -> Option<Reservation> {
-        lock(&self.0).pop()
+        lock(&self.list).pop()
     }
 
+    /// Keeps it with nothing but zeros in it, if there is room.
     pub fn offer(&self, used: Reservation) {
-        let has_room = |list: &Vec<_>| list.len() < MAX_SPARE;
-        if has_room(&lock(&self.0))
-            && let Some(empty) = used.emptied()
-            && let mut list = lock(&self.0)
-            && has_room(&list)
-        {
-            list.push(empty);
+        let has_room = lock(&self.list).len() < self.most;
+        has_room.then(|| used.emptied()).flatten().into_iter().for_each(|empty| self.keep(empty));
+    }
+
+    /// The same as it is.
+    pub fn keep(&self, spare: Reservation) {
+        let mut list = lock(&self.list);
+        if list.len() < self.most {
+            list.push(spare);
         }
     }
 }
@@ -73,7 +76,7 @@ mod tests {
 
     #[test]
     fn room_that_another_thread_has_made_is_tried() {
-        let (spares, mut attempts) = (Spares::new(), 0);
+        let (spares, mut attempts) = (Spares::new(1), 0);
         let attempt = || {
             attempts += 1;
             spares.offer(Reservation::new(1 << 16).unwrap());

@@ -1,9 +1,14 @@
 //! The settings of an engine.
 
+use std::collections::BTreeSet;
+use std::num::NonZeroUsize;
+
 use lirc::Optimization;
 use wasm_frontend::module::WasmFeatures;
 
+use super::cache::Cache;
 use super::compiler::{CompilationMode, Settings};
+use super::pool::PoolingAllocationConfig;
 
 /// The settings of an [`Engine`](crate::Engine).
 #[derive(Debug, Clone)]
@@ -16,6 +21,29 @@ pub struct Config {
     pub(crate) huge_pages: bool,
     pub(crate) defers_debug_sections: bool,
     pub(crate) profiler: ProfilingStrategy,
+    pub(crate) cache: Option<Cache>,
+    pub(crate) pool: Option<PoolingAllocationConfig>,
+    async_stack_size: Option<usize>,
+    pub(crate) zeroes_stacks: bool,
+    pub(crate) max_backtrace_frames: usize,
+    pub(crate) reads_dwarf: bool,
+    pub(crate) shared_memory: bool,
+    pub(crate) memory_may_move: bool,
+    pub(crate) wants_small_reservations: bool,
+    pub(crate) least_guard: u64,
+    /// What has been asked for, and Lowbeam lacks.
+    pub(crate) lacking: BTreeSet<&'static str>,
+}
+
+/// Whether backtraces show what a module's DWARF says. That also needs the Cargo feature `addr2line`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum WasmBacktraceDetails {
+    /// They do.
+    Enable,
+    /// They do not.
+    Disable,
+    /// They do, whatever the environment, since it is read only when it is needed.
+    Environment,
 }
 
 /// How compiled code is made known to a profiler.
@@ -26,6 +54,10 @@ pub enum ProfilingStrategy {
     None,
     /// Each function is named in `/tmp/perf-PID.map`, where `perf` looks.
     PerfMap,
+    /// [`Engine::new`](crate::Engine::new) refuses this.
+    JitDump,
+    /// It refuses this too.
+    VTune,
 }
 
 impl Default for Config {
@@ -39,6 +71,17 @@ impl Default for Config {
             huge_pages: true,
             defers_debug_sections: false,
             profiler: ProfilingStrategy::None,
+            cache: None,
+            pool: None,
+            async_stack_size: None,
+            zeroes_stacks: false,
+            max_backtrace_frames: usize::MAX,
+            reads_dwarf: true,
+            shared_memory: true,
+            memory_may_move: true,
+            wants_small_reservations: false,
+            least_guard: 0,
+            lacking: BTreeSet::new(),
         }
     }
 }
@@ -88,6 +131,69 @@ impl Config {
     /// told apart by the guard pages between them.
     pub fn max_wasm_stack(&mut self, bytes: usize) -> &mut Self {
         self.max_wasm_stack = bytes;
+        self
+    }
+
+    /// The size of the stack that each async call runs on, for its Wasm and host functions together. By default that is 1 MiB
+    /// more than [`max_wasm_stack`](Self::max_wasm_stack). It has between 128 KiB and 1 GiB, and only the pages that are
+    /// touched take memory.
+    pub fn async_stack_size(&mut self, bytes: usize) -> &mut Self {
+        self.async_stack_size = Some(bytes);
+        self
+    }
+
+    pub(crate) fn fiber_stack_size(&self) -> usize {
+        let wanted = self.async_stack_size.unwrap_or(self.max_wasm_stack.saturating_add(1 << 20));
+        wanted.clamp(128 << 10, 1 << 30).next_multiple_of(64 << 10)
+    }
+
+    /// Whether such a stack is emptied before another store gets it. No guest can read it either way. Off by default.
+    pub fn async_stack_zeroing(&mut self, enable: bool) -> &mut Self {
+        self.zeroes_stacks = enable;
+        self
+    }
+
+    /// Where modules keep their machine code for later processes. By default, nowhere.
+    pub fn cache(&mut self, cache: Option<Cache>) -> &mut Self {
+        self.cache = cache;
+        self
+    }
+
+    /// Whether errors have a [backtrace](crate::Error::backtrace). On by default.
+    pub fn wasm_backtrace(&mut self, enable: bool) -> &mut Self {
+        self.wasm_backtrace_max_frames(enable.then_some(NonZeroUsize::MAX))
+    }
+
+    /// How many of the innermost frames a backtrace has. With `None` there is no backtrace. By default it has all.
+    pub fn wasm_backtrace_max_frames(&mut self, limit: Option<NonZeroUsize>) -> &mut Self {
+        self.max_backtrace_frames = limit.map_or(0, usize::from);
+        self
+    }
+
+    /// Whether its frames have [symbols](crate::FrameInfo::symbols). By default they do.
+    pub fn wasm_backtrace_details(&mut self, details: WasmBacktraceDetails) -> &mut Self {
+        self.reads_dwarf = details != WasmBacktraceDetails::Disable;
+        self
+    }
+
+    /// Whether a shared memory can be made. On by default.
+    pub fn shared_memory(&mut self, enable: bool) -> &mut Self {
+        self.shared_memory = enable;
+        self
+    }
+
+    /// Whether a memory can be made whose [address](crate::Memory::data_ptr) may change as it grows. Those are the ones
+    /// that are not shared, and have 64-bit indices, small pages or [explicit checks](Self::explicit_bounds_checks). On by
+    /// default.
+    pub fn memory_may_move(&mut self, enable: bool) -> &mut Self {
+        self.memory_may_move = enable;
+        self
+    }
+
+    /// Switches several features. [`Engine::new`](crate::Engine::new) refuses any that Lowbeam lacks, and does not let
+    /// floats, sign extension or saturating conversions be switched off.
+    pub fn wasm_features(&mut self, features: WasmFeatures, enable: bool) -> &mut Self {
+        self.compiler.features.set(features, enable);
         self
     }
 
@@ -210,6 +316,12 @@ macro_rules! features {
 }
 
 features! {
+    /// Copies, fills and passive segments.
+    wasm_bulk_memory BULK_MEMORY,
+    /// Blocks with parameters, and more than one result.
+    wasm_multi_value MULTI_VALUE,
+    /// Any reference but one to a function.
+    gc_support GC_TYPES,
     /// Reference types, and more than one table.
     wasm_reference_types REFERENCE_TYPES,
     /// 128-bit vectors.
@@ -227,11 +339,11 @@ features! {
     /// Memories and tables with 64-bit indices.
     wasm_memory64 MEMORY64,
     /// Exceptions, of both kinds.
-    wasm_exceptions EXCEPTIONS needs REFERENCE_TYPES,
+    wasm_exceptions EXCEPTIONS needs REFERENCE_TYPES GC_TYPES,
     /// The older `try`, `catch`, `catch_all`, `delegate` and `rethrow`.
     wasm_legacy_exceptions LEGACY_EXCEPTIONS needs EXCEPTIONS,
     /// Structs, arrays and `i31`.
-    wasm_gc GC needs FUNCTION_REFERENCES,
+    wasm_gc GC needs FUNCTION_REFERENCES GC_TYPES,
     /// Shared memories and atomic operators.
     wasm_threads THREADS,
     /// 128-bit integer arithmetic.

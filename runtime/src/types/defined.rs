@@ -11,6 +11,17 @@ use crate::error::{Error, Result};
 
 /// The most fields that validation lets a struct have.
 const MAX_FIELDS: usize = 10_000;
+/// The same for the supertypes of a type.
+const MAX_DEPTH: u32 = 63;
+
+/// Whether a type may have subtypes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Finality {
+    /// It may not.
+    Final,
+    /// It may.
+    NonFinal,
+}
 
 macro_rules! defined_types {
     ($($(#[$doc:meta])* $name:ident,)*) => {$(
@@ -22,6 +33,27 @@ macro_rules! defined_types {
             /// Whether it is `other`, or is declared to be a subtype of it.
             pub fn matches(&self, other: &Self) -> bool {
                 self.0.matches(&other.0)
+            }
+
+            /// Whether it may have subtypes.
+            pub fn finality(&self) -> Finality {
+                if self.0.definition().is_final { Finality::Final } else { Finality::NonFinal }
+            }
+
+            /// The type that it is declared to be a subtype of.
+            pub fn supertype(&self) -> Option<Self> {
+                self.0.supertype().map($name)
+            }
+
+            /// The same definition with this finality and supertype. Fails unless it may have that.
+            pub(crate) fn declared(&self, finality: Finality, supertype: Option<&Self>) -> Result<Self> {
+                let refusal = supertype.and_then(|supertype| match supertype.finality() {
+                    Finality::Final => Some("that is final"),
+                    _ if supertype.0.record().info.depth >= MAX_DEPTH => Some("that has too many supertypes"),
+                    _ => (!self.refines(supertype)).then_some("they do not match"),
+                }.map(|why| format!("{self} cannot be a subtype of {supertype}: {why}")));
+                let declared = || self.0.declared(finality == Finality::Final, supertype.map(|ty| &ty.0));
+                refusal.map_or_else(|| Ok($name(declared())), |message| Err(Error::usage(message)))
             }
         }
 
@@ -54,6 +86,25 @@ impl FuncType {
                 results.into_iter().map(|ty| ty.to_wasm(numbering)),
             ))
         }))
+    }
+
+    fn refines(&self, other: &Self) -> bool {
+        (self.params().len(), self.results().len()) == (other.params().len(), other.results().len())
+            && other
+                .params()
+                .zip(self.params())
+                .chain(self.results().zip(other.results()))
+                .all(|(given, taken)| given.matches(&taken))
+    }
+
+    /// The type of one parameter.
+    pub fn param(&self, index: usize) -> Option<ValType> {
+        self.params().nth(index)
+    }
+
+    /// The type of one result.
+    pub fn result(&self, index: usize) -> Option<ValType> {
+        self.results().nth(index)
     }
 
     /// The types of the parameters.
@@ -98,6 +149,11 @@ impl StructType {
         })))
     }
 
+    fn refines(&self, other: &Self) -> bool {
+        self.fields().len() >= other.fields().len()
+            && self.fields().zip(other.fields()).all(|(own, other)| own.matches(&other))
+    }
+
     /// The types of the fields.
     pub fn fields(&self) -> impl ExactSizeIterator<Item = FieldType> + '_ {
         self.0
@@ -129,6 +185,20 @@ impl ArrayType {
         }))
     }
 
+    fn refines(&self, other: &Self) -> bool {
+        self.field_type().matches(&other.field_type())
+    }
+
+    /// Whether the elements can be set.
+    pub fn mutability(&self) -> Mutability {
+        self.field_type().mutability
+    }
+
+    /// What they hold.
+    pub fn element_type(&self) -> StorageType {
+        self.field_type().element
+    }
+
     /// The type of the elements.
     pub fn field_type(&self) -> FieldType {
         FieldType::from_wasm(&self.0.definition().unwrap_array().0, &self.0)
@@ -154,15 +224,28 @@ pub enum StorageType {
 }
 
 impl StorageType {
+    /// Whether all that it holds is of the other type too.
+    pub fn matches(&self, other: &Self) -> bool {
+        if let (Self::ValType(own), Self::ValType(other)) = (self, other) {
+            own.matches(other)
+        } else {
+            self == other
+        }
+    }
+
     /// The type of the values that are read and written.
     pub fn unpack(&self) -> &ValType {
         if let StorageType::ValType(ty) = self { ty } else { const { &ValType::I32 } }
     }
 }
 
-impl From<ValType> for StorageType {
-    fn from(ty: ValType) -> Self {
-        StorageType::ValType(ty)
+impl fmt::Display for StorageType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            StorageType::I8 => f.write_str("i8"),
+            StorageType::I16 => f.write_str("i16"),
+            StorageType::ValType(ty) => ty.fmt(f),
+        }
     }
 }
 
@@ -189,6 +272,14 @@ impl FieldType {
         &self.element
     }
 
+    /// Whether a subtype may have this where its supertype has `other`.
+    pub fn matches(&self, other: &Self) -> bool {
+        match (self.mutability, other.mutability) {
+            (Mutability::Const, Mutability::Const) => self.element.matches(&other.element),
+            _ => self == other,
+        }
+    }
+
     fn from_wasm(field: &wasm::FieldType, owner: &DefinedType) -> Self {
         let element = match field.element_type {
             wasm::StorageType::I8 => StorageType::I8,
@@ -210,10 +301,6 @@ impl FieldType {
 
 impl fmt::Display for FieldType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.element {
-            StorageType::I8 => self.mutability.write(f, "i8"),
-            StorageType::I16 => self.mutability.write(f, "i16"),
-            StorageType::ValType(ty) => self.mutability.write(f, ty),
-        }
+        self.mutability.write(f, &self.element)
     }
 }

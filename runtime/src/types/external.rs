@@ -87,6 +87,11 @@ impl MemoryType {
         1 << self.page_size_log2
     }
 
+    /// Its logarithm.
+    pub fn page_size_log2(&self) -> u8 {
+        self.page_size_log2
+    }
+
     /// The initial size.
     pub fn minimum(&self) -> u64 {
         self.limits.minimum
@@ -95,6 +100,11 @@ impl MemoryType {
     /// The size beyond which it cannot grow.
     pub fn maximum(&self) -> Option<u64> {
         self.limits.maximum
+    }
+
+    /// Starts from a 32-bit memory with no pages and no maximum.
+    pub fn builder() -> MemoryTypeBuilder {
+        MemoryTypeBuilder::new()
     }
 
     pub(crate) fn from_wasm(ty: &wasm::MemoryType) -> Self {
@@ -110,6 +120,66 @@ impl MemoryType {
             memory64,
             shared: self.shared,
             page_size_log2: Some(self.page_size_log2.into()),
+        }
+    }
+}
+
+/// Makes a [`MemoryType`], and checks it.
+#[derive(Debug, Clone)]
+pub struct MemoryTypeBuilder(MemoryType);
+
+impl Default for MemoryTypeBuilder {
+    fn default() -> Self {
+        MemoryTypeBuilder(MemoryType::new(0, None))
+    }
+}
+
+macro_rules! setters {
+    ($($(#[$doc:meta])* $name:ident($($field:ident).*: $ty:ty),)*) => {$(
+        $(#[$doc])*
+        pub fn $name(&mut self, value: $ty) -> &mut Self {
+            self.0.$($field).* = value;
+            self
+        }
+    )*};
+}
+
+impl MemoryTypeBuilder {
+    /// A 32-bit memory with no pages and no maximum.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    setters! {
+        /// The initial size in pages.
+        min(limits.minimum: u64),
+        /// The size beyond which it cannot grow.
+        max(limits.maximum: Option<u64>),
+        /// Whether its indices are `i64`.
+        memory64(limits.is_64: bool),
+        /// Whether threads can share it.
+        shared(shared: bool),
+        /// The logarithm of the size of a page: 0 or 16.
+        page_size_log2(page_size_log2: u8),
+    }
+
+    /// Fails unless a module could declare it.
+    pub fn build(&self) -> Result<MemoryType> {
+        let ty = self.0.clone().with_page_size(1u64.unbounded_shl(self.0.page_size_log2.into()))?;
+        let largest = if ty.is_64() { u64::MAX } else { u32::MAX.into() };
+        let most = (largest >> ty.page_size_log2).saturating_add(1).min(largest);
+        match ty.limits {
+            Limits { maximum: None, .. } if ty.shared => {
+                Err(Error::usage("a shared memory needs a maximum"))
+            }
+            Limits { minimum, maximum, .. }
+                if (minimum..=most).contains(&maximum.unwrap_or(most)) =>
+            {
+                Ok(ty)
+            }
+            limits => Err(Error::usage(format!(
+                "the limits {limits} are out of order, or past {most} pages"
+            ))),
         }
     }
 }
@@ -221,37 +291,20 @@ impl GlobalType {
     }
 }
 
-macro_rules! extern_types {
-    ($($variant:ident($ty:ident) $accessor:ident,)*) => {
-        /// The type of an import or export.
-        #[derive(Debug, Clone, PartialEq, Eq)]
-        #[non_exhaustive]
-        pub enum ExternType {
-            $(#[doc = concat!("A [`", stringify!($variant), "`](crate::", stringify!($variant), ").")]
-            $variant($ty),)*
-        }
-
-        impl ExternType {
-            $(#[doc = concat!("The [`", stringify!($ty), "`], if this is one.")]
-            pub fn $accessor(&self) -> Option<&$ty> {
-                if let ExternType::$variant(ty) = self { Some(ty) } else { None }
-            })*
-        }
-
-        $(impl From<$ty> for ExternType {
-            fn from(ty: $ty) -> Self {
-                ExternType::$variant(ty)
-            }
-        })*
-    };
-}
-
-extern_types! {
-    Func(FuncType) func,
-    Table(TableType) table,
-    Memory(MemoryType) memory,
-    Global(GlobalType) global,
-    Tag(TagType) tag,
+/// The type of an import or export.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ExternType {
+    /// A [`Func`](crate::Func).
+    Func(FuncType),
+    /// A [`Table`](crate::Table).
+    Table(TableType),
+    /// A [`Memory`](crate::Memory).
+    Memory(MemoryType),
+    /// A [`Global`](crate::Global).
+    Global(GlobalType),
+    /// A [`Tag`](crate::Tag).
+    Tag(TagType),
 }
 
 impl ExternType {

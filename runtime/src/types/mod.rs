@@ -2,11 +2,14 @@
 
 mod defined;
 mod external;
+mod kinds;
 mod registry;
 mod value;
 
-pub use defined::{ArrayType, FieldType, FuncType, StorageType, StructType};
-pub use external::{ExternType, GlobalType, MemoryType, Mutability, TableType, TagType};
+pub use defined::{ArrayType, FieldType, Finality, FuncType, StorageType, StructType};
+pub use external::{
+    ExternType, GlobalType, MemoryType, MemoryTypeBuilder, Mutability, TableType, TagType,
+};
 pub(crate) use registry::{DefinedType, Record};
 pub use value::{HeapType, RefType, ValType};
 

@@ -283,6 +283,25 @@ impl DefinedType {
         }
     }
 
+    /// The same as one of those, with this finality and supertype, which must suit it.
+    pub(super) fn declared(&self, is_final: bool, supertype: Option<&DefinedType>) -> Self {
+        let mut numbering = Numbering::new(1);
+        // As in a module, the supertype is mentioned first.
+        let supertype = supertype.map(|ty| numbering.outside(ty));
+        let mut ty = renumber(self.definition(), &mut |index| {
+            numbering.outside(&self.resolve(unpack(index)))
+        });
+        (ty.is_final, ty.supertype_idxs) = (is_final, supertype.into_iter().collect());
+        DefinedType {
+            group: Definition { types: vec![ty], outside: numbering.outside }.intern(),
+            index: 0,
+        }
+    }
+
+    pub(super) fn supertype(&self) -> Option<DefinedType> {
+        self.definition().supertype_idxs.first().map(|&index| self.resolve(unpack(index)))
+    }
+
     #[inline]
     pub fn record(&self) -> &Record {
         &self.group.records[self.index as usize]

@@ -35,11 +35,6 @@ impl ValType {
         }
     }
 
-    /// The reference type, if this is one.
-    pub fn as_ref(&self) -> Option<&RefType> {
-        if let ValType::Ref(ty) = self { Some(ty) } else { None }
-    }
-
     pub(crate) fn lowered(&self) -> lowir::Type {
         match self {
             ValType::I32 => lowir::Type::I32,
@@ -77,12 +72,6 @@ impl ValType {
                 .expect("an abstract type needs no index"),
             }),
         }
-    }
-}
-
-impl From<RefType> for ValType {
-    fn from(ty: RefType) -> Self {
-        ValType::Ref(ty)
     }
 }
 

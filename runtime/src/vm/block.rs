@@ -32,7 +32,7 @@ impl<T> Deref for Shared<T> {
     }
 }
 
-/// Zeroed memory, aligned for cells, to which Rust keeps no reference.
+/// Memory, aligned for cells, to which Rust keeps no reference.
 pub(super) struct Block {
     start: Shared<u8>,
     layout: Layout,
@@ -40,10 +40,21 @@ pub(super) struct Block {
 
 impl Block {
     pub fn zeroed(size: usize) -> Self {
+        Self::new(size, alloc::alloc_zeroed)
+    }
+
+    /// The rest must be written before it is read. Until then its pages may take no memory.
+    pub fn zeroed_before(size: usize, offset: u32) -> Self {
+        let mut block = Self::new(size, alloc::alloc);
+        block.clear_first(offset);
+        block
+    }
+
+    fn new(size: usize, allocate: unsafe fn(Layout) -> *mut u8) -> Self {
         let layout = Layout::from_size_align(size.max(1), CELL_SIZE as usize)
             .expect("validation bounds the size");
         // SAFETY: the size is not zero.
-        let start = NonNull::new(unsafe { alloc::alloc_zeroed(layout) });
+        let start = NonNull::new(unsafe { allocate(layout) });
         Block { start: Shared(start.unwrap_or_else(|| alloc::handle_alloc_error(layout))), layout }
     }
 
@@ -80,7 +91,7 @@ impl Block {
 
 impl Drop for Block {
     fn drop(&mut self) {
-        // SAFETY: `zeroed` allocated it with this layout.
+        // SAFETY: `new` has allocated it with this layout.
         unsafe { alloc::dealloc(self.start.as_ptr(), self.layout) };
     }
 }

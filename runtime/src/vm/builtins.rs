@@ -10,11 +10,14 @@ use std::time::Duration;
 use wasm_frontend::Trap;
 use wasm_frontend::vm::{BRIEF_BULK, Builtin, Request};
 
-use super::call::{Failure, call_out, running};
+use super::call::running;
+use super::exit::{Failure, call_out};
 use super::instance::InstanceState;
 use super::memory::MemoryState;
+use super::pause::Pauser;
 use super::shared::atomic_place;
-use super::store::StoreCore;
+use super::size::SizeError;
+use super::store::{StoreCore, lend_pauser};
 use crate::arch::{Cpu, Exit, Resume};
 use crate::error::Result;
 use crate::types::Record;
@@ -95,15 +98,46 @@ unsafe extern "C" fn run_in_store(
 pub(super) unsafe fn serve(exit: *mut Exit, request: u16) -> *const Resume {
     // SAFETY: as for a builtin.
     unsafe {
-        call_out(exit, |mut core| match Request::from_code(request) {
-            Request::Refill(words) => Ok(core.as_mut().allocator().refill(words.into())?),
-            Request::Epoch => {
-                StoreCore::check_epoch(core)?;
-                let instance = InstanceState::of(Cpu::context(exit).read()).unwrap_unchecked();
-                instance.confirm_deadline(core.as_ref().deadline);
-                Ok(())
+        call_out(exit, |mut core| {
+            let instance = InstanceState::of(Cpu::context(exit).read()).unwrap_unchecked();
+            match (request, Request::from_code(request)) {
+                (Request::FUEL, _) => core.as_mut().refuel()?,
+                (Request::OWN_TABLE, _) => instance.stop_sharing(core.as_mut())?,
+                (_, Request::Refill(words)) => {
+                    core.as_mut().growing(|core| Ok(core.allocator().refill(words.into())?))?
+                }
+                (_, Request::Epoch) => {
+                    StoreCore::check_epoch(core)?;
+                    instance.confirm_deadline(core.as_ref().deadline);
+                }
             }
+            Ok(())
         })
+    }
+}
+
+impl StoreCore {
+    /// Begins the next slice of the fuel, after a pause if the call is async.
+    fn refuel(&mut self) -> Result<()> {
+        self.fuel.refill();
+        let pauser = self.callers_pauser();
+        if self.fuel.slice.is_some() && pauser.can_pause() { pauser.give_way() } else { Ok(()) }
+    }
+
+    /// Does work for generated code in which the limiter may be asked, and so may wait.
+    #[inline]
+    fn growing<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let pauser = if self.limiter.is_some() { self.callers_pauser() } else { Pauser::NONE };
+        let outcome = lend_pauser(self, |core| core, pauser, work);
+        pauser.check().and(outcome)
+    }
+}
+
+/// What `memory.grow` or `table.grow` makes of an attempt. Asking for too much is not an error.
+fn size_before(growth: Result<u64, SizeError>) -> Result<u64> {
+    match growth {
+        Err(SizeError::Stop(error)) => Err(error),
+        _ => Ok(growth.unwrap_or(CANNOT_GROW)),
     }
 }
 
@@ -128,6 +162,11 @@ impl InstanceState {
         }
         // SAFETY: the borrow is ours. A wait takes it over.
         let core = unsafe { store.as_mut() };
+        if let Builtin::TableGrow | Builtin::TableCopy | Builtin::TableFill | Builtin::TableInit =
+            builtin
+        {
+            self.stop_sharing(core)?;
+        }
         match (builtin, args) {
             (Builtin::MemoryCopy | Builtin::MemoryFill | Builtin::MemoryInit, _) => {
                 let bulk = self.bulk(builtin, &args)?;
@@ -136,9 +175,14 @@ impl InstanceState {
                 unsafe { bulk.run() };
             }
             (Builtin::MemoryGrow, [memory, delta, ..]) => {
-                return Ok(core
-                    .grow_memory(self.memories[memory as usize], delta)
-                    .unwrap_or(CANNOT_GROW));
+                let memory = self.memories[memory as usize];
+                return Ok(core.growing(|core| size_before(core.grow_memory(memory, delta)))?);
+            }
+            (Builtin::TableGrow, [table, value, delta, ..]) => {
+                let table = self.tables[table as usize];
+                return Ok(
+                    core.growing(|core| size_before(core.buy_table_elements(table, delta, value)))?
+                );
             }
             (Builtin::Throw, [0, ..]) => return Err(Trap::NullReference.into()),
             (Builtin::Throw, [exception, ..]) => return Err(Failure::Throw(exception, None)),
@@ -146,7 +190,7 @@ impl InstanceState {
                 // SAFETY: the caller vouches for the store.
                 return Ok(unsafe { self.synchronise(store, builtin, args) }?);
             }
-            _ => return Ok(self.run_other(core, builtin, args)?),
+            _ => return Ok(core.growing(|core| Ok(self.run_other(core, builtin, args)?))?),
         }
         Ok(0)
     }
@@ -254,15 +298,6 @@ impl InstanceState {
         match (builtin, args) {
             (DataDrop, [segment, ..]) => self.drop_data(segment),
 
-            (TableGrow, [table, value, delta, ..]) => {
-                // Asking for too much is not an error.
-                let table = self.tables[table as usize];
-                if core.admit_elements(table, delta).is_err() {
-                    return Ok(CANNOT_GROW);
-                }
-                let grown = core.buy(delta, |core| core.grow_table(table, delta, value))?;
-                return Ok(grown.unwrap_or(CANNOT_GROW));
-            }
             (TableCopy, [target, source, to, from, length, _]) => {
                 self.table(core, target).span(to, length)?;
                 self.table(core, source).span(from, length)?;
@@ -332,7 +367,7 @@ impl InstanceState {
                 let items = core.segments[self.segment(segment)].slice(from, length)?;
                 core.heap.set_elements(elements, items.iter().copied().map(u128::from));
             }
-            (MemoryGrow | MemoryCopy | MemoryFill | MemoryInit, _)
+            (MemoryGrow | MemoryCopy | MemoryFill | MemoryInit | TableGrow, _)
             | (Throw | Wait32 | Wait64 | Notify, _) => {
                 unreachable!("{builtin:?} has been dealt with")
             }

@@ -1,4 +1,4 @@
-//! Calls from the host into generated code, and from there out to the runtime.
+//! Calls from the host into generated code.
 //!
 //! A call that fails is *abandoned*: the reason goes into its [`Call`], and the stack pointer is reset
 //! to where [`Cpu::enter`] left it. Only frames of generated code and of the trampolines are
@@ -7,37 +7,24 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::mem::{MaybeUninit, offset_of};
-use std::panic::{self, AssertUnwindSafe};
+use std::panic;
 use std::ptr::{self, NonNull};
 
 use wasm_frontend::Trap;
 
 use super::activation::Activation;
 use super::block::Shared;
-use super::frames::{WasmFrame, capture_backtrace, find_handler};
+use super::frames::WasmFrame;
 use super::func::FuncHandle;
 use super::gc::Root;
+use super::pause::Pauser;
 use super::size::SizeError;
 use super::slots::Slots;
 use super::stack::{OuterCall, StackPosition};
 use super::store::{StoreCore, StoreData};
-use crate::arch::{Cpu, Exit, Registers, Resume};
+use crate::arch::{Cpu, Registers, Resume};
 use crate::error::Error;
-
-/// Why a builtin or a host function does not return.
-pub(crate) enum Failure {
-    /// No handler catches it.
-    Error(Error),
-    /// An exception of the store, and the host's error that holds it, if there is one.
-    Throw(u64, Option<Error>),
-}
-
-impl<E: Into<Error>> From<E> for Failure {
-    #[cold]
-    fn from(error: E) -> Self {
-        Failure::Error(error.into())
-    }
-}
+use crate::settings::CallHook;
 
 /// Why a call from the host has not returned.
 pub(crate) struct Stopped {
@@ -58,7 +45,7 @@ impl<E: Into<Error>> From<E> for Stopped {
     }
 }
 
-type Panic = Box<dyn Any + Send>;
+pub(super) type Panic = Box<dyn Any + Send>;
 
 /// One call from the host that is in progress. It lies in the frame of [`run`].
 pub(super) struct Call {
@@ -67,7 +54,7 @@ pub(super) struct Call {
     pub store: NonNull<StoreCore>,
     pub counts_fuel: bool,
     ending: Option<Result<Stopped, Panic>>,
-    resume: MaybeUninit<Resume>,
+    pub resume: MaybeUninit<Resume>,
 }
 
 impl Call {
@@ -82,13 +69,19 @@ impl Call {
 thread_local! {
     /// The call whose generated code this thread is running. It is unset in builtins and host
     /// functions, whose faults are not traps and which may switch to other stacks.
-    static RUNNING: Cell<Option<NonNull<Call>>> = const { Cell::new(None) };
+    pub(super) static RUNNING: Cell<Option<NonNull<Call>>> = const { Cell::new(None) };
 }
 
 /// Safe to call in a signal handler, as the variable needs no initialisation and no destructor.
 #[inline]
 pub(super) fn running() -> Option<NonNull<Call>> {
     RUNNING.get()
+}
+
+/// A call may have moved to another thread since its frame last used the variable. Inlined, this could reuse the address.
+#[inline(never)]
+pub(super) fn set_running(call: Option<NonNull<Call>>) {
+    RUNNING.set(call);
 }
 
 /// Calls `func` with the arguments that `write` gives, and has `read` take its results.
@@ -105,13 +98,19 @@ pub(crate) unsafe fn call<T, R>(
 ) -> Result<R, Stopped> {
     const { assert!(offset_of!(StoreData<T>, core) == 0) };
     func.store().check(store.core.id)?;
-    let mut registers = Registers::default();
-    // SAFETY: the store is borrowed exclusively, and no slots are held during `run`.
-    write(&mut unsafe { Slots::arguments(&store.core, &mut registers) })?;
-    // SAFETY: the pointer is to the whole store, and the caller vouches for the arguments.
-    unsafe { run(NonNull::from(&mut *store).cast(), func, &mut registers)? };
-    // SAFETY: as for the arguments.
-    Ok(read(&mut unsafe { Slots::results(&store.core, &mut registers) }))
+    store.announce(CallHook::CallingWasm)?;
+    let (mut registers, pauser) = (Registers::default(), store.core.pauser.take());
+    // SAFETY: the store is borrowed exclusively, and no slots are held during `run`. The pointer is to the whole store, and
+    // the caller vouches for the arguments.
+    let outcome = unsafe {
+        write(&mut Slots::arguments(&store.core, &mut registers))
+            .map_err(Stopped::from)
+            .and_then(|()| run(NonNull::from(&mut *store).cast(), func, &mut registers, pauser))
+            .map(|()| read(&mut Slots::results(&store.core, &mut registers)))
+    };
+    store.core.pauser = pauser;
+    store.announce(CallHook::ReturningFromWasm)?;
+    outcome
 }
 
 /// # Safety
@@ -123,6 +122,7 @@ unsafe fn run(
     mut store: NonNull<StoreCore>,
     func: FuncHandle,
     registers: &mut Registers,
+    pauser: Pauser,
 ) -> Result<(), Stopped> {
     // SAFETY: the borrow is ours, and this reference is not used once the code runs.
     let core = unsafe { store.as_mut() };
@@ -149,14 +149,23 @@ unsafe fn run(
         own => own,
     };
     let mut call = Call {
-        activation: Activation { landing: 0, exit: ptr::null_mut(), outer, position },
+        activation: Activation {
+            landing: 0,
+            exit: ptr::null_mut(),
+            outer,
+            position,
+            stack_limit: limit,
+            pauser,
+            has_extras: core.fuel.is_counted,
+            owes_pause: false,
+        },
         store,
         counts_fuel: core.fuel.is_counted,
         ending: None,
         resume: MaybeUninit::uninit(),
     };
     let current = NonNull::from(&mut call);
-    RUNNING.set(Some(current));
+    set_running(Some(current));
     // SAFETY: the function and the context are the store's, the arguments are in place, and the
     // stack limit is right for this stack.
     let fuel = unsafe {
@@ -165,7 +174,7 @@ unsafe fn run(
         let landing = &raw mut (*activation).landing;
         Cpu::enter(registers, func.bits() as usize, context, landing, core.fuel.left)
     };
-    RUNNING.set(None);
+    set_running(None);
 
     // SAFETY: the code has stopped, so the borrow is ours again.
     let core = unsafe { store.as_mut() };
@@ -181,108 +190,5 @@ unsafe fn run(
         None => Ok(()),
         Some(Ok(stopped)) => Err(stopped),
         Some(Err(payload)) => panic::resume_unwind(payload),
-    }
-}
-
-/// Runs `body` on the store while generated code waits at `exit`. Gives null to return there, or else how
-/// to go on instead.
-///
-/// # Safety
-///
-/// Only for the trampolines, with the exit that they have built.
-#[inline]
-pub(super) unsafe fn call_out(
-    exit: *mut Exit,
-    body: impl FnOnce(NonNull<StoreCore>) -> Result<(), Failure>,
-) -> *const Resume {
-    // SAFETY: generated code runs only inside `run`, which lends the store to the call.
-    let (call, mut store, counts_fuel) = unsafe {
-        let mut call = RUNNING.take().unwrap_unchecked();
-        let Call { store, counts_fuel, .. } = *call.as_ref();
-        call.as_mut().activation.exit = exit;
-        (call, store, counts_fuel)
-    };
-    if counts_fuel {
-        // SAFETY: as above. Every exit has this register.
-        unsafe {
-            let fuel = Cpu::fuel(exit).read();
-            store.as_mut().fuel.left = fuel.max(-1);
-            if fuel < 0 {
-                return run_out_of_fuel(call);
-            }
-        }
-    }
-    // The panic resumes in `run`, so whoever sees broken invariants has caught it themselves.
-    let outcome = panic::catch_unwind(AssertUnwindSafe(|| body(store)));
-    // SAFETY: the body has given the store back. The call is the innermost again, and its frames are still on the
-    // stack.
-    unsafe {
-        if counts_fuel {
-            Cpu::fuel(exit).write(store.as_ref().fuel.left);
-        }
-        match outcome {
-            Ok(Ok(())) if store.as_ref().is_unguarded() => {
-                fail(call, Ok(SizeError::Unguarded.into()))
-            }
-            Ok(Ok(())) => {
-                RUNNING.set(Some(call));
-                ptr::null()
-            }
-            Ok(Err(failure)) => fail(call, Ok(failure)),
-            Err(payload) => fail(call, Err(payload)),
-        }
-    }
-}
-
-/// # Safety
-///
-/// `call` must be its store's innermost, and be waiting at its exit.
-#[cold]
-#[inline(never)]
-unsafe extern "C" fn run_out_of_fuel(call: NonNull<Call>) -> *const Resume {
-    // SAFETY: the caller vouches for the call.
-    unsafe { fail(call, Ok(Trap::OutOfFuel.into())) }
-}
-
-/// # Safety
-///
-/// As for [`run_out_of_fuel`].
-#[cold]
-unsafe fn fail(mut call: NonNull<Call>, failure: Result<Failure, Panic>) -> *const Resume {
-    // SAFETY: the caller vouches for the call.
-    let resume = unsafe {
-        // Looking into the host's error runs its code, and so does dropping it.
-        let guarded =
-            |failure| panic::catch_unwind(AssertUnwindSafe(|| catch_or_abandon(call, failure)));
-        failure.and_then(guarded).unwrap_or_else(|payload| call.as_mut().abandon(Err(payload)))
-    };
-    RUNNING.set(Some(call));
-    resume
-}
-
-/// # Safety
-///
-/// As for [`run_out_of_fuel`].
-unsafe fn catch_or_abandon(mut call: NonNull<Call>, failure: Failure) -> *const Resume {
-    // SAFETY: the caller vouches for the call, and so for the stack above its exit.
-    unsafe {
-        let (core, call) = (call.as_mut().store.as_mut(), call.as_mut());
-        if let Failure::Throw(exception, _) = failure
-            && !core.is_unguarded()
-            && let Some(handler) = find_handler(core, &call.activation)
-        {
-            drop(failure);
-            core.heap.set_exception(exception);
-            return call.resume.write(handler);
-        }
-        let cause = match failure {
-            Failure::Throw(exception, None) => Cause::Exception(core.root(exception)),
-            Failure::Throw(_, Some(error)) | Failure::Error(error) => Cause::Error(error),
-        };
-        let frames = match &cause {
-            Cause::Error(error) if error.trace().is_some() => Vec::new(),
-            _ => capture_backtrace(core, &call.activation, None, call.activation.return_slot()),
-        };
-        call.abandon(Ok(Stopped { cause, frames }))
     }
 }

@@ -3,10 +3,14 @@
 use lirc::Optimization;
 
 use super::alarms::Alarms;
+use super::quota::Quotas;
 use crate::arch::{Cpu, Processor, has_room_for_limit};
 use crate::compile::Compilers;
-use crate::os::{self, Spares};
+use crate::os::{self, Reservation, Spares};
 use crate::settings::{CompilationMode, Config, Settings};
+
+const SPARE_MEMORIES: usize = 8;
+const SPARE_STACKS: usize = 64;
 
 #[derive(Debug)]
 pub(crate) struct EngineState {
@@ -14,6 +18,9 @@ pub(crate) struct EngineState {
     pub(super) alarms: Alarms,
     /// The reservations of guarded memories that have been dropped.
     pub(super) spare_memories: Spares,
+    /// Those of async calls, which stores have left.
+    pub(super) spare_stacks: Spares,
+    pub(super) quotas: Quotas,
     pub(super) compilers: Compilers,
 }
 
@@ -23,8 +30,20 @@ impl EngineState {
             // The first call tries again, and gives the error.
             drop(os::watch_forks());
         }
-        let (spare_memories, compilers) = (Spares::new(), Compilers::default());
-        EngineState { config, alarms: Alarms::default(), spare_memories, compilers }
+        EngineState {
+            alarms: Alarms::default(),
+            spare_memories: Spares::new(SPARE_MEMORIES),
+            spare_stacks: Spares::new(SPARE_STACKS),
+            quotas: Quotas::new(config.pool.as_ref()),
+            compilers: Compilers::default(),
+            config,
+        }
+    }
+
+    pub(super) fn leave_stack(&self, mut stack: Reservation) {
+        if !self.config.zeroes_stacks || stack.discard(0..stack.size()).is_ok() {
+            self.spare_stacks.keep(stack);
+        }
     }
 
     #[inline]
@@ -56,6 +75,8 @@ pub(crate) fn choose_options(Settings { options, optimizations, .. }: &mut Setti
         && has_room_for_limit(*options)
         && (!options.explicit_bounds_checks || os::has_guard_marks());
     options.moving_heap = true;
+    options.shares_tables = is_on(Optimization::ShareTables);
+    options.refuels = options.fuel;
     options.routines = is_on(Optimization::DirectCopies);
     options.epoch_alarm = is_on(Optimization::Alarm) && options.epochs;
     options.skips_dispatch = is_on(Optimization::SkipDispatch);

@@ -1,7 +1,6 @@
 //! Holding a store to its deadline.
 
 use std::mem::offset_of;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -9,15 +8,26 @@ use wasm_frontend::Trap;
 use wasm_frontend::vm::Header;
 
 use super::instance::InstanceState;
+use super::pause::Pauser;
 use super::store::{StoreCore, StoreData};
 use crate::error::Result;
 use crate::settings::UpdateDeadline;
 
 impl<T> StoreData<T> {
-    /// Traps or asks the callback, if the deadline has passed.
+    /// Traps or asks the callback, if the deadline has passed. It is for a host function, so any pause comes when that ends.
     pub fn check_epoch(&mut self) -> Result<()> {
+        if !self.core.is_past_deadline() {
+            return Ok(());
+        }
         // SAFETY: this is the whole store, which starts with its core.
-        unsafe { StoreCore::check_epoch(NonNull::from(self).cast()) }
+        let (ticks, pauses) = unsafe { StoreCore::ask_for_time(NonNull::from(&mut *self).cast()) }?;
+        match self.core.flag_running_call().filter(|call| call.pauser.can_pause()) {
+            Some(call) => call.owes_pause |= pauses,
+            None if pauses => Pauser::NONE.give_way()?,
+            None => {}
+        }
+        self.core.set_epoch_deadline(ticks);
+        Ok(())
     }
 
     pub fn set_epoch_callback(
@@ -64,7 +74,8 @@ impl InstanceState {
 
 impl StoreCore {
     pub(crate) fn remove_epoch_callback(&mut self) {
-        self.on_deadline = None;
+        // Were there none, one that is running would be put back.
+        self.on_deadline = Some(Box::new(|_| Ok(UpdateDeadline::Interrupt)));
     }
 
     pub(crate) fn set_epoch_deadline(&mut self, ticks: u64) {
@@ -84,7 +95,7 @@ impl StoreCore {
         self.epoch_deadline().is_some_and(|deadline| self.engine.epoch() >= deadline)
     }
 
-    /// Traps or asks the callback, if the deadline has passed.
+    /// Traps or asks the callback, if the deadline has passed. It is for a builtin.
     ///
     /// # Safety
     ///
@@ -104,17 +115,33 @@ impl StoreCore {
     /// As for [`check_epoch`](Self::check_epoch).
     #[cold]
     pub(super) unsafe fn pass_deadline(mut store: NonNull<Self>) -> Result<()> {
-        // SAFETY: the borrow is ours, and is not used while the callback has it.
-        let mut callback = unsafe { store.as_mut() }.on_deadline.take().ok_or(Trap::Interrupt)?;
-        let decision = catch_unwind(AssertUnwindSafe(|| callback(store)));
-        // SAFETY: the callback has ended.
-        let core = unsafe { store.as_mut() };
-        core.on_deadline = Some(callback);
-        let decision = decision.unwrap_or_else(|payload| resume_unwind(payload));
-        match decision? {
-            UpdateDeadline::Interrupt => return Err(Trap::Interrupt.into()),
-            UpdateDeadline::Continue(ticks) => core.set_epoch_deadline(ticks),
+        // SAFETY: the borrow is ours, and no part of it lasts while the callback has it.
+        unsafe {
+            let pauser = store.as_ref().callers_pauser();
+            let (ticks, pauses) = Self::ask_for_time(store)?;
+            if pauses {
+                pauser.give_way()?;
+            }
+            store.as_mut().set_epoch_deadline(ticks);
         }
         Ok(())
+    }
+
+    /// How many more ticks the callback gives, and whether they come after a pause.
+    ///
+    /// # Safety
+    ///
+    /// As for [`check_epoch`](Self::check_epoch).
+    #[cold]
+    unsafe fn ask_for_time(store: NonNull<Self>) -> Result<(u64, bool)> {
+        // SAFETY: the caller vouches for the store.
+        let decision = unsafe {
+            Self::call_back(store, |core| &mut core.on_deadline, |callback| callback(store))
+        };
+        match decision.unwrap_or(Ok(UpdateDeadline::Interrupt))? {
+            UpdateDeadline::Interrupt => Err(Trap::Interrupt.into()),
+            UpdateDeadline::Continue(ticks) => Ok((ticks, false)),
+            UpdateDeadline::Yield(ticks) => Ok((ticks, true)),
+        }
     }
 }

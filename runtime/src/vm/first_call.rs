@@ -5,7 +5,7 @@ use std::ptr;
 
 use wasm_frontend::vm::FuncRef;
 
-use super::call::call_out;
+use super::exit::call_out;
 use super::instance::InstanceState;
 use crate::arch::{Cpu, Exit, Resume};
 use crate::compile::{FirstCall, selected};

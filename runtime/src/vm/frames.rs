@@ -109,6 +109,17 @@ pub(super) unsafe fn capture_backtrace(
     }
 }
 
+impl StoreCore {
+    /// Innermost first.
+    pub(crate) fn waiting_frames(&self) -> Vec<WasmFrame> {
+        // SAFETY: the store is borrowed, so all its calls are waiting for a host function or a builtin.
+        let frames = self.activation.map(|activation| unsafe {
+            capture_backtrace(self, activation.as_ref(), None, activation.as_ref().return_slot())
+        });
+        frames.unwrap_or_default()
+    }
+}
+
 /// How to go on at the innermost handler, if the activation has one.
 ///
 /// # Safety

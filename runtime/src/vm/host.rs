@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use wasm_frontend::vm::FuncRef;
 
-use super::call::{Failure, call_out};
+use super::exit::{Failure, call_out};
 use super::func::FuncHandle;
 use super::id::Handle;
 use super::instance::InstanceState;

@@ -14,6 +14,7 @@ use super::context::Context;
 use super::func::FuncHandle;
 use super::id::Handle;
 use super::module::ModuleState;
+use super::quota::Ticket;
 use super::size::span;
 use crate::sync::lock;
 
@@ -23,6 +24,7 @@ pub(crate) struct InstanceState {
     pub(super) context: Context,
     /// If it has one, other threads write the header's deadline, so there must be no reference to the whole header.
     pub(super) alarm: Option<Alarm>,
+    pub(super) _tickets: [Ticket; 3],
     pub(super) imported_funcs: Vec<FuncHandle>,
     pub(super) tables: Vec<usize>,
     pub(super) memories: Vec<usize>,

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use wasm_frontend::module::SegmentMode;
+use wasm_frontend::module::{ModuleInfo, SegmentMode};
 use wasm_frontend::vm::{Builtin, FuncRef, Routine};
 
 use super::block::Block;
 use super::context::Context;
+use super::engine::EngineState;
 use super::entries::Entries;
 use super::global::GlobalState;
 use super::id::Handle;
@@ -15,6 +16,9 @@ use super::instance::{InstanceState, Segment};
 use super::item::Item;
 use super::memory::MemoryState;
 use super::module::ModuleState;
+use super::quota::Ticket;
+use super::size::{SizeError, within};
+use super::storage::Start;
 use super::store::{StoreCore, StoreData};
 use crate::arch::Cpu;
 use crate::error::Result;
@@ -32,7 +36,8 @@ pub(crate) fn instantiate<T>(
 ) -> Result<Handle> {
     let core = &mut store.core;
     core.admit_instance()?;
-    let mut instance = InstanceState::new(core, module);
+    let tickets = take_from_pool(&core.engine, module.info())?;
+    let mut instance = InstanceState::new(core, module, tickets);
     for item in imports {
         instance.import(core, item);
     }
@@ -51,6 +56,16 @@ pub(crate) fn instantiate<T>(
     Ok(instance.handle)
 }
 
+fn take_from_pool(engine: &EngineState, info: &ModuleInfo) -> Result<[Ticket; 3], SizeError> {
+    let memories = info.memories.len() as u64 - u64::from(info.imported.memories);
+    let tables = info.tables.len() as u64 - u64::from(info.imported.tables);
+    if let Some(pool) = &engine.config().pool {
+        within("module", "memories", 0, memories, pool.max_memories_per_module.into())?;
+        within("module", "tables", 0, tables, pool.max_tables_per_module.into())?;
+    }
+    engine.quotas.instance(memories, tables)
+}
+
 /// Gives `item` the next index of a space.
 fn add<T>(space: &mut Vec<T>, item: T) -> u32 {
     space.push(item);
@@ -58,11 +73,12 @@ fn add<T>(space: &mut Vec<T>, item: T) -> u32 {
 }
 
 impl InstanceState {
-    fn new(core: &StoreCore, module: &Arc<ModuleState>) -> Self {
+    fn new(core: &StoreCore, module: &Arc<ModuleState>, tickets: [Ticket; 3]) -> Self {
         let (info, layout) = (module.info(), module.layout());
         let spare = lock(&module.template.spare_context).take();
         let has_records = spare.is_some();
-        let block = spare.unwrap_or_else(|| Block::zeroed(layout.size() as usize));
+        let block = spare
+            .unwrap_or_else(|| Block::zeroed_before(layout.size() as usize, layout.func_ref(0)));
         let mut context = Context::new(block);
         let header = context.header_mut();
         (header.stack_limit, header.overflow) = (core.stack_limit, core.overflow.address());
@@ -75,13 +91,20 @@ impl InstanceState {
             Routine::ALL.iter().map(|&routine| Cpu::routine(routine)),
         );
         context.write_all(layout.type_info(0), module.types().iter().map(|ty| ty.address()));
-        if !has_records {
+        let records = module.template.records(module, Cpu::first_call_entry::<Entries>());
+        if let Some(table) = module.shared_table() {
+            context.write(layout.sharing(0), 1u64);
+            for &place in &table.reachable {
+                context.write(
+                    layout.func_ref(place),
+                    FuncRef { context: context.address(), ..records[place as usize] },
+                );
+            }
+        } else if !has_records {
             let address = context.address();
-            let records =
-                module.template.records(module, Cpu::first_call_entry::<Entries>()).iter();
             context.write_all(
                 layout.func_ref(0),
-                records.map(|&record| FuncRef { context: address, ..record }),
+                records.iter().map(|&record| FuncRef { context: address, ..record }),
             );
         }
         InstanceState {
@@ -89,6 +112,7 @@ impl InstanceState {
             handle: Handle::new(core.id, core.instances.len()),
             context,
             alarm: None,
+            _tickets: tickets,
             imported_funcs: Vec::with_capacity(info.imported.functions as usize),
             tables: Vec::new(),
             memories: Vec::new(),
@@ -142,7 +166,11 @@ impl InstanceState {
             .map(|index| (module.memory_type(index), self.context.cell(layout.memory(index))));
         let (first_memory, first_table) = (core.memories.len(), core.tables.len());
         let image = module.template.data_image(module, core.engine.config());
-        core.add_storage(memories.collect(), tables.collect(), image)?;
+        core.add_storage(
+            memories.collect(),
+            tables.collect(),
+            Start { image, table: module.shared_table() },
+        )?;
         self.memories.extend(first_memory..core.memories.len());
         self.tables.extend(first_table..core.tables.len());
 
@@ -229,7 +257,8 @@ impl InstanceState {
     fn apply_segments<T>(&self, store: &mut StoreData<T>) -> Result<()> {
         let (elements, offsets) =
             (&self.module.info().elements, self.module.template.offsets(&self.module));
-        for (index, segment) in elements.iter().enumerate() {
+        let is_filled = self.module.shared_table().is_some();
+        for (index, segment) in elements.iter().enumerate().filter(|_| !is_filled) {
             let SegmentMode::Active { target, offset } = &segment.mode else { continue };
             let (to, count) = (self.evaluate(store, offset)? as u64, segment.items.len() as u64);
             let core = &mut store.core;

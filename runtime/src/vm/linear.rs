@@ -85,7 +85,16 @@ impl Linear {
     ) -> Result<Self, SizeError> {
         let style =
             MemoryStyle::of(&ty.to_wasm(), engine.settings().options.explicit_bounds_checks);
+        if style == MemoryStyle::Movable && !engine.config().memory_may_move {
+            return Err(SizeError::Forbidden("memory that may move, as one with checks does"));
+        }
+        if ty.is_shared() && !engine.config().shared_memory {
+            return Err(SizeError::Forbidden("shared memory"));
+        }
         let mut max_pages = max_pages(&ty);
+        if let Some(pool) = &engine.config().pool {
+            max_pages = max_pages.min(pool.max_memory_size as u64 / ty.page_size());
+        }
         let reserved = match style {
             MemoryStyle::Guarded => Some(MEMORY_RESERVATION),
             MemoryStyle::Checked => {
@@ -171,6 +180,10 @@ impl Linear {
     #[inline]
     fn length(&self) -> usize {
         (self.ty.minimum() * self.ty.page_size()) as usize
+    }
+
+    pub fn start(&self) -> *mut u8 {
+        std::ptr::with_exposed_provenance_mut(self.reservation.address())
     }
 
     #[inline]

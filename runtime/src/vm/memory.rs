@@ -44,10 +44,11 @@ impl MemoryState {
         }
     }
 
-    pub fn page_size(&self) -> u64 {
+    /// Its minimum is the current size.
+    pub fn ty(&self) -> MemoryType {
         match self {
-            MemoryState::Own(memory) => memory.ty.page_size(),
-            MemoryState::Shared(memory) => memory.memory().ty.page_size(),
+            MemoryState::Own(memory) => memory.ty(),
+            MemoryState::Shared(memory) => memory.memory().ty(),
         }
     }
 

@@ -3,7 +3,7 @@
 use wasm_frontend::Trap;
 
 use super::frames::visit_references;
-use super::gc::{Allocator, Root, Visit, visit_bits};
+use super::gc::{Allocator, Heap, Root, Visit, visit_bits};
 use super::store::StoreCore;
 use crate::types::Record;
 
@@ -11,7 +11,17 @@ impl StoreCore {
     #[inline]
     pub(crate) fn allocator(&mut self) -> Allocator<'_, impl FnMut(Visit) -> usize> {
         let StoreCore {
-            heap, engine, limits, globals, tables, segments, modules, activation, ..
+            heap,
+            engine,
+            limits,
+            globals,
+            tables,
+            segments,
+            modules,
+            activation,
+            limiter,
+            pauser,
+            ..
         } = self;
         let roots = |visit: Visit| {
             for global in globals.iter_mut().filter(|global| global.is_traced()) {
@@ -29,7 +39,15 @@ impl StoreCore {
         let config = engine.config();
         let (is_stressed, wants_huge_pages) = (config.gc_stress, config.wants_huge_pages());
         let limit = config.max_gc_heap.min(limits.gc_heap_size as usize);
-        Allocator { heap, limit, is_stressed, wants_huge_pages, roots }
+        Allocator {
+            heap,
+            limit,
+            is_stressed,
+            wants_huge_pages,
+            limiter: limiter.as_mut(),
+            pauser: *pauser,
+            roots,
+        }
     }
 
     /// `bits` must be an `i31`, or an object of this store that no collection has passed over.
@@ -69,5 +87,13 @@ impl StoreCore {
         self.buy_elements(record, length.into(), |core| {
             core.allocator().allocate_filled_array(record, length, bits)
         })
+    }
+}
+
+impl Heap {
+    /// All the elements of an array of numbers.
+    pub(crate) fn array_bytes_mut(&mut self, array: u64) -> &mut [u8] {
+        let all = self.elements(array, 0, self.length(array).into()).expect("that is its length");
+        self.bytes_mut(all.place)
     }
 }

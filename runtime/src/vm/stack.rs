@@ -1,10 +1,11 @@
 //! How far down the stack generated code may go.
 //!
 //! A store's calls share one budget. The host may use any amount of stack between two of them, and may go
-//! on to another stack, whose bounds are unknown unless it is a thread's own. Neither renews the budget.
+//! on to another stack, whose bounds are unknown unless it is a thread's own or an async call's. Neither renews the budget.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Mutex;
 
 use crate::os;
@@ -17,11 +18,27 @@ const MAX_RESERVE: usize = 256 << 10;
 /// The floor of a stack whose bounds are unknown.
 const UNKNOWN: usize = 0;
 
+/// A stack whose size is known.
 #[derive(Clone, Copy)]
-struct ThreadStack {
+pub(super) struct StackBounds {
     low: usize,
     high: usize,
     floor: usize,
+}
+
+impl StackBounds {
+    #[inline]
+    pub fn new(bounds: Range<usize>) -> Self {
+        let reserve = (bounds.len() / 3).clamp(MIN_RESERVE, MAX_RESERVE);
+        StackBounds { low: bounds.start, high: bounds.end, floor: bounds.start + reserve }
+    }
+
+    /// Says which stack the thread is on, and gives the one before.
+    #[cfg(feature = "async")]
+    #[inline(never)]
+    pub fn make_current(stack: Option<Self>) -> Option<Self> {
+        CURRENT.replace(stack)
+    }
 }
 
 /// Where the outermost call stands on each stack of unknown bounds, whatever its store. Such a stack may
@@ -29,13 +46,15 @@ struct ThreadStack {
 static OUTERMOST: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
 
 thread_local! {
-    static THREAD_STACK: Cell<Option<ThreadStack>> = const { Cell::new(None) };
+    /// That of the async call which the thread is running, or else its own. What uses it is never inlined, since a frame may
+    /// move to another thread.
+    static CURRENT: Cell<Option<StackBounds>> = const { Cell::new(None) };
 }
 
 /// The lowest limit that the stack which holds `here` allows.
-#[inline]
+#[inline(never)]
 fn floor_under(here: usize) -> usize {
-    match THREAD_STACK.get() {
+    match CURRENT.get() {
         Some(stack) if (stack.low..stack.high).contains(&here) => stack.floor,
         Some(_) => UNKNOWN,
         None => measure_thread_stack(here),
@@ -45,14 +64,12 @@ fn floor_under(here: usize) -> usize {
 #[cold]
 #[inline(never)]
 fn measure_thread_stack(here: usize) -> usize {
-    let bounds = os::thread_stack().unwrap_or(0..0);
-    let reserve = (bounds.len() / 3).clamp(MIN_RESERVE, MAX_RESERVE);
-    THREAD_STACK.set(Some(ThreadStack {
-        low: bounds.start,
-        high: bounds.end,
-        floor: bounds.start + reserve,
-    }));
+    CURRENT.set(Some(StackBounds::new(os::thread_stack().unwrap_or(0..0))));
     floor_under(here)
+}
+
+pub(crate) fn measure_stack() {
+    floor_under(0);
 }
 
 /// Keeps a place among [`OUTERMOST`].

@@ -6,25 +6,28 @@ use std::sync::atomic::Ordering::Relaxed;
 use wasm_frontend::vm::{Header, Pins};
 
 use super::block::Cell;
-use super::linear::DataImage;
-use super::linear::SOME_UNGUARDED;
+use super::limiter::{Growth, Limiter, Question, Resource};
+use super::linear::{DataImage, SOME_UNGUARDED};
 use super::memory::MemoryState;
 use super::shared::SharedState;
-use super::size::SizeError;
+use super::shared_table::SharedTable;
+use super::size::{self, SizeError};
 use super::store::StoreCore;
 use super::table::TableState;
 use crate::arch::{NOT_PINNED, has_room_for_limit};
+use crate::error::{Error, ErrorKind};
 use crate::sync::lock;
 use crate::types::{MemoryType, TableType};
 
-/// The new total, unless `added` takes it past the limit.
-fn within(what: &'static str, used: u64, added: u64, limit: u64) -> Result<u64, SizeError> {
-    let size = used.saturating_add(added);
-    if size <= limit || added == 0 {
-        Ok(size)
-    } else {
-        Err(SizeError::Limit { what: "store", unit: what, size, limit })
-    }
+fn within(unit: &'static str, used: u64, added: u64, limit: u64) -> Result<u64, SizeError> {
+    size::within("store", unit, used, added, limit)
+}
+
+/// What the first memory and the first table start with, rather than zeros.
+#[derive(Default)]
+pub(crate) struct Start<'a> {
+    pub(super) image: Option<&'a DataImage>,
+    pub(super) table: Option<&'a SharedTable>,
 }
 
 const MEMORY: &str = "bytes of memory";
@@ -32,20 +35,69 @@ const ELEMENTS: &str = "table elements";
 
 impl StoreCore {
     pub(super) fn admit_instance(&self) -> Result<(), SizeError> {
-        within("instances", self.instances.len() as u64, 1, self.limits.instances).map(drop)
+        let limit = self.most(self.limits.instances, |limiter| limiter.instances);
+        within("instances", self.instances.len() as u64, 1, limit).map(drop)
     }
 
-    /// Makes all these memories and tables, or none. The tables are full of nulls, and the first memory
-    /// may start with `image`.
+    /// The lower of the store's own limit and its limiter's.
+    fn most(&self, own: u64, other: fn(&Limiter) -> u64) -> u64 {
+        self.limiter.as_ref().map_or(own, |limiter| other(limiter).min(own))
+    }
+
+    /// Fails unless the limiter and the engine's pool allow it.
+    fn admit(
+        &mut self,
+        growth @ Growth { resource, desired, .. }: Growth,
+    ) -> Result<(), SizeError> {
+        let pool = self.engine.config().pool.as_ref();
+        let (what, unit, most) = match resource {
+            Resource::Memory => ("memory", "bytes", pool.map(|pool| pool.max_memory_size)),
+            Resource::Table => ("table", "elements", pool.map(|pool| pool.table_elements)),
+        };
+        if let Some(limit) = most.filter(|&most| desired > most) {
+            return Err(SizeError::Limit { what, unit, size: desired as u64, limit: limit as u64 });
+        }
+        let is_allowed = self.ask(Question::MayGrow(growth))?;
+        if is_allowed { Ok(()) } else { Err(SizeError::Refused { what, unit, size: desired }) }
+    }
+
+    fn ask(&mut self, question: Question) -> Result<bool, SizeError> {
+        let Some(limiter) = &mut self.limiter else { return Ok(true) };
+        (limiter.answers)(question, self.pauser).map_err(SizeError::Stop)
+    }
+
+    /// Does `work` if it is admitted, and tells the limiter if it then fails.
+    fn grow(
+        &mut self,
+        growth: Growth,
+        work: impl FnOnce(&mut Self) -> Result<u64, SizeError>,
+    ) -> Result<u64, SizeError> {
+        if growth.desired != growth.current {
+            self.admit(growth)?;
+        }
+        let outcome = work(self);
+        if let (Err(error), Some(_)) = (&outcome, &self.limiter)
+            && !matches!(error, SizeError::Stop(_))
+        {
+            self.ask(Question::Failed(growth.resource, Error::of_kind(ErrorKind::Limit, error)))?;
+        }
+        outcome
+    }
+
+    /// Makes all these memories and tables, or none.
     pub(crate) fn add_storage(
         &mut self,
         memories: Vec<(MemoryType, Cell)>,
         tables: Vec<(TableType, Cell)>,
-        mut image: Option<&DataImage>,
+        Start { mut image, mut table }: Start,
     ) -> Result<(), SizeError> {
         let limits = self.limits;
-        within("memories", self.memories.len() as u64, memories.len() as u64, limits.memories)?;
-        within("tables", self.tables.len() as u64, tables.len() as u64, limits.tables)?;
+        let most = self.most(limits.memories, |limiter| limiter.memories);
+        within("memories", self.memories.len() as u64, memories.len() as u64, most)?;
+        let most = self.most(limits.tables, |limiter| limiter.tables);
+        within("tables", self.tables.len() as u64, tables.len() as u64, most)?;
+        memories.iter().try_for_each(|(ty, _)| self.admit(memory_growth(ty, 0, ty.minimum())))?;
+        tables.iter().try_for_each(|(ty, _)| self.admit(table_growth(ty, 0, ty.minimum())))?;
         let bytes = memories
             .iter()
             .map(|(ty, _)| ty.minimum().saturating_mul(ty.page_size()))
@@ -60,7 +112,10 @@ impl StoreCore {
                 let memories = memories.into_iter().map(|(ty, cell)| {
                     MemoryState::new(&self.engine, ty, cell, limits.memory_size, image.take())
                 });
-                let tables = tables.into_iter().map(|(ty, cell)| TableState::new(ty, cell));
+                let tables = tables.into_iter().map(|(ty, cell)| match table.take() {
+                    Some(shared) => Ok(TableState::standing_for(ty, cell, shared.extent())),
+                    None => TableState::new(ty, cell),
+                });
                 let made = (
                     memories.collect::<Result<Vec<_>, _>>()?,
                     tables.collect::<Result<Vec<_>, _>>()?,
@@ -79,6 +134,7 @@ impl StoreCore {
         &mut self,
         ty: MemoryType,
     ) -> Result<Arc<SharedState>, SizeError> {
+        self.admit(memory_growth(&ty, 0, ty.minimum()))?;
         let (bytes, limit) = (ty.minimum().saturating_mul(ty.page_size()), self.limits.memory_size);
         self.memory_size.raise(|total| {
             let raised = within(MEMORY, *total, bytes, limit)?;
@@ -96,8 +152,13 @@ impl StoreCore {
 
     /// Returns the size before.
     pub(crate) fn grow_memory(&mut self, index: usize, delta: u64) -> Result<u64, SizeError> {
+        let ty = self.memories[index].ty();
+        self.grow(memory_growth(&ty, ty.minimum(), delta), |core| core.add_pages(index, delta))
+    }
+
+    fn add_pages(&mut self, index: usize, delta: u64) -> Result<u64, SizeError> {
         let memory = &mut self.memories[index];
-        let bytes = delta.saturating_mul(memory.page_size());
+        let bytes = delta.saturating_mul(memory.ty().page_size());
         let before = self.memory_size.raise(|total| {
             let raised = within(MEMORY, *total, bytes, self.limits.memory_size)?;
             memory.grow(delta).inspect(|_| *total = raised)
@@ -153,12 +214,6 @@ impl StoreCore {
         self.memories.iter().any(MemoryState::is_unguarded)
     }
 
-    /// Fails if a limit keeps the table from growing.
-    pub(super) fn admit_elements(&self, index: usize, delta: u64) -> Result<(), SizeError> {
-        within(ELEMENTS, self.table_elements.total(), delta, self.limits.table_elements)?;
-        self.tables[index].size_after(delta).map(drop)
-    }
-
     /// Returns the size before.
     pub(crate) fn grow_table(
         &mut self,
@@ -166,9 +221,49 @@ impl StoreCore {
         delta: u64,
         init: u64,
     ) -> Result<u64, SizeError> {
+        let ty = self.tables[index].ty();
+        self.grow(table_growth(&ty, ty.minimum(), delta), |core| {
+            core.add_elements(index, delta, init)
+        })
+    }
+
+    /// The same for a guest, which pays for each element unless it cannot be had.
+    pub(super) fn buy_table_elements(
+        &mut self,
+        index: usize,
+        delta: u64,
+        init: u64,
+    ) -> Result<u64, SizeError> {
+        let ty = self.tables[index].ty();
+        self.grow(table_growth(&ty, ty.minimum(), delta), |core| {
+            within(ELEMENTS, core.table_elements.total(), delta, core.limits.table_elements)?;
+            core.tables[index].size_after(delta)?;
+            let bought = core.buy(delta, |core| core.add_elements(index, delta, init));
+            bought.map_err(|trap| SizeError::Stop(trap.into()))?
+        })
+    }
+
+    fn add_elements(&mut self, index: usize, delta: u64, init: u64) -> Result<u64, SizeError> {
         self.table_elements.raise(|total| {
             let raised = within(ELEMENTS, *total, delta, self.limits.table_elements)?;
             self.tables[index].grow(delta, init).inspect(|_| *total = raised)
         })
+    }
+}
+
+/// From `size` pages, by `delta`.
+fn memory_growth(ty: &MemoryType, size: u64, delta: u64) -> Growth {
+    let bytes = |pages: u64| pages.saturating_mul(ty.page_size()) as usize;
+    let (current, desired) = (bytes(size), bytes(size.saturating_add(delta)));
+    Growth { resource: Resource::Memory, current, desired, maximum: ty.maximum().map(bytes) }
+}
+
+fn table_growth(ty: &TableType, size: u64, delta: u64) -> Growth {
+    let (current, desired) = (size as usize, size.saturating_add(delta) as usize);
+    Growth {
+        resource: Resource::Table,
+        current,
+        desired,
+        maximum: ty.maximum().map(|most| most as usize),
     }
 }

@@ -31,6 +31,12 @@ impl TableState {
         Ok(table)
     }
 
+    /// One that shows generated code elements which are elsewhere. It must be replaced before the runtime uses it.
+    pub(super) fn standing_for(ty: TableType, mut cell: Cell, elements: Extent) -> Self {
+        cell.set_extent(elements);
+        TableState { elements: Vec::new(), declared: ty, cell }
+    }
+
     pub fn ty(&self) -> TableType {
         let mut ty = self.declared.clone();
         ty.limits.minimum = self.size();

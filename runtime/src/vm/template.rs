@@ -8,6 +8,7 @@ use wasm_frontend::vm::{FuncRef, MemoryStyle};
 
 use super::block::Block;
 use super::linear::DataImage;
+use super::shared_table::SharedTable;
 use crate::arch::Cpu;
 use crate::compile::Compiled;
 use crate::os::{Image, page_size};
@@ -25,7 +26,8 @@ pub(super) struct Template {
     /// on its address, so the next instance need not write them.
     pub(super) spare_context: Mutex<Option<Block>>,
     offsets: OnceLock<Box<[Offsets]>>,
-    has_been_instantiated: AtomicBool,
+    shared_table: OnceLock<Option<SharedTable>>,
+    pub(super) has_been_instantiated: AtomicBool,
     data_image: OnceLock<Option<DataImage>>,
 }
 
@@ -40,6 +42,16 @@ impl Template {
             context: 0,
         };
         self.records.get_or_init(|| module.info().referenced.iter().map(record).collect())
+    }
+
+    /// The same, once the module has an instance.
+    pub(super) fn known_records(&self) -> &[FuncRef] {
+        self.records.get().expect("there is an instance")
+    }
+
+    /// Either every instance of the module starts with it, or there is none.
+    pub(super) fn shared_table(&self, module: &Compiled, config: &Config) -> Option<&SharedTable> {
+        self.shared_table.get_or_init(|| SharedTable::of(module, config.compiler.options)).as_ref()
     }
 
     /// For each element segment that has only the module's own functions, where those are in a context.

@@ -43,9 +43,10 @@ pub(super) unsafe fn record_trap(pc: usize, sp: usize, fuel: i64) -> *const Resu
         if call.counts_fuel {
             core.fuel.left = fuel;
         }
-        let (module, site, trap) = trap_at(core, pc).expect("the handler found the trap");
         // A run of operators is paid for in advance, so it would not have got this far.
-        let cause = Cause::Error(if core.fuel.left < 0 { Trap::OutOfFuel } else { trap }.into());
+        let shortage = core.fuel.spend(0).err();
+        let (module, site, trap) = trap_at(core, pc).expect("the handler found the trap");
+        let cause = Cause::Error(shortage.unwrap_or(trap).into());
         let innermost = Some(WasmFrame::new(module, &site));
         let frames = capture_backtrace(
             core,

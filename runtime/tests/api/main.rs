@@ -1,8 +1,12 @@
 //! The embedding API, used as a host uses it.
 
 mod alarms;
+#[cfg(feature = "async")]
+mod asynchronous;
 mod bounds;
+mod cache;
 mod calls;
+mod chains;
 mod collector;
 mod copies;
 mod coroutines;
@@ -11,7 +15,9 @@ mod exceptions;
 mod fickle;
 mod frames;
 mod fuel;
+mod hooks;
 mod lazy;
+mod limiter;
 mod linking;
 mod loading;
 mod mapped;
@@ -20,11 +26,14 @@ mod moving;
 mod pins;
 mod precision;
 mod saved;
+mod settings;
+mod shared_tables;
 mod sharing;
 mod sizes;
 mod stacks;
 mod storage;
 mod streaming;
+mod surface;
 mod threads;
 mod traps;
 mod types;

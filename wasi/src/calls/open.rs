@@ -56,7 +56,7 @@ impl Call<'_> {
 
         let may_wait = !flags.contains(FdFlags::NONBLOCK) && !open.contains(OpenFlags::DIRECTORY);
         let options = |flags| host_options(lookup, open, flags, reads, writes);
-        let file = if may_wait && self.patience.deadline.is_some() {
+        let file = if may_wait && self.patience.is_limited() {
             open_patiently(dir, path, &options(flags | FdFlags::NONBLOCK), self.patience)?
         } else {
             let options = options(flags);

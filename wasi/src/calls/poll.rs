@@ -5,11 +5,10 @@ use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags};
+use rustix::event::PollFlags;
 
 use super::Call;
-use crate::abi::{Clock, Event, FileType, Rights, Version};
-use crate::context::Guest;
+use crate::abi::{Clock, Event, FileType, Rights};
 use crate::descriptor::Resource;
 use crate::errno::{Errno, Result};
 use crate::memory::{Out, field};
@@ -64,7 +63,7 @@ impl Call<'_> {
         let _pending = Pending::new(&self.wasi.subscriptions, count)?;
         let waited = self.patience.elapsed();
         let subscriptions = (self.memory.get(input).chunks_exact(size))
-            .map(|record| subscribe(self.wasi, self.version, record, waited))
+            .map(|record| subscribe(self, record, waited))
             .collect::<Result<Vec<_>>>()?;
         let events = wait(&subscriptions, self.patience)?;
         for (&event, slot) in events.iter().zip(slots) {
@@ -77,8 +76,7 @@ impl Call<'_> {
 
 /// Decodes a subscription into the event to report and when to report it.
 fn subscribe(
-    wasi: &Guest,
-    version: Version,
+    call @ Call { wasi, version, .. }: &Call,
     record: &[u8],
     waited: Duration,
 ) -> Result<(Event, Condition)> {
@@ -87,7 +85,7 @@ fn subscribe(
     let (right, interest) = match kind {
         KIND_CLOCK => {
             let clock = &record[version.clock_offset()..];
-            return Ok((event, Condition::Elapsed(timeout(wasi, clock, waited)?)));
+            return Ok((event, Condition::Elapsed(timeout(call, clock, waited)?)));
         }
         KIND_READ => (Rights::FD_READ, PollFlags::IN),
         KIND_WRITE => (Rights::FD_WRITE, PollFlags::OUT),
@@ -115,7 +113,11 @@ fn subscribe(
 }
 
 /// From the start of the call, which was `waited` ago.
-fn timeout(wasi: &Guest, record: &[u8], waited: Duration) -> Result<Duration> {
+fn timeout(
+    Call { wasi, patience, .. }: &Call,
+    record: &[u8],
+    waited: Duration,
+) -> Result<Duration> {
     let clock = u32::from_le_bytes(field(record, 0));
     // The CPU clocks would stand still during the wait.
     let Some(clock @ (Clock::Realtime | Clock::Monotonic)) = Clock::from_id(clock) else {
@@ -124,7 +126,15 @@ fn timeout(wasi: &Guest, record: &[u8], waited: Duration) -> Result<Duration> {
     let time = u64::from_le_bytes(field(record, 8));
     match u16::from_le_bytes(field(record, 24)) {
         0 => Ok(Duration::from_nanos(time)),
-        ABSOLUTE_TIME => Ok(waited + Duration::from_nanos(time.saturating_sub(wasi.now(clock)))),
+        // Such a clock may stand still, so only its first reading counts.
+        ABSOLUTE_TIME if wasi.clocks.is_replaced(clock) => {
+            let first = patience.readings[usize::from(clock == Clock::Monotonic)]
+                .get_or_init(|| wasi.clocks.now(clock));
+            Ok(Duration::from_nanos(time.saturating_sub(*first)))
+        }
+        ABSOLUTE_TIME => {
+            Ok(waited + Duration::from_nanos(time.saturating_sub(wasi.clocks.now(clock))))
+        }
         _ => Err(Errno::INVAL),
     }
 }
@@ -149,13 +159,9 @@ fn wait(subscriptions: &[(Event, Condition)], patience: &Patience) -> Result<Vec
             }
         }
     }
-    let mut polled: Vec<_> = interests
-        .into_iter()
-        .map(|(fd, interest)| PollFd::from_borrowed_fd(fd, interest))
-        .collect();
-
     loop {
-        patience.poll(&mut polled, limit.map(|limit| limit.saturating_sub(patience.elapsed())))?;
+        let states = patience
+            .poll(&interests, limit.map(|limit| limit.saturating_sub(patience.elapsed())))?;
         let elapsed = patience.elapsed();
         let events: Vec<_> = subscriptions
             .iter()
@@ -165,7 +171,7 @@ fn wait(subscriptions: &[(Event, Condition)], patience: &Patience) -> Result<Vec
                 Condition::Host(ref resource, interest) => {
                     let fd = resource.may_block()?;
                     let other_direction = (PollFlags::IN | PollFlags::OUT) - interest;
-                    let state = polled[positions[&fd.as_raw_fd()]].revents();
+                    let state = states[positions[&fd.as_raw_fd()]];
                     host_event(event, fd, state - other_direction)
                 }
             })

@@ -1,9 +1,7 @@
 //! Arguments, environment, randomness, signals and scheduling.
 
-use rustix::rand::{GetRandomFlags, getrandom};
-
 use super::Call;
-use crate::errno::{Errno, Result, retry};
+use crate::errno::{Errno, Result};
 use crate::memory::{GuestMemory, Out};
 use crate::patience::PIECE;
 
@@ -28,12 +26,8 @@ impl Call<'_> {
         let buffer = self.memory.array(buffer, len, 1)?;
         let piece = self.memory.piece(self.patience.piece(PIECE));
         self.patience.in_pieces(buffer.len(), piece, |range| {
-            self.memory.fill(buffer.start + range.start..buffer.start + range.end, |mut rest| {
-                while !rest.is_empty() {
-                    let filled = retry(|| getrandom(&mut *rest, GetRandomFlags::empty()))?;
-                    rest = &mut rest[filled..];
-                }
-                Ok(range.len())
+            self.memory.fill(buffer.start + range.start..buffer.start + range.end, |bytes| {
+                self.wasi.randomness.fill(bytes).map(|()| range.len())
             })
         })?;
         Ok(())
@@ -45,7 +39,11 @@ impl Call<'_> {
     }
 
     pub fn sched_yield(&mut self) -> Result {
-        std::thread::yield_now();
+        if !self.patience.is_async {
+            std::thread::yield_now();
+        } else if self.patience.outcome.replace(Some(Ok(0))).is_none() {
+            return Err(Errno::DEADLINE);
+        }
         Ok(())
     }
 }

@@ -4,6 +4,7 @@ use std::io::IoSliceMut;
 use std::os::fd::{AsFd, BorrowedFd};
 
 use rustix::event::PollFlags;
+use rustix::io::ReadWriteFlags;
 use rustix::{fs, io};
 
 use super::Call;
@@ -14,21 +15,24 @@ use crate::descriptor::{Descriptor, Resource};
 use crate::errno::{Errno, Result, retry};
 use crate::memory::{GuestMemory, MAX_STAGED, Out};
 use crate::patience::{PIECE, Patience};
-use crate::stream::Stream;
+use crate::stream::{MAX_HANDED_OVER, Stream};
 use crate::sync::lock;
 
 /// Linux's `PIPE_BUF`: a pipe that polls as writable has room for this much, and maybe no more.
 const PIPE_BUF: usize = 4096;
 
-impl Call<'_> {
+impl<'a> Call<'a> {
     pub fn fd_read(&mut self, fd: u32, iovecs: u32, count: u32, out: Out<u32>) -> Result {
-        let (patience, turn) = (self.patience, &self.wasi.turn);
+        let (patience, turn, fetches) = (self.patience, &self.wasi.turn, self.fetches());
         self.transfer(fd, out, |descriptor, memory| {
             descriptor.require(Rights::FD_READ)?;
             let (resource, buffers) =
                 (&descriptor.resource, patience.buffers(memory, iovecs, count)?);
             if let Some(file) = regular_file(resource, buffers.total() > PIECE)? {
-                return fill(buffers, memory, patience, |_, slices| io::readv(file, slices));
+                return fill(buffers, memory, patience, |_, slices| {
+                    fetch(file, None, slices, fetches)?;
+                    retry(|| io::readv(file, slices))
+                });
             }
             // Anything else is read once, since a second read could block after the first had data.
             buffers.part(0..patience.piece(PIECE)).read_once(memory, |buffer| {
@@ -66,11 +70,14 @@ impl Call<'_> {
     }
 
     pub fn fd_pread(&mut self, fd: u32, iovecs: u32, count: u32, at: u64, out: Out<u32>) -> Result {
-        let patience = self.patience;
+        let (patience, fetches) = (self.patience, self.fetches());
         self.transfer(fd, out, |descriptor, memory| {
             let file = &descriptor.file(Rights::FD_READ | Rights::FD_SEEK)?;
             let (at, buffers) = (file_offset(at)?, patience.buffers(memory, iovecs, count)?);
-            fill(buffers, memory, patience, |done, slices| io::preadv(file, slices, at + done))
+            fill(buffers, memory, patience, |done, slices| {
+                fetch(file.as_fd(), Some(at + done), slices, fetches)?;
+                retry(|| io::preadv(file, slices, at + done))
+            })
         })
     }
 
@@ -95,6 +102,11 @@ impl Call<'_> {
         })
     }
 
+    /// Its patience, if it must not wait for a disk.
+    fn fetches(&self) -> Option<&'a Patience> {
+        Some(self.patience).filter(|patience| patience.is_async && !self.wasi.may_block_on_files)
+    }
+
     /// Runs `body` on a descriptor, and gives the guest the number of bytes moved.
     fn transfer(
         &mut self,
@@ -116,6 +128,34 @@ impl Call<'_> {
     }
 }
 
+/// Has another thread bring bytes of a file into the kernel's cache, unless both ends of them are there. `at` is their offset,
+/// if it is not the file's own.
+fn fetch(
+    file: BorrowedFd,
+    at: Option<u64>,
+    slices: &[IoSliceMut],
+    patience: Option<&Patience>,
+) -> Result {
+    let Some(patience) = patience.filter(|patience| patience.outcome.take().is_none()) else {
+        return Ok(());
+    };
+    let (at, len) = (
+        at.map_or_else(|| fs::tell(file), Ok)?,
+        slices.iter().map(|slice| slice.len()).sum::<usize>(),
+    );
+    let is_missing = |at| {
+        io::preadv2(file, &mut [IoSliceMut::new(&mut [0])], at, ReadWriteFlags::NOWAIT)
+            == Err(io::Errno::AGAIN)
+    };
+    if len > 0 && (is_missing(at) || is_missing(at + len as u64 - 1)) {
+        let file = file.try_clone_to_owned()?;
+        // The read that follows gives any error.
+        patience
+            .hand_over(|| move || Ok(io::pread(file, &mut vec![0; len][..], at).unwrap_or(0)))?;
+    }
+    Ok(())
+}
+
 /// The descriptor of a regular file. An inherited stream is often redirected to one, but finding
 /// that out takes a system call, so it is done only for a transfer that `is_long`.
 fn regular_file(resource: &Resource, is_long: bool) -> Result<Option<BorrowedFd<'_>>> {
@@ -130,6 +170,9 @@ fn regular_file(resource: &Resource, is_long: bool) -> Result<Option<BorrowedFd<
 
 /// How much of `total` bytes one write can take without blocking past the deadline.
 fn write_piece(patience: &Patience, resource: &Resource, total: usize) -> Result<usize> {
+    if matches!(resource, Resource::Stream(stream) if stream.is_handed_over(patience)) {
+        return Ok(MAX_HANDED_OVER);
+    }
     let careful = patience.piece(PIPE_BUF);
     let blocks =
         resource.may_block().is_some() && regular_file(resource, total > careful)?.is_none();
@@ -141,7 +184,7 @@ fn fill(
     buffers: &Buffers,
     memory: &mut GuestMemory,
     patience: &Patience,
-    mut read: impl FnMut(u64, &mut [IoSliceMut]) -> io::Result<usize>,
+    mut read: impl FnMut(u64, &mut [IoSliceMut]) -> Result<usize>,
 ) -> Result<usize> {
     let total = buffers.total();
     let mut piece = patience.piece(PIECE);
@@ -153,8 +196,8 @@ fn fill(
         if part.are_scattered()
             && let Some(mut slices) = part.slices_mut(memory)
         {
-            return retry(|| read(done, &mut slices));
+            return read(done, &mut slices);
         }
-        part.read_once(memory, |buffer| retry(|| read(done, &mut [IoSliceMut::new(buffer)])))
+        part.read_once(memory, |buffer| read(done, &mut [IoSliceMut::new(buffer)]))
     })
 }

@@ -2,11 +2,11 @@
 
 use std::mem::offset_of;
 
-use lowir::Action::{BrLink, BrTail, Convert, Load, Ret, ServeIf, Store};
+use lowir::Action::{BrLink, BrTail, Cmp, Convert, Load, Ret, ServeIf, Store};
 use lowir::Type::{F32, F64, I32, I64, V128};
 use lowir::{
-    Access, CallConv, Context, Conversion, Lanes, Param, RegSet, Sign, StackDepth, Type, Value,
-    VectorOp,
+    Access, CallConv, Cond, Context, Conversion, Lanes, Param, RegSet, Sign, StackDepth, Type,
+    Value, VectorOp,
 };
 
 use super::Lowering;
@@ -222,6 +222,17 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     pub(super) fn look_at_epoch_if(&mut self, condition: Value) {
         self.stack.trace(self.ctx, 0);
         self.ctx.action_discard(ServeIf(Request::Epoch.code()), [condition]);
+    }
+
+    /// Has the instance get its own table and records, if they are needed and it may lack them.
+    pub(super) fn stop_sharing_if(&mut self, are_needed: bool) {
+        if are_needed && self.env.types.may_share_table {
+            self.stack.trace(self.ctx, 0);
+            let word = context_field::<A, C>(self.ctx, I64, self.env.layout.sharing(0));
+            let zero = self.ctx.imm(0);
+            let is_sharing = self.ctx.action(Cmp(Cond::Ne, I64), [word, zero]);
+            self.ctx.action_discard(ServeIf(Request::OWN_TABLE), [is_sharing]);
+        }
     }
 
     #[inline(never)]

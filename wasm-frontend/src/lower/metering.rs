@@ -10,7 +10,7 @@
 
 use std::mem::offset_of;
 
-use lowir::Action::{Cmp, CountDown, Load};
+use lowir::Action::{Cmp, CountDown, CountDownAndServe, Load};
 use lowir::Type::I64;
 use lowir::{Access, Cond, Context};
 
@@ -18,7 +18,7 @@ use super::Lowering;
 use crate::architecture::context_field;
 use crate::decode::Decoded;
 use crate::microwasm::{Op, Step};
-use crate::vm::Header;
+use crate::vm::{Header, Request};
 use crate::{Architecture, Trap};
 
 /// The bytes of a function that is too short to be worth every check.
@@ -100,9 +100,13 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     }
 
     fn pay(&mut self, cost: u64, checks: bool) {
+        let mut payment = CountDown(A::FUEL, checks.then_some(Trap::OutOfFuel.code()));
+        if checks && self.env.options.refuels {
+            self.stack.trace(self.ctx, 0);
+            payment = CountDownAndServe(A::FUEL, Request::FUEL);
+        }
         let cost = self.ctx.imm(cost);
-        self.ctx
-            .action_discard(CountDown(A::FUEL, checks.then_some(Trap::OutOfFuel.code())), [cost]);
+        self.ctx.action_discard(payment, [cost]);
     }
 
     fn check_epoch(&mut self) {

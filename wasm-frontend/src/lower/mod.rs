@@ -319,10 +319,12 @@ impl<'a, A: Architecture, C: Context<Native = A::Native>> Lowering<'a, A, C> {
                 .stack
                 .push(A::memory_size(self.ctx, env, memory), env.memory_index_type(memory)),
             Op::TableGet(table) => {
+                self.stop_sharing_if(table == 0);
                 let sort = env.sort(env.module.tables[table as usize].element_type.into());
                 self.unary(sort, |ctx, index| A::table_get(ctx, env, table, index))
             }
             Op::TableSet(table) => {
+                self.stop_sharing_if(table == 0);
                 let [index, value] = self.stack.pop_two(self.ctx);
                 A::table_set(self.ctx, env, table, index, value);
             }

@@ -29,7 +29,10 @@ impl<A: Architecture, C: Context<Native = A::Native>> Lowering<'_, A, C> {
     pub(super) fn lower_object(&mut self, function: &Function, op: Op) {
         let env = self.env;
         match op {
-            Op::RefFunc(index) => self.stack.push(A::ref_func(self.ctx, env, index), I64),
+            Op::RefFunc(index) => {
+                self.stop_sharing_if(index >= env.module.imported.functions);
+                self.stack.push(A::ref_func(self.ctx, env, index), I64)
+            }
             Op::AsNonNull => self.check_reference(A::check_null),
             Op::RefTest(cast) => self.unary(I32, |ctx, reference| {
                 let passes = A::test(ctx, env, function.casts[cast as usize], &reference);

@@ -245,6 +245,16 @@ impl ModuleInfo {
         self.places_in_referenced[function as usize]
     }
 
+    /// Whether table 0 holds functions, only the module's own code can reach it, and no global or table starts with a function.
+    pub fn may_share_table(&self) -> bool {
+        let is_private = self.imported.tables == 0
+            && self.exports.iter().all(|export| export.entity != Entity::Table(0));
+        let mut values = self.global_values.iter().chain(&self.table_values);
+        let holds_functions =
+            self.tables.first().is_some_and(|table| table.element_type == RefType::FUNCREF);
+        holds_functions && is_private && values.all(|value| value.functions().next().is_none())
+    }
+
     /// Validation lets `ref.func` name only functions that the module names outside its code.
     fn find_referenced(&mut self) {
         let items = self.elements.iter().flat_map(|segment| &segment.items);

@@ -90,6 +90,11 @@ pub enum Request {
 }
 
 impl Request {
+    /// The code of one more, which is made only [if that is wanted](crate::Options::refuels): the fuel is negative.
+    pub const FUEL: u16 = u16::MAX - 1;
+    /// Likewise, [if tables may be shared](crate::Options::shares_tables): the instance needs its own.
+    pub const OWN_TABLE: u16 = u16::MAX - 2;
+
     pub(crate) fn code(self) -> u16 {
         match self {
             Request::Refill(class) => class.into(),

@@ -126,6 +126,8 @@ layout! { module;
     type_info: [8; module.types.len()],
     /// A word that tells a tag from the others of its store.
     tag: [8; module.tags.len()],
+    /// One word, which is not zero while the instance [shares its table](crate::Options::shares_tables).
+    sharing: [8; 1],
     /// The [`FuncRef`] of the function at this place in [`ModuleInfo::referenced`].
     func_ref: [size_of::<FuncRef>(); module.referenced.len()],
 }

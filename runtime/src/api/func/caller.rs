@@ -1,9 +1,11 @@
 //! What a host function sees of its caller.
 
 use crate::api::{
-    AsContext, AsContextMut, Engine, EpochDeadline, Extern, Instance, StoreContext, StoreContextMut,
+    AsContext, AsContextMut, Engine, EpochDeadline, Extern, Instance, ModuleExport, StoreContext,
+    StoreContextMut,
 };
 use crate::error::Result;
+use crate::settings::CallHook;
 use crate::vm::StoreCore;
 
 /// A host function's access to the store, and to the instance that called it.
@@ -16,6 +18,11 @@ impl<T> Caller<'_, T> {
     /// An export of the calling instance. There are none when the host made the call itself.
     pub fn get_export(&mut self, name: &str) -> Option<Extern> {
         self.instance?.get_export(&self.store, name)
+    }
+
+    /// The same without a search. There is none if the instance is of another module.
+    pub fn get_module_export(&mut self, export: &ModuleExport) -> Option<Extern> {
+        self.instance?.get_module_export(&self.store, export)
     }
 
     /// The host's data.
@@ -43,7 +50,8 @@ impl<T> Caller<'_, T> {
         Some(EpochDeadline { engine: self.engine().clone(), epoch })
     }
 
-    /// Does what generated code does if the epoch deadline has passed: fails, or asks the store's callback.
+    /// Does what generated code does if the epoch deadline has passed: fails, or asks the store's callback. If that
+    /// asks for a pause, it comes when this host function has returned.
     pub fn check_epoch(&mut self) -> Result<()> {
         self.store.0.check_epoch()
     }
@@ -53,9 +61,16 @@ impl<T> Caller<'_, T> {
         &mut self.store.0.core
     }
 
+    /// Runs the host's own function, between the calls to the store's hook.
     #[inline]
-    pub(crate) fn reborrow(&mut self) -> Caller<'_, T> {
-        Caller { store: self.store.as_context_mut(), instance: self.instance }
+    pub(super) fn announced<R>(
+        &mut self,
+        func: impl FnOnce(Caller<'_, T>) -> Result<R>,
+    ) -> Result<R> {
+        self.store.0.announce(CallHook::CallingHost)?;
+        let outcome = func(Caller { store: self.store.as_context_mut(), instance: self.instance });
+        self.store.0.announce(CallHook::ReturningFromHost)?;
+        outcome
     }
 
     /// The store's engine.

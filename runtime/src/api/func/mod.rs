@@ -5,9 +5,11 @@ mod typed;
 mod wasm_ty;
 
 pub use caller::Caller;
+#[cfg(feature = "async")]
+pub(crate) use typed::typed_host_func;
 pub use typed::{IntoFunc, TypedFunc};
 pub(crate) use wasm_ty::Bits;
-pub use wasm_ty::{WasmParams, WasmResults, WasmRet, WasmTy};
+pub use wasm_ty::{WasmParams, WasmResults, WasmRet, WasmTy, WasmTyList};
 
 use super::{AsContext, AsContextMut, Instance, StoreContextMut, Val};
 use crate::error::{Error, Result};
@@ -46,6 +48,11 @@ impl Func {
     /// Its type.
     pub fn ty(&self, store: impl AsContext) -> FuncType {
         store.as_context().core().func_type(self.0)
+    }
+
+    /// Whether it can stand for a function of this type.
+    pub fn matches_ty(&self, store: impl AsContext, ty: &FuncType) -> bool {
+        self.ty(store).matches(ty)
     }
 
     /// Calls the function, and overwrites `results`, which must have the right length.
@@ -115,7 +122,7 @@ pub(crate) fn dynamic_host_func<T: 'static>(
         let (arguments, outputs) = values.split_at_mut(ty.params().len());
         // SAFETY: callers pass the parameters of the function's type.
         unsafe { frame.arguments(caller.core()).read_values(ty.params(), arguments) };
-        func(caller.reborrow(), arguments, outputs)?;
+        caller.announced(|caller| func(caller, arguments, outputs))?;
         frame.results(caller.core()).write_values(
             ty.results(),
             outputs,

@@ -77,17 +77,17 @@ pub trait IntoFunc<T, Params, Results>: Send + Sync + 'static {
     fn into_host_func(self) -> HostFunc<T>;
 }
 
-fn typed_host_func<T: 'static, Params: ValueList, R: WasmRet>(
-    func: impl Fn(Caller<'_, T>, Params) -> R + Send + Sync + 'static,
+pub(crate) fn typed_host_func<T: 'static, Params: ValueList, R: ValueList>(
+    func: impl Fn(Caller<'_, T>, Params) -> Result<R> + Send + Sync + 'static,
 ) -> HostFunc<T> {
     let body = move |mut caller: Caller<'_, T>, frame: &mut Frame| {
         // SAFETY: callers pass the parameters of the function's type, which are `Params`.
         let params = unsafe { Params::read(&mut frame.arguments(caller.core())) };
-        let results = func(caller.reborrow(), params).into_result()?;
+        let results = caller.announced(|caller| func(caller, params))?;
         results.write(&mut frame.results(caller.core()))
     };
     // SAFETY: when `body` succeeds, it has written the results of this signature.
-    unsafe { super::host_func(func_type::<Params, R::Values>(), body) }
+    unsafe { super::host_func(func_type::<Params, R>(), body) }
 }
 
 macro_rules! into_func {
@@ -97,7 +97,7 @@ macro_rules! into_func {
             F: Fn($($ty),*) -> R + Send + Sync + 'static,
         {
             fn into_host_func(self) -> HostFunc<T> {
-                typed_host_func(move |_, ($($value,)*)| self($($value),*))
+                typed_host_func(move |_, ($($value,)*)| self($($value),*).into_result())
             }
         }
 
@@ -107,7 +107,7 @@ macro_rules! into_func {
             F: Fn(Caller<'_, T>, $($ty),*) -> R + Send + Sync + 'static,
         {
             fn into_host_func(self) -> HostFunc<T> {
-                typed_host_func(move |caller, ($($value,)*)| self(caller, $($value),*))
+                typed_host_func(move |caller, ($($value,)*)| self(caller, $($value),*).into_result())
             }
         }
     };

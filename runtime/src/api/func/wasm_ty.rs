@@ -3,13 +3,13 @@
 
 use lowir::Type;
 
-use crate::api::{AnyRef, ArrayRef, ExnRef, ExternRef, Func, StructRef, V128};
+use crate::api::{AnyRef, ArrayRef, EqRef, ExnRef, ExternRef, Func, I31, StructRef, V128};
 use crate::error::{Error, Result};
 use crate::types::{HeapType, RefType, ValType};
 use crate::vm::{FuncHandle, Slots, StoreCore};
 
 /// A Rust type that stands for one Wasm value: `i32`, `u32`, `i64`, `u64`, `f32`, `f64`, [`V128`], or a
-/// reference. Those are [`Func`], [`ExternRef`], [`AnyRef`], [`StructRef`], [`ArrayRef`] and [`ExnRef`], in
+/// reference. Those are [`Func`], [`ExternRef`], [`AnyRef`], [`EqRef`], [`I31`], [`StructRef`], [`ArrayRef`] and [`ExnRef`], in
 /// an `Option` if they are nullable.
 pub trait WasmTy: Bits {}
 impl<T: Bits> WasmTy for T {}
@@ -21,6 +21,10 @@ impl<T: ValueList> WasmParams for T {}
 /// The results of a function: one [`WasmTy`], or a tuple of up to 20.
 pub trait WasmResults: WasmParams {}
 impl<T: ValueList> WasmResults for T {}
+
+/// The parameters of an async host function, as a tuple.
+pub trait WasmTyList: WasmParams {}
+impl<T: ValueList> WasmTyList for T {}
 
 /// What a host function returns: [`WasmResults`], bare or in a `Result` whose error is an
 /// [`Error`], an `anyhow::Error` or a [`Trap`](crate::Trap).
@@ -122,9 +126,10 @@ macro_rules! references {
     };
 }
 
-references!(ExternRef: Extern, AnyRef: Any, StructRef: Struct, ArrayRef: Array, ExnRef: Exn);
+references!(ExternRef: Extern, AnyRef: Any, EqRef: Eq, StructRef: Struct, ArrayRef: Array, ExnRef: Exn);
 
 references! {
+    I31: I31, |number, _core, bits| Ok(I31(*number).bits()), bits as u32 & !1;
     Func: Func, |func, core, bits| func.store().check(core.id).map(|()| func.bits()),
         // SAFETY: the caller vouches that this is a function of the store.
         unsafe { FuncHandle::from_bits(core.id, bits).unwrap_unchecked() };

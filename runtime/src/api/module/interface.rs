@@ -56,3 +56,24 @@ impl<'module> ExportType<'module> {
         self.owner.0.type_of(self.export.entity)
     }
 }
+
+/// One export of one module, from [`Module::get_export_index`].
+#[derive(Debug, Clone, Copy)]
+pub struct ModuleExport {
+    pub(in crate::api) module: u64,
+    pub(in crate::api) entity: wasm::Entity,
+}
+
+/// What each instance of a module defines.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ResourcesRequired {
+    /// The number of memories.
+    pub num_memories: u32,
+    /// The pages that the largest starts with.
+    pub max_initial_memory_size: Option<u64>,
+    /// The number of tables.
+    pub num_tables: u32,
+    /// The elements that the largest starts with.
+    pub max_initial_table_size: Option<u64>,
+}

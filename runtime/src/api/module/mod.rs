@@ -18,7 +18,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::os::Binary;
 use crate::types::ExternType;
 use crate::vm::ModuleState;
-pub use interface::{ExportType, ImportType};
+pub use interface::{ExportType, ImportType, ModuleExport, ResourcesRequired};
+pub use saved::SavedBytes;
 pub use stream::ModuleStream;
 
 /// A module that is compiled, or [will be as it runs](crate::Config::compilation_mode). Clones are cheap, and any store of its engine can
@@ -33,7 +34,7 @@ fn read_file(engine: &Engine, path: &Path, defers: bool) -> Result<Binary> {
     bytes.map_err(|error| unreadable(path, error))
 }
 
-fn unreadable(path: &Path, error: io::Error) -> Error {
+pub(super) fn unreadable(path: &Path, error: io::Error) -> Error {
     Error::of_kind(ErrorKind::Io, format!("cannot read {}: {error}", path.display()))
 }
 
@@ -58,7 +59,12 @@ impl Module {
 
     /// Compiles a file in the binary or the text format.
     pub fn from_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
-        let bytes = read_file(engine, path.as_ref(), engine.0.config().defers_debug_sections)?;
+        let config = engine.0.config();
+        let bytes = read_file(
+            engine,
+            path.as_ref(),
+            config.defers_debug_sections && config.cache.is_none(),
+        )?;
         Self::compile(engine, || assembled(bytes))
     }
 
@@ -71,8 +77,12 @@ impl Module {
         engine: &Engine,
         binary: impl FnOnce() -> Result<B>,
     ) -> Result<Module> {
-        let start = Instant::now();
-        Ok(Self::of(engine, Compiled::new(engine.0.config(), binary()?)?, start))
+        let (start, config) = (Instant::now(), engine.0.config());
+        let compiled = match &config.cache {
+            Some(cache) => cache.0.load_or_compile(config, binary()?),
+            None => Compiled::new(config, binary()?),
+        };
+        Ok(Self::of(engine, compiled?, start))
     }
 
     /// Checks a module in the binary format without compiling it.
@@ -108,6 +118,31 @@ impl Module {
     /// The type of the export with this name.
     pub fn get_export(&self, name: &str) -> Option<ExternType> {
         self.0.exported(name).map(|entity| self.0.type_of(entity))
+    }
+
+    /// The export with this name, for [finding it quickly](crate::Instance::get_module_export) in any instance.
+    pub fn get_export_index(&self, name: &str) -> Option<ModuleExport> {
+        Some(ModuleExport { module: self.0.id, entity: self.0.exported(name)? })
+    }
+
+    /// The memories and tables that each of its instances defines.
+    pub fn resources_required(&self) -> ResourcesRequired {
+        let info = self.0.info();
+        let memories = &info.memories[info.imported.memories as usize..];
+        let tables = &info.tables[info.imported.tables as usize..];
+        ResourcesRequired {
+            num_memories: memories.len() as u32,
+            max_initial_memory_size: memories.iter().map(|memory| memory.initial).max(),
+            num_tables: tables.len() as u32,
+            max_initial_table_size: tables.iter().map(|table| table.initial).max(),
+        }
+    }
+
+    /// Prepares now the [pages that its instances share](crate::Config::memory_init_cow), rather than for the second of those.
+    /// It does not fail, since they can do without.
+    pub fn initialize_copy_on_write_image(&self) -> Result<()> {
+        self.0.prepare_data_image();
+        Ok(())
     }
 
     /// The size of the binary's code section.

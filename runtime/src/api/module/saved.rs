@@ -1,14 +1,17 @@
 //! Saving a module's machine code, and using it again.
 
+use std::borrow::Cow;
 use std::fs::File;
+use std::io::Seek;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
 use lirc::Executable;
 
 use crate::api::{Engine, Module};
-use crate::compile::{Compiled, Origin, Recompiled};
+use crate::compile::{Compiled, Origin, Recompiled, copy_code, map_code, read_file};
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::Binary;
 
@@ -32,8 +35,8 @@ impl Module {
     ///
     /// The machine code runs unchecked, so `bytes` must come from someone who may run any code in this
     /// process. The checksum finds accidents, not forgeries.
-    pub unsafe fn deserialize(engine: &Engine, bytes: impl Into<Vec<u8>>) -> Result<Module> {
-        Self::load(engine, Binary::Owned(bytes.into()), copy_code)
+    pub unsafe fn deserialize<How>(engine: &Engine, bytes: impl SavedBytes<How>) -> Result<Module> {
+        Self::load(engine, Binary::Owned(bytes.into_bytes()), copy_code)
     }
 
     /// Reads a file and [deserializes](Self::deserialize) it.
@@ -58,11 +61,31 @@ impl Module {
         let file = File::open(&path).map_err(unreadable)?;
         // SAFETY: the caller vouches for the file.
         let binary = unsafe { Binary::map(&file) }.map_err(unreadable)?;
-        Self::load(engine, binary, |binary, code| match binary {
-            // SAFETY: as above, and the range is within what has been mapped of it.
-            Binary::Mapped(_) => unsafe { Executable::map(&file, code) },
-            _ => copy_code(binary, code),
-        })
+        // SAFETY: as above.
+        Self::load(engine, binary, |binary, code| unsafe { map_code(&file, binary, code) })
+    }
+
+    /// The same as [`deserialize_file`](Self::deserialize_file), which also takes a module without code.
+    ///
+    /// # Safety
+    ///
+    /// As for `deserialize`.
+    pub unsafe fn from_trusted_file(engine: &Engine, path: impl AsRef<Path>) -> Result<Module> {
+        // SAFETY: the caller vouches for the file.
+        unsafe { Self::deserialize_file(engine, path) }
+    }
+
+    /// Reads a file that is open and [deserializes](Self::deserialize) it.
+    ///
+    /// # Safety
+    ///
+    /// As for `deserialize`.
+    pub unsafe fn deserialize_open_file(engine: &Engine, mut file: File) -> Result<Module> {
+        // A pipe has no start to go back to.
+        drop(file.rewind());
+        let binary = read_file(&file, engine.0.settings(), false)
+            .map_err(|error| super::unreadable(Path::new("the module"), error))?;
+        Self::load(engine, binary, copy_code)
     }
 
     fn load(
@@ -92,6 +115,26 @@ impl Module {
     }
 }
 
-fn copy_code(binary: &Binary, code: Range<usize>) -> Result<Executable, lirc::Error> {
-    Executable::load(&binary[code])
+/// What [`Module::deserialize`] takes: whatever can become a `Vec<u8>`, or a borrowed or shared one. `How` tells those apart.
+pub trait SavedBytes<How> {
+    #[doc(hidden)]
+    fn into_bytes(self) -> Vec<u8>;
 }
+
+impl<T: Into<Vec<u8>>> SavedBytes<Vec<u8>> for T {
+    fn into_bytes(self) -> Vec<u8> {
+        self.into()
+    }
+}
+
+macro_rules! copied {
+    ($($ty:ty),*) => {$(
+        impl SavedBytes<()> for $ty {
+            fn into_bytes(self) -> Vec<u8> {
+                self.to_vec()
+            }
+        }
+    )*};
+}
+
+copied!(&Vec<u8>, &mut Vec<u8>, &&[u8], &Box<[u8]>, &Cow<'_, [u8]>, Arc<[u8]>, &Arc<[u8]>);

@@ -5,7 +5,7 @@ use std::fmt;
 use wasm_frontend::Trap;
 use wasm_frontend::vm::{Field, ObjectLayout};
 
-use crate::api::{AnyRef, AsContext, AsContextMut, Tag, Val};
+use crate::api::{AsContext, AsContextMut, Tag, Val};
 use crate::error::{Error, Result};
 use crate::types::{ArrayType, DefinedType, FieldType, Mutability, StructType, ValType};
 use crate::vm::{Handle, Root, StoreCore};
@@ -81,6 +81,11 @@ impl StructRef {
         self.0.ty(store.as_context().core()).map(StructType)
     }
 
+    /// Whether it has this type.
+    pub fn matches_ty(&self, store: impl AsContext, ty: &StructType) -> Result<bool> {
+        Ok(self.ty(store)?.matches(ty))
+    }
+
     /// The value of a field.
     pub fn field(&self, store: impl AsContext, index: usize) -> Result<Val> {
         self.0.field(store.as_context().core(), index)
@@ -100,6 +105,14 @@ impl StructRef {
         let ty = StructType(self.0.ty(core)?);
         let field_type = ty.field(index).ok_or_else(|| no_field(index))?;
         self.0.write(core, ty.0.record().layout.fields[index], &field_type, &value)
+    }
+}
+
+fn check_holds_bytes(ty: &ArrayType) -> Result<()> {
+    if ty.element_type().is_i8() {
+        Ok(())
+    } else {
+        Err(Error::usage(format!("expected an array of i8, found {ty}")))
     }
 }
 
@@ -143,6 +156,53 @@ impl ArrayRef {
         self.0.ty(store.as_context().core()).map(ArrayType)
     }
 
+    /// Whether it has this type.
+    pub fn matches_ty(&self, store: impl AsContext, ty: &ArrayType) -> Result<bool> {
+        Ok(self.ty(store)?.matches(ty))
+    }
+
+    /// All its elements, as they are now.
+    pub fn elems<S: AsContext>(
+        &self,
+        store: S,
+    ) -> Result<impl ExactSizeIterator<Item = Val> + use<S>> {
+        let store = store.as_context();
+        Ok((0..self.len(&store)?)
+            .map(|index| self.get(&store, index))
+            .collect::<Result<Vec<_>>>()?
+            .into_iter())
+    }
+
+    /// Makes an array of `i8` from these bytes.
+    pub fn new_from_i8_slice(
+        mut store: impl AsContextMut,
+        ty: &ArrayType,
+        bytes: &[u8],
+    ) -> Result<Self> {
+        let core = store.as_context_mut().into_core();
+        check_holds_bytes(ty)?;
+        core.heap.keep_type(&ty.0);
+        let array = core.allocator().allocate_array(ty.0.record(), bytes.len() as u64, &mut [])?;
+        core.heap.array_bytes_mut(array).copy_from_slice(bytes);
+        Ok(ArrayRef(core.root(array)))
+    }
+
+    /// Copies an array of `i8` to `bytes`, which must have its length.
+    pub fn copy_to_i8_slice(&self, mut store: impl AsContextMut, bytes: &mut [u8]) -> Result<()> {
+        let core = store.as_context_mut().into_core();
+        check_holds_bytes(&ArrayType(self.0.ty(core)?))?;
+        let own = core.heap.array_bytes_mut(self.0.bits(core.id)?);
+        if own.len() != bytes.len() {
+            return Err(Error::usage(format!(
+                "expected room for {} bytes, found {}",
+                own.len(),
+                bytes.len()
+            )));
+        }
+        bytes.copy_from_slice(own);
+        Ok(())
+    }
+
     /// The number of elements.
     pub fn len(&self, store: impl AsContext) -> Result<u32> {
         let core = store.as_context().core();
@@ -172,25 +232,6 @@ impl ArrayRef {
         Ok((Field { offset: first.offset + index * first.size.bytes(), ..first }, ty.field_type()))
     }
 }
-
-macro_rules! objects {
-    ($($name:ident)*) => {$(
-        impl $name {
-            /// The same reference, as an `anyref`.
-            pub fn to_anyref(&self) -> AnyRef {
-                AnyRef(self.0.clone())
-            }
-        }
-
-        impl From<$name> for Val {
-            fn from(object: $name) -> Self {
-                AnyRef(object.0).into()
-            }
-        }
-    )*};
-}
-
-objects!(StructRef ArrayRef);
 
 /// An exception.
 ///

@@ -2,9 +2,13 @@
 
 mod aggregate;
 mod reference;
+mod rooting;
 
 pub use aggregate::{ArrayRef, ExnRef, StructRef};
-pub use reference::{AnyRef, ExternRef, I31, Ref};
+pub use reference::{AnyRef, EqRef, ExternRef, I31, Ref};
+pub use rooting::{
+    ArrayRefPre, GcRef, OwnedRooted, RootScope, Rooted, StructRefPre, ThrownException,
+};
 
 use super::{AsContext, Func};
 use crate::api::func::Bits;
@@ -94,6 +98,12 @@ conversions! {
     ExnRef(Option<ExnRef>) exnref unwrap_exnref -> Option<&ExnRef>, Into::into, Option::as_ref;
 }
 
+impl From<u128> for Val {
+    fn from(bits: u128) -> Self {
+        Val::V128(V128(bits))
+    }
+}
+
 impl Val {
     /// The null `funcref`.
     pub const fn null_func_ref() -> Val {
@@ -130,6 +140,11 @@ impl Val {
     /// The value's most exact type. Fails for a reference into another store.
     pub fn ty(&self, store: impl AsContext) -> Result<ValType> {
         Ok(self.typed_bits(store.as_context().core())?.0)
+    }
+
+    /// Whether it has this type.
+    pub fn matches_ty(&self, store: impl AsContext, ty: &ValType) -> Result<bool> {
+        Ok(self.ty(store)?.matches(ty))
     }
 
     /// The reference, if this is one.

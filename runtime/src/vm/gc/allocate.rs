@@ -12,6 +12,8 @@ use super::space::{Ages, Space};
 use super::visit::{Visit, visit_bits};
 use super::words::WORD;
 use crate::types::Record;
+use crate::vm::limiter::{Growth, Limiter, Question, Resource};
+use crate::vm::pause::Pauser;
 
 /// So that the offset of every element has 32 bits.
 const MAX_OBJECT_SIZE: u64 = u32::MAX as u64;
@@ -38,6 +40,8 @@ pub(crate) struct Allocator<'a, R> {
     /// Whether to collect every time.
     pub is_stressed: bool,
     pub wants_huge_pages: bool,
+    pub limiter: Option<&'a mut Limiter>,
+    pub pauser: Pauser,
     /// As for [`Outside`](super::collect::Outside).
     pub roots: R,
 }
@@ -90,12 +94,13 @@ impl<R: FnMut(Visit) -> usize> Allocator<'_, R> {
 
     /// Opens room for `size` bytes and then a nursery, or as much of that as can be had.
     fn open(&mut self, size: usize, nursery: usize) {
-        let Heap { space: Some(space), size: tally, .. } = self.heap else { return };
+        let Heap { space: Some(space), size: tally, granted, .. } = self.heap else { return };
         let (Ages { floor, top, .. }, own) = (space.ages, tally.own() as usize);
         let (used, is_shared) = ((top - floor) * WORD, tally.is_shared());
         let room = tally.raise(|total| {
             let others = *total as usize - own;
-            let allowed = self.limit.saturating_sub(others + used) / WORD;
+            let allowed =
+                self.limit.saturating_sub(others).min(*granted).saturating_sub(used) / WORD;
             let mut room = allowed.min((size + nursery) / WORD);
             // Where the system is short, it is asked for less and less.
             while room * WORD < size || !space.grow(top + room) {
@@ -115,6 +120,30 @@ impl<R: FnMut(Visit) -> usize> Allocator<'_, R> {
         }
         self.heap.is_cramped = room < (size + nursery) / WORD;
         self.heap.set_room(room * WORD);
+    }
+
+    /// Asks for the same room if it has not been granted, and failing that for little more than `size`. An error is a refusal.
+    fn ask_limiter(&mut self, size: usize, nursery: usize) {
+        const GRANULE: usize = 64 << 10;
+        let Ages { floor, top, .. } = self.heap.ages();
+        let needed = (top - floor) * WORD + size;
+        for desired in [needed + nursery, needed + nursery.min(2 * needed / LEAST_YIELD)] {
+            let (current, maximum) = (self.heap.granted, Some(self.limit));
+            let desired = desired.next_multiple_of(GRANULE).min(self.limit);
+            if desired <= current {
+                return;
+            }
+            // The limiter may panic, or wait and be forgotten. So the heap must be in order, and not only in registers.
+            self.open(0, 0);
+            std::hint::black_box(&mut *self.heap);
+            let question =
+                Question::MayGrow(Growth { resource: Resource::Memory, current, desired, maximum });
+            let limiter = self.limiter.as_mut().expect("without one, all has been granted");
+            if (limiter.answers)(question, self.pauser).unwrap_or(false) {
+                self.heap.granted = desired;
+                return;
+            }
+        }
     }
 
     /// For when there is no room for this many bytes.
@@ -138,7 +167,9 @@ impl<R: FnMut(Visit) -> usize> Allocator<'_, R> {
             extent = self.collect(chosen, held);
         }
         loop {
-            self.open(size, if self.is_stressed { 0 } else { self.nursery() });
+            let nursery = if self.is_stressed { 0 } else { self.nursery() };
+            self.ask_limiter(size, nursery);
+            self.open(size, nursery);
             let room = self.heap.room();
             let is_scant = self.heap.is_cramped && room < self.taken() / LEAST_YIELD;
             if room >= size && !(is_due && was_cramped && is_scant) {
@@ -267,8 +298,15 @@ mod tests {
     fn an_array_has_less_than_four_gibibytes() {
         let bytes = ArrayType::of(FieldType::new(Mutability::Const, StorageType::I8));
         let (heap, roots) = (&mut Heap::new(), |_: Visit| 0);
-        let mut allocator =
-            Allocator { heap, limit: 16 << 30, is_stressed: false, wants_huge_pages: false, roots };
+        let mut allocator = Allocator {
+            heap,
+            limit: 16 << 30,
+            is_stressed: false,
+            wants_huge_pages: false,
+            limiter: None,
+            pauser: Pauser::NONE,
+            roots,
+        };
         let most = (4 << 30) - 1 - size_of::<Array>() as u64;
         let mut allocate =
             |length| allocator.allocate_array(bytes.0.record(), length, &mut []).err();

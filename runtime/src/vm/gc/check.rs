@@ -86,8 +86,15 @@ mod tests {
             0
         };
         let heap = &mut Heap::new();
-        let mut allocator =
-            Allocator { heap, limit: 1 << 20, is_stressed: true, wants_huge_pages: false, roots };
+        let mut allocator = Allocator {
+            heap,
+            limit: 1 << 20,
+            is_stressed: true,
+            wants_huge_pages: false,
+            limiter: None,
+            pauser: crate::vm::pause::Pauser::NONE,
+            roots,
+        };
         root.set(allocator.allocate_filled_array(record, 1, 0).unwrap());
         (0..3).for_each(|_| allocator.collect_all());
         misuse(&mut allocator, record, &root);

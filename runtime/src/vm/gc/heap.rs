@@ -45,6 +45,8 @@ pub(crate) struct Heap {
     pub(super) pace: Pace,
     /// The bytes from the floor to that end.
     pub(super) size: Tally,
+    /// How large the store's limiter has let that become.
+    pub(super) granted: usize,
     pub(super) roots: Roots,
     /// Each with its object, which has its index here. They are in the order of their addresses.
     pub(super) host_data: Vec<(u64, HostData)>,
@@ -67,6 +69,7 @@ impl Heap {
             is_cramped: false,
             pace,
             size,
+            granted: usize::MAX,
             roots,
             host_data,
             host_cost: 0,
@@ -74,6 +77,16 @@ impl Heap {
             types,
             operands,
         }
+    }
+
+    /// For when the store gets a limiter.
+    pub(in crate::vm) fn ask_from_now_on(&mut self) {
+        self.granted = self.capacity();
+    }
+
+    /// The bytes of its objects, and of the room that it has for new ones.
+    pub fn capacity(&self) -> usize {
+        self.size.own() as usize
     }
 
     pub(in crate::vm) fn share_size(&mut self, other: &mut Heap) {

@@ -1,8 +1,11 @@
 //! Finds a module's imports by name.
 
+mod conventions;
+mod prepared;
+mod unknown;
+
 use std::collections::HashMap;
 use std::fmt;
-use std::sync::Arc;
 
 use wasm_frontend::Printable;
 
@@ -12,8 +15,10 @@ use super::{
     StoreContextMut, Val,
 };
 use crate::error::{Error, ErrorKind, Result};
-use crate::types::{ExternType, FuncType};
+use crate::types::FuncType;
 use crate::vm::HostFunc;
+pub use prepared::InstancePre;
+pub use unknown::UnknownImportError;
 
 enum Definition<T> {
     /// Something in one particular store.
@@ -86,7 +91,7 @@ impl<T: 'static> Linker<T> {
         name: &str,
         func: impl IntoFunc<T, Params, Results>,
     ) -> Result<&mut Self> {
-        self.insert(module, name, Definition::Host(func.into_host_func()))
+        self.define_host(module, name, func.into_host_func())
     }
 
     /// Defines `module::name` as a host function, as [`Func::new`] makes one.
@@ -97,7 +102,7 @@ impl<T: 'static> Linker<T> {
         ty: FuncType,
         func: impl Fn(Caller<'_, T>, &[Val], &mut [Val]) -> Result<()> + Send + Sync + 'static,
     ) -> Result<&mut Self> {
-        self.insert(module, name, Definition::Host(dynamic_host_func(ty, func)))
+        self.define_host(module, name, dynamic_host_func(ty, func))
     }
 
     /// Defines every export of `instance` under the module name `module`.
@@ -115,51 +120,45 @@ impl<T: 'static> Linker<T> {
         Ok(self)
     }
 
-    /// Defines the exports of `module` under `name`, by the conventions of WASI.
-    ///
-    /// A *command*, which exports `_start`, offers only its functions, and each call runs in a
-    /// new instance. Any other module is instantiated once, and its `_initialize` is called.
-    pub fn module(
+    /// Defines `as_module::as_name` as what `module::name` is now.
+    pub fn alias(
         &mut self,
-        mut store: impl AsContextMut<Data = T>,
+        module: &str,
         name: &str,
-        module: &Module,
+        as_module: &str,
+        as_name: &str,
     ) -> Result<&mut Self> {
-        if let Some(ExternType::Func(_)) = module.get_export("_start") {
-            return self.command(name, module);
-        }
-        let mut store = store.as_context_mut();
-        let instance = self.instantiate(&mut store, module)?;
-        if instance.get_func(&store, "_initialize").is_some() {
-            instance.get_typed_func::<(), ()>(&store, "_initialize")?.call(&mut store, ())?;
-        }
-        self.instance(store, name, instance)
+        let definition = self.find(module, name)?.clone();
+        self.insert(as_module, as_name, definition)
     }
 
-    fn command(&mut self, name: &str, module: &Module) -> Result<&mut Self> {
-        let prepared = self.instantiate_pre(module)?;
-        for export in module.exports() {
-            let ExternType::Func(ty) = export.ty() else { continue };
-            let (prepared, function) = (prepared.clone(), export.name().to_owned());
-            self.func_new(name, export.name(), ty, move |mut caller, params, results| {
-                let func = prepared.instantiate(&mut caller)?.get_func(&caller, &function);
-                func.expect("the module exports it").call(&mut caller, params, results)
-            })?;
-        }
-        Ok(self)
+    /// The same for every name in `module`.
+    pub fn alias_module(&mut self, module: &str, as_module: &str) -> Result<()> {
+        let mut all = self.modules.get(module).cloned().into_iter().flatten();
+        all.try_for_each(|(name, definition)| self.insert(as_module, &name, definition).map(drop))
     }
 
-    /// Defines each function that `module` imports and the linker lacks, to fail when called.
-    pub fn define_unknown_imports_as_traps(&mut self, module: &Module) -> Result<()> {
-        for import in module.imports() {
-            if let (Err(error), ExternType::Func(ty)) = (self.resolve(&import), import.ty()) {
-                let message = error.to_string();
-                self.func_new(import.module(), import.name(), ty, move |_, _, _| {
-                    Err(Error::of_kind(ErrorKind::Link, &message))
-                })?;
-            }
-        }
-        Ok(())
+    /// Every definition with its two names, in no order.
+    pub fn iter<'a: 'p, 'p>(
+        &'a self,
+        mut store: impl AsContextMut<Data = T> + 'p,
+    ) -> impl Iterator<Item = (&'a str, &'a str, Extern)> + 'p {
+        let all = self
+            .modules
+            .iter()
+            .flat_map(|(module, names)| names.iter().map(move |entry| (module, entry)));
+        all.map(move |(module, (name, definition))| {
+            (&**module, &**name, definition.to_extern(store.as_context_mut()))
+        })
+    }
+
+    /// The definition that an import would get.
+    pub fn get_by_import(
+        &self,
+        store: impl AsContextMut<Data = T>,
+        import: &ImportType<'_>,
+    ) -> Option<Extern> {
+        self.get(store, import.module(), import.name()).ok()
     }
 
     /// The definition of `module::name`.
@@ -169,9 +168,7 @@ impl<T: 'static> Linker<T> {
         module: &str,
         name: &str,
     ) -> Result<Extern> {
-        let definition = self.lookup(module, name).ok_or_else(|| {
-            Error::of_kind(ErrorKind::Link, format!("`{module}::{name}` has not been defined"))
-        })?;
+        let definition = self.find(module, name)?;
         let mut store = store.as_context_mut();
         let item = definition.to_extern(store.as_context_mut());
         item.check_store(store.as_context().core())?;
@@ -202,11 +199,27 @@ impl<T: 'static> Linker<T> {
         self.modules.get(module)?.get(name)
     }
 
-    fn resolve(&self, import: &ImportType<'_>) -> Result<&Definition<T>> {
-        self.lookup(import.module(), import.name()).ok_or_else(|| {
-            let message = format!("unknown import: `{import}` has not been defined");
-            Error::of_kind(ErrorKind::Link, message)
+    fn find(&self, module: &str, name: &str) -> Result<&Definition<T>> {
+        self.lookup(module, name).ok_or_else(|| {
+            Error::of_kind(
+                ErrorKind::Link,
+                format!("`{}::{}` has not been defined", Printable(module), Printable(name)),
+            )
         })
+    }
+
+    fn resolve(&self, import: &ImportType<'_>) -> Result<&Definition<T>> {
+        self.lookup(import.module(), import.name())
+            .ok_or_else(|| UnknownImportError::of(import).into())
+    }
+
+    pub(super) fn define_host(
+        &mut self,
+        module: &str,
+        name: &str,
+        func: HostFunc<T>,
+    ) -> Result<&mut Self> {
+        self.insert(module, name, Definition::Host(func))
     }
 
     fn insert(&mut self, module: &str, name: &str, definition: Definition<T>) -> Result<&mut Self> {
@@ -219,6 +232,12 @@ impl<T: 'static> Linker<T> {
     }
 }
 
+impl<T: 'static> Default for Linker<T> {
+    fn default() -> Self {
+        Linker::new(&Engine::default())
+    }
+}
+
 impl<T> Clone for Linker<T> {
     fn clone(&self) -> Self {
         Linker { engine: self.engine.clone(), modules: self.modules.clone(), ..*self }
@@ -228,38 +247,5 @@ impl<T> Clone for Linker<T> {
 impl<T> fmt::Debug for Linker<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Linker").finish_non_exhaustive()
-    }
-}
-
-/// A module whose imports a [`Linker`] has found. Clones are cheap.
-pub struct InstancePre<T> {
-    module: Module,
-    imports: Arc<[Definition<T>]>,
-}
-
-impl<T: 'static> InstancePre<T> {
-    /// The module.
-    pub fn module(&self) -> &Module {
-        &self.module
-    }
-
-    /// Instantiates the module and runs its start function.
-    pub fn instantiate(&self, mut store: impl AsContextMut<Data = T>) -> Result<Instance> {
-        let mut store = store.as_context_mut();
-        let imports: Vec<_> =
-            self.imports.iter().map(|import| import.to_extern(store.as_context_mut())).collect();
-        Instance::new(store, &self.module, &imports)
-    }
-}
-
-impl<T> Clone for InstancePre<T> {
-    fn clone(&self) -> Self {
-        InstancePre { module: self.module.clone(), imports: self.imports.clone() }
-    }
-}
-
-impl<T> fmt::Debug for InstancePre<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("InstancePre").field("module", &self.module).finish_non_exhaustive()
     }
 }
