@@ -1,7 +1,9 @@
 //! `lowbeam run`.
 
+use std::fs;
 use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::{self, ExitCode};
 use std::time::{Duration, Instant};
@@ -134,7 +136,9 @@ impl Run {
         if let Some(directory) = &self.cache {
             let mut cache = CacheConfig::new();
             directory.iter().for_each(|directory| _ = cache.with_directory(directory));
-            config.cache(Some(Cache::new(cache)?));
+            let cache = Cache::new(cache)?;
+            self.check_is_out_of_reach(cache.directory())?;
+            config.cache(Some(cache));
         }
         let engine = Engine::new(&config)?;
         let store = self.settings.store(&engine, self.wasi()?)?;
@@ -186,6 +190,28 @@ impl Run {
         process::exit(status.into())
     }
 
+    /// The cache's code runs unchecked. A guest could also divert a link on the way to it.
+    fn check_is_out_of_reach(&self, cache: &Path) -> Result<()> {
+        let identity =
+            |path: &Path| fs::metadata(path).map(|found| (found.dev(), found.ino())).ok();
+        let real = cache.canonicalize().with_context(|| cache.display().to_string())?;
+        let around: Vec<_> =
+            real.ancestors().chain(cache.ancestors()).filter_map(identity).collect();
+        for (host, _) in self.preopens() {
+            anyhow::ensure!(
+                identity(host.as_ref()).is_none_or(|dir| !around.contains(&dir)),
+                "--dir {host} would let the guest write to the cache in {}",
+                cache.display()
+            );
+        }
+        Ok(())
+    }
+
+    /// The host's path and the guest's for each.
+    fn preopens(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.dirs.iter().map(|dir| dir.split_once("::").unwrap_or((dir, dir)))
+    }
+
     fn file(&self) -> &Path {
         Path::new(&self.command[0])
     }
@@ -215,8 +241,7 @@ impl Run {
                 wasi.env(var, value.to_str().ok_or_else(not_text)?);
             }
         }
-        for dir in &self.dirs {
-            let (host, guest) = dir.split_once("::").unwrap_or((dir, dir));
+        for (host, guest) in self.preopens() {
             wasi.preopened_dir(host, guest, Access::ReadWrite)?;
         }
         Ok(wasi.build())

@@ -55,6 +55,7 @@ mod table;
 mod threads;
 #[cfg(feature = "async")]
 mod waiting;
+mod worker;
 
 pub use access::{Access, Access as FsPerms};
 pub use clocks::{HostMonotonicClock, HostWallClock};

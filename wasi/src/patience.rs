@@ -6,7 +6,7 @@ use std::cell::{Cell, OnceCell};
 use std::io;
 use std::ops::Range;
 use std::os::fd::{BorrowedFd, OwnedFd};
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use lowbeam::EpochDeadline;
@@ -15,6 +15,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use crate::buffers::Buffers;
 use crate::errno::{Errno, Result};
 use crate::memory::GuestMemory;
+use crate::sync::try_lock;
+use crate::worker::Worker;
 
 /// How many bytes a call moves between looks at the deadline: a few milliseconds' worth at most.
 pub(crate) const PIECE: usize = 1 << 20;
@@ -32,9 +34,14 @@ pub(crate) struct Progress {
 pub(crate) enum Wait {
     /// Until one of these is ready, or this long.
     Ready(Vec<(OwnedFd, PollFlags)>, Option<Duration>),
-    /// Until another thread has done this.
-    Work(Box<dyn FnOnce() -> Result<usize> + Send>),
+    /// Until this is done: by a worker if it might never end, and otherwise by a thread of the process's pool.
+    Work(Work, Option<Arc<Worker>>),
 }
+
+pub(crate) type Work = Box<dyn FnOnce() -> Outcome + Send>;
+
+/// What came of one piece of a transfer. The outer error fails the whole call, however far that has come.
+pub(crate) type Outcome = Result<Result<usize>>;
 
 /// It lasts for one call, however often that is tried.
 pub(crate) struct Patience {
@@ -42,7 +49,7 @@ pub(crate) struct Patience {
     pub is_async: bool,
     pub wanted: Cell<Option<Wait>>,
     /// What came of the [work](Wait::Work) before this try.
-    pub outcome: Cell<Option<Result<usize>>>,
+    pub outcome: Cell<Option<Outcome>>,
     pub progress: Cell<Progress>,
     /// What the host's own wall clock and monotonic clock said at first.
     pub readings: [OnceCell<u64>; 2],
@@ -132,14 +139,20 @@ impl Patience {
     }
 
     /// For an async call: has another thread do some work, and gives its result at the next try.
-    pub fn hand_over<W: FnOnce() -> Result<usize> + Send + 'static>(
+    pub fn hand_over<W: FnOnce() -> Outcome + Send + 'static>(
         &self,
+        worker: Option<&Arc<Worker>>,
         work: impl FnOnce() -> W,
     ) -> Result<usize> {
-        self.outcome.take().unwrap_or_else(|| {
-            self.wanted.set(Some(Wait::Work(Box::new(work()))));
-            Err(Errno::DEADLINE)
-        })
+        let Some(outcome) = self.outcome.take() else {
+            self.wanted.set(Some(Wait::Work(Box::new(work()), worker.cloned())));
+            return Err(Errno::DEADLINE);
+        };
+        self.settle(outcome)
+    }
+
+    pub fn settle(&self, outcome: Outcome) -> Result<usize> {
+        outcome.inspect_err(|_| self.progress.set(Progress::default()))?
     }
 
     /// Fails once the deadline has passed.
@@ -212,7 +225,7 @@ impl Patience {
         let is_ready =
             |limit| self.poll(&[(fd, interest)], limit).map(|states| !states[0].is_empty());
         loop {
-            let Ok(turn) = turn.try_lock() else {
+            let Some(turn) = try_lock(turn) else {
                 self.poll(&[], Some(TURN))?;
                 self.check()?;
                 continue;

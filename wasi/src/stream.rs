@@ -6,10 +6,11 @@ use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Mutex};
 
 use crate::errno::{Errno, Result, retry};
-use crate::patience::Patience;
+use crate::patience::{Outcome, Patience};
 use crate::pipes::is_in_memory;
 use crate::size_limit::SizeLimit;
-use crate::sync::lock;
+use crate::sync::{lock, try_lock};
+use crate::worker::Worker;
 
 /// The most that is copied for another thread to read or write.
 pub(crate) const MAX_HANDED_OVER: usize = 64 << 10;
@@ -18,14 +19,14 @@ pub(crate) const MAX_HANDED_OVER: usize = 64 << 10;
 pub(crate) enum Stream {
     /// One of the process's streams. It is used unbuffered, so that polling it tells the truth.
     Host(BorrowedFd<'static>),
-    /// These two may wait, unless they are known to be in memory.
+    /// These two may wait, and so have a worker, unless they are known to be in memory.
     Reader {
         reader: Arc<Mutex<Reader>>,
-        may_wait: bool,
+        worker: Option<Arc<Worker>>,
     },
     Writer {
         writer: Arc<Mutex<Writer>>,
-        may_wait: bool,
+        worker: Option<Arc<Worker>>,
     },
 }
 
@@ -55,16 +56,16 @@ pub(crate) struct Writer(Box<dyn Write + Send>);
 
 impl Stream {
     pub fn reader(reader: impl Read + Send + 'static) -> Stream {
-        let may_wait = !is_in_memory(&reader);
+        let worker = (!is_in_memory(&reader)).then(Arc::default);
         Stream::Reader {
             reader: Arc::new(Reader { source: Box::new(reader), ahead: VecDeque::new() }.into()),
-            may_wait,
+            worker,
         }
     }
 
     pub fn writer(writer: impl Write + Send + 'static) -> Stream {
-        let may_wait = !is_in_memory(&writer);
-        Stream::Writer { writer: Arc::new(Writer(Box::new(writer)).into()), may_wait }
+        let worker = (!is_in_memory(&writer)).then(Arc::default);
+        Stream::Writer { writer: Arc::new(Writer(Box::new(writer)).into()), worker }
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -76,24 +77,26 @@ impl Stream {
         patience.is_async
             && matches!(
                 self,
-                Stream::Reader { may_wait: true, .. } | Stream::Writer { may_wait: true, .. }
+                Stream::Reader { worker: Some(_), .. } | Stream::Writer { worker: Some(_), .. }
             )
     }
 
     pub fn read(&self, buffer: &mut [u8], patience: &Patience) -> Result<usize> {
         match self {
             Stream::Host(fd) => retry(|| rustix::io::read(*fd, &mut *buffer)),
-            Stream::Reader { reader, .. }
+            Stream::Reader { reader, worker }
                 if self.is_handed_over(patience) && !buffer.is_empty() =>
             {
                 loop {
-                    if let Ok(mut reader) = reader.try_lock()
+                    if let Some(mut reader) = try_lock(reader)
                         && !reader.ahead.is_empty()
                     {
                         return Ok(reader.read(buffer)?);
                     }
                     let (reader, len) = (reader.clone(), buffer.len().min(MAX_HANDED_OVER));
-                    match patience.hand_over(|| move || lock(&reader).read_ahead(len)) {
+                    match patience
+                        .hand_over(worker.as_ref(), || move || Ok(lock(&reader).read_ahead(len)))
+                    {
                         Ok(1..) | Err(Errno::INTR) => {}
                         ending => return ending,
                     }
@@ -111,20 +114,20 @@ impl Stream {
         match self {
             Stream::Host(fd) => retry(|| rustix::io::writev(*fd, buffers)),
             Stream::Reader { .. } => Err(Errno::BADF),
-            Stream::Writer { writer, .. } if self.is_handed_over(patience) => {
-                patience.hand_over(|| {
+            Stream::Writer { writer, worker } if self.is_handed_over(patience) => patience
+                .hand_over(worker.as_ref(), || {
                     let (writer, deadline) = (writer.clone(), patience.deadline.clone());
                     let bytes =
                         buffers.iter().map(|buffer| &buffer[..]).collect::<Vec<_>>().concat();
                     move || {
                         let (buffers, patience) = ([IoSlice::new(&bytes)], Patience::new(deadline));
+                        let buffers = if bytes.is_empty() { &[][..] } else { &buffers };
                         SizeLimit::current()
-                            .guard(|| write_and_flush(&mut lock(&writer).0, &buffers, &patience))
+                            .guard(|| write_and_flush(&mut lock(&writer).0, buffers, &patience))
                     }
-                })
-            }
+                }),
             Stream::Writer { writer, .. } => {
-                write_and_flush(&mut lock(writer).0, buffers, patience)
+                patience.settle(write_and_flush(&mut lock(writer).0, buffers, patience))
             }
         }
     }
@@ -144,16 +147,12 @@ fn at_most(len: usize, moved: Result<usize>) -> Result<usize> {
 
 /// Like `writev`, this reports a failed write only if nothing was written. A writer's own
 /// `write_vectored` may stop after one buffer, which simple guests do not expect.
-fn write_and_flush(
-    writer: &mut impl Write,
-    buffers: &[IoSlice],
-    patience: &Patience,
-) -> Result<usize> {
+fn write_and_flush(writer: &mut impl Write, buffers: &[IoSlice], patience: &Patience) -> Outcome {
     let mut total = 0;
     for buffer in buffers {
         let written = match at_most(buffer.len(), patience.retry(|| writer.write(buffer))) {
-            Ok(0) if total == 0 => return Err(Errno::NOSPC),
-            Err(errno) if total == 0 => return Err(errno),
+            Ok(0) if total == 0 => return Ok(Err(Errno::NOSPC)),
+            Err(errno) if total == 0 => return Ok(Err(errno)),
             result => result.unwrap_or(0),
         };
         total += written;
@@ -163,12 +162,9 @@ fn write_and_flush(
     }
     match patience.retry(|| writer.flush()) {
         // These would have the same bytes written again. The next write's flush takes them on.
-        Err(Errno::AGAIN | Errno::DEADLINE) if total > 0 => Ok(total),
+        Err(Errno::AGAIN | Errno::DEADLINE) if total > 0 => Ok(Ok(total)),
         // As with `O_SYNC`, the whole call fails, since no count could say what has arrived.
-        Err(errno) => {
-            patience.progress.take();
-            Err(errno)
-        }
-        Ok(()) => Ok(total),
+        Err(errno) => Err(errno),
+        Ok(()) => Ok(Ok(total)),
     }
 }

@@ -21,7 +21,12 @@ pub(crate) fn prepare() {
 pub(crate) async fn wait(patience: &mut Patience) {
     match patience.wanted.take() {
         Some(Wait::Ready(interests, limit)) => until_ready(interests, limit).await,
-        Some(Wait::Work(work)) => *patience.outcome.get_mut() = Some(blocking::unblock(work).await),
+        Some(Wait::Work(work, worker)) => {
+            *patience.outcome.get_mut() = Some(match worker {
+                Some(worker) => worker.run(work).await,
+                None => blocking::unblock(work).await,
+            })
+        }
         None => give_way().await,
     }
 }

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use lowbeam::{Extern, ExternRef, Func};
+use lowbeam::{Extern, ExternRef, Func, Global, Memory, Table, Tag};
 
 use crate::object::{Kind, Object};
 
@@ -13,8 +13,10 @@ enum Identity {
     Func(Func),
     /// The address of its bytes, which never move.
     SharedMemory(usize),
-    /// Memories, tables and globals cannot be compared, but their `Debug` gives their place in the store.
-    Printed(String),
+    Memory(Memory),
+    Table(Table),
+    Global(Global),
+    Tag(Tag),
     Guest(ExternRef),
 }
 
@@ -27,7 +29,11 @@ impl Identities {
         let identity = match &item {
             Extern::Func(func) => Identity::Func(*func),
             Extern::SharedMemory(memory) => Identity::SharedMemory(memory.data().as_ptr().addr()),
-            other => Identity::Printed(format!("{other:?}")),
+            Extern::Memory(memory) => Identity::Memory(*memory),
+            Extern::Table(table) => Identity::Table(*table),
+            Extern::Global(global) => Identity::Global(*global),
+            Extern::Tag(tag) => Identity::Tag(*tag),
+            _ => unreachable!("the runtime has no other kind of item"),
         };
         let mut known = self.0.borrow_mut();
         known.entry(identity).or_insert_with(|| Object::new(Kind::Extern(item))).clone()

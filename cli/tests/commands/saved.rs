@@ -67,4 +67,9 @@ fn a_cache_is_off_until_it_is_asked_for() {
     );
     assert_eq!(fs::read_dir(shell.path("home/lowbeam")).unwrap().count(), 1);
     shell.lowbeam("run --cache=/tmp hello.wat").assert_fails(1, &["cannot keep a cache in /tmp"]);
+    for dir in [".", "own", "home/../own::/data"] {
+        let output = shell.lowbeam(&format!("run --cache=own --dir {dir} hello.wat Ada"));
+        output.assert_fails(1, &["--dir", "would let the guest write to the cache"]);
+    }
+    assert!(run("--cache=own --dir home"));
 }

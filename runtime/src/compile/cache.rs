@@ -7,6 +7,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Write};
 use std::ops::Deref;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -15,7 +16,7 @@ use std::{env, fs};
 
 use super::checksum::checksum;
 use super::compiled::Compiled;
-use super::saved::{fingerprint, is_saved_form_of, map_code};
+use super::saved::{fingerprint, has_saved_code, is_saved_form_of, map_code};
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::{self, Binary, Entry};
 use crate::settings::{Cache, CacheConfig, CacheState, CompilationMode, Config};
@@ -86,6 +87,10 @@ impl CacheState {
             return loaded;
         }
         self.misses.fetch_add(1, Relaxed);
+        // Saving it would replace that section, so it would never be found.
+        if has_saved_code(&binary) {
+            return Compiled::new(config, binary);
+        }
         // All of it must be compiled to be saved. A lazy mode accepts more, though.
         let compiled = match settings.mode {
             CompilationMode::Eager => Compiled::new(config, binary)?,
@@ -107,7 +112,10 @@ impl CacheState {
     }
 
     fn add(&self, entry: &Entry, bytes: &[u8]) -> io::Result<()> {
-        if bytes.len() as u64 > self.config.max_bytes {
+        // It is listed by its path, so it could not be trimmed once it has been moved.
+        let identity = |metadata: fs::Metadata| (metadata.dev(), metadata.ino());
+        let has_moved = identity(fs::metadata(&self.path)?) != identity(self.directory.metadata()?);
+        if has_moved || bytes.len() as u64 > self.config.max_bytes {
             return Ok(());
         }
         os::check_file_size(bytes.len())?;
@@ -150,7 +158,8 @@ impl CacheState {
 
 /// `None` unless the entry has this module, with code that can be used.
 fn load(entry: &Entry, config: &Config, binary: &[u8]) -> Option<Result<Compiled>> {
-    let (file, _) = entry.open().ok()?;
+    // The cache's own files are read-only. A guest that can reach the directory cannot make one so.
+    let (file, _) = entry.open().ok().filter(|(_, metadata)| metadata.mode() & 0o777 == 0o400)?;
     // SAFETY: only this user can have put the file there, and the cache never writes to one that has its name.
     let saved =
         unsafe { Binary::map(&file) }.ok().filter(|saved| is_saved_form_of(saved, binary))?;

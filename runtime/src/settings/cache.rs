@@ -48,6 +48,8 @@ impl CacheConfig {
 ///
 /// Any number of processes may use one at once, and may be killed at any time. Its files run unchecked, so only their
 /// owner may be able to write there. They may be removed at any time, but must not be written to.
+///
+/// Never give a guest a writable directory that has the cache in it.
 #[derive(Debug, Clone)]
 pub struct Cache(pub(crate) Arc<CacheState>);
 

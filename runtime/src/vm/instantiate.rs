@@ -53,6 +53,8 @@ pub(crate) fn instantiate<T>(
     core.attach_memory(core.instances.len() - 1);
     instance.initialise(store)?;
     instance.apply_segments(store)?;
+    // The heap takes the end of an async call for its limiter's refusal, and may have had room anyway.
+    store.core.pauser.check()?;
     Ok(instance.handle)
 }
 

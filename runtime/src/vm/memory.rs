@@ -67,10 +67,15 @@ impl MemoryState {
         })
     }
 
-    pub(super) fn grow(&mut self, delta: u64) -> Result<u64, SizeError> {
+    /// Does nothing and gives false unless it has `size` pages.
+    pub(super) fn grow(&mut self, size: u64, delta: u64) -> Result<bool, SizeError> {
+        let grow = |memory: &mut Linear| match memory.ty().minimum() == size {
+            true => memory.grow(delta).map(|_| true),
+            false => Ok(false),
+        };
         match self {
-            MemoryState::Own(memory) => memory.grow(delta),
-            MemoryState::Shared(memory) => memory.memory().grow(delta),
+            MemoryState::Own(memory) => grow(memory),
+            MemoryState::Shared(memory) => grow(&mut memory.memory()),
         }
     }
 

@@ -67,11 +67,11 @@ impl StoreCore {
     }
 
     /// Does `work` if it is admitted, and tells the limiter if it then fails.
-    fn grow(
+    fn grow<T>(
         &mut self,
         growth: Growth,
-        work: impl FnOnce(&mut Self) -> Result<u64, SizeError>,
-    ) -> Result<u64, SizeError> {
+        work: impl FnOnce(&mut Self) -> Result<T, SizeError>,
+    ) -> Result<T, SizeError> {
         if growth.desired != growth.current {
             self.admit(growth)?;
         }
@@ -152,25 +152,36 @@ impl StoreCore {
 
     /// Returns the size before.
     pub(crate) fn grow_memory(&mut self, index: usize, delta: u64) -> Result<u64, SizeError> {
-        let ty = self.memories[index].ty();
-        self.grow(memory_growth(&ty, ty.minimum(), delta), |core| core.add_pages(index, delta))
+        loop {
+            let ty = self.memories[index].ty();
+            let size = ty.minimum();
+            let growth = memory_growth(&ty, size, delta);
+            if self.grow(growth, |core| core.add_pages(index, size, delta))? {
+                return Ok(size);
+            }
+        }
     }
 
-    fn add_pages(&mut self, index: usize, delta: u64) -> Result<u64, SizeError> {
+    /// Gives false if another thread has changed the `size` for which this was admitted.
+    fn add_pages(&mut self, index: usize, size: u64, delta: u64) -> Result<bool, SizeError> {
         let memory = &mut self.memories[index];
         let bytes = delta.saturating_mul(memory.ty().page_size());
-        let before = self.memory_size.raise(|total| {
+        let has_grown = self.memory_size.raise(|total| {
             let raised = within(MEMORY, *total, bytes, self.limits.memory_size)?;
-            memory.grow(delta).inspect(|_| *total = raised)
+            memory.grow(size, delta).inspect(|&has_grown| {
+                if has_grown {
+                    *total = raised
+                }
+            })
         });
         match &self.memories[index] {
             MemoryState::Own(memory) => memory.users.iter().for_each(|&user| self.set_pins(user)),
-            MemoryState::Shared(memory) if before.is_ok() => {
+            MemoryState::Shared(memory) if matches!(has_grown, Ok(true)) => {
                 self.memory_size.bequeath(bytes, &mut lock(&memory.charges))
             }
             MemoryState::Shared(_) => {}
         }
-        before
+        has_grown
     }
 
     /// Has an instance follow its first memory from now on.

@@ -299,3 +299,53 @@ fn stacks_are_used_again_and_counted() {
     assert_error(drive(make()).0, ErrorKind::Limit, "2 stacks");
     assert_eq!(drive(first).0.unwrap(), drive(make()).0.unwrap());
 }
+
+#[test]
+fn an_instantiation_that_is_dropped_while_its_limiter_waits_does_not_start() {
+    /// It grants the first request, and never answers another.
+    struct Once(Option<usize>);
+    type Answer<'f> = Pin<Box<dyn Future<Output = Result<bool>> + Send + 'f>>;
+    impl ResourceLimiterAsync for Once {
+        fn memory_growing<'a: 'f, 'f>(
+            &'a mut self,
+            _: usize,
+            desired: usize,
+            _: Option<usize>,
+        ) -> Answer<'f> {
+            match self.0.replace(desired) {
+                None => Box::pin(async { Ok(true) }),
+                Some(_) => Box::pin(std::future::pending()),
+            }
+        }
+
+        fn table_growing<'a: 'f, 'f>(
+            &'a mut self,
+            _: usize,
+            _: usize,
+            _: Option<usize>,
+        ) -> Answer<'f> {
+            unreachable!()
+        }
+    }
+    let attempt = |length: usize| {
+        let mut store = Store::new(&Engine::default(), (Once(None), false));
+        store.limiter_async(|data| &mut data.0);
+        let start = Func::wrap(&mut store, |mut caller: Caller<'_, (Once, bool)>| {
+            caller.data_mut().1 = true
+        });
+        let global =
+            |length| format!("(global anyref (array.new_default $bytes (i32.const {length})))");
+        let text = format!(
+            r#"(module (import "" "" (func)) (type $bytes (array i8)) {} {} (start 0))"#,
+            global(0),
+            global(length)
+        );
+        let module = Module::new(store.engine(), text).unwrap();
+        let is_ready =
+            poll(pin!(Instance::new_async(&mut store, &module, &[start.into()]))).is_ready();
+        (is_ready, store.data().1, store.data().0.0.unwrap())
+    };
+    let (true, true, granted) = attempt(0) else { panic!("it has not started") };
+    // The heap asks for more before what it has been granted is full.
+    assert!(matches!(attempt(granted - 1000), (false, false, _)));
+}

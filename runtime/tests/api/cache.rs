@@ -82,6 +82,8 @@ fn a_file_that_is_damaged_or_not_the_modules_or_not_private_is_replaced() {
         (&other, 0o400),
         (&longer, 0o400),
         (&own, 0o660),
+        // As a guest would make it.
+        (&own, 0o644),
     ] {
         replace(&path, bytes, mode);
         assert_eq!([1, 1].map(|n| is_loaded(&engine, n)), [false, true]);
@@ -131,10 +133,22 @@ fn a_directory_that_others_can_write_to_is_refused() {
             "others can write to it",
         );
     }
-    // The one that has been checked stays in use, whatever takes its name.
+    // The one that has been checked is still read, whatever takes its name.
     is_loaded(&engine, 1);
     fs::rename(own.directory(), parent.path().join("moved")).unwrap();
     fs::write(own.directory(), "").unwrap();
-    assert_eq!([1, 2, 2].map(|n| is_loaded(&engine, n)), [true, false, true]);
+    assert_eq!([1, 2, 2].map(|n| is_loaded(&engine, n)), [true, false, false]);
     assert_error(cache(own.directory(), |config| config), ErrorKind::Io, "cannot keep a cache in");
+}
+
+#[test]
+fn nothing_is_written_that_could_not_be_removed_or_found() {
+    let (parent, cache, engine) = setting(|config| config.with_file_count_soft_limit(1));
+    let saved = Engine::default().precompile_module(text(1).as_bytes()).unwrap();
+    Module::new(&engine, saved).unwrap();
+    assert!(files(&cache).is_empty());
+    let elsewhere = parent.path().join("elsewhere");
+    fs::rename(cache.directory(), &elsewhere).unwrap();
+    assert_eq!([1, 2].map(|n| is_loaded(&engine, n)), [false, false]);
+    assert!(fs::read_dir(elsewhere).unwrap().count() <= 1);
 }

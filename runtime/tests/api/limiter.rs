@@ -142,3 +142,30 @@ fn the_collected_heap_counts_as_a_memory() {
     assert!((LIMIT * 85 / 100..LIMIT).contains(&(kept * 10_000)), "{kept}");
     assert!(store.gc_heap_capacity() <= LIMIT);
 }
+
+#[test]
+fn it_is_asked_again_if_a_shared_memory_has_grown_meanwhile() {
+    struct Overtaken(SharedMemory, Vec<usize>);
+    impl ResourceLimiter for Overtaken {
+        fn memory_growing(&mut self, _: usize, desired: usize, _: Option<usize>) -> Result<bool> {
+            if self.1.is_empty() {
+                self.0.grow(5)?;
+            }
+            self.1.push(desired / PAGE);
+            Ok(desired <= 10 * PAGE)
+        }
+
+        fn table_growing(&mut self, _: usize, _: usize, _: Option<usize>) -> Result<bool> {
+            Ok(true)
+        }
+    }
+    let engine = Engine::default();
+    let memory = SharedMemory::new(&engine, MemoryType::shared(1, 100)).unwrap();
+    let mut store = Store::new(&engine, Overtaken(memory.clone(), Vec::new()));
+    store.limiter(|data| data);
+    let text = r#"(module (import "" "" (memory 1 100 shared))
+      (func (export "pages") (param i32) (result i32) (memory.grow (local.get 0))))"#;
+    let instance = instantiate(&mut store, text, &[memory.clone().into()]);
+    assert_eq!(call::<_, i32>(&mut store, instance, "pages", 9).unwrap(), -1);
+    assert_eq!((&store.data().1[..], memory.size()), (&[10, 15][..], 6));
+}

@@ -41,7 +41,7 @@ impl Call<'_> {
     pub fn sched_yield(&mut self) -> Result {
         if !self.patience.is_async {
             std::thread::yield_now();
-        } else if self.patience.outcome.replace(Some(Ok(0))).is_none() {
+        } else if self.patience.outcome.replace(Some(Ok(Ok(0)))).is_none() {
             return Err(Errno::DEADLINE);
         }
         Ok(())

@@ -150,8 +150,9 @@ fn fetch(
     if len > 0 && (is_missing(at) || is_missing(at + len as u64 - 1)) {
         let file = file.try_clone_to_owned()?;
         // The read that follows gives any error.
-        patience
-            .hand_over(|| move || Ok(io::pread(file, &mut vec![0; len][..], at).unwrap_or(0)))?;
+        patience.hand_over(None, || {
+            move || Ok(Ok(io::pread(file, &mut vec![0; len][..], at).unwrap_or(0)))
+        })?;
     }
     Ok(())
 }

@@ -234,3 +234,70 @@ fn the_host_can_replace_every_clock_and_the_randomness() {
     // Its time never comes on that clock.
     assert_eq!(guest.call("sleep", 1, 20), 1);
 }
+
+#[test]
+fn streams_that_are_stuck_hold_one_thread_each_and_delay_no_other() {
+    let (input, _feed) = std::io::pipe().unwrap();
+    let mut stuck = Guest::new(WasiCtx::builder().stdin(input));
+    let threads = || std::fs::read_dir("/proc/self/task").unwrap().count();
+    let before = threads();
+    for _ in 0..600 {
+        let mut call = pin!(stuck.start("read", 0, 1));
+        assert!(poll(call.as_mut()).is_pending());
+        thread::sleep(Duration::from_millis(2));
+    }
+    // Other tests have threads too.
+    assert!(threads() < before + 200);
+    let (_drain, output) = std::io::pipe().unwrap();
+    assert_eq!(Guest::new(WasiCtx::builder().stdout(output)).call("write", 1, 3), 3);
+}
+
+/// Its second flush fails, and its first read panics.
+#[derive(Default)]
+struct Faulty(u32);
+
+impl Write for Faulty {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.0 += 1;
+        if self.0 == 2 { Err(std::io::ErrorKind::Other.into()) } else { Ok(()) }
+    }
+}
+
+impl Read for Faulty {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        self.0 += 1;
+        assert_ne!(self.0, 1, "the first read");
+        Ok(buffer.len())
+    }
+}
+
+#[test]
+fn an_empty_write_succeeds() {
+    assert_eq!(Guest::new(WasiCtx::builder().stdout(Faulty::default())).call("write", 1, 0), 0);
+}
+
+#[test]
+fn a_failed_flush_fails_the_whole_write() {
+    let mut guest = Guest::new(WasiCtx::builder().stdout(Faulty::default()));
+    assert!(finish(guest.start("write", 1, 1 << 20)).0.is_err());
+}
+
+#[test]
+fn a_reader_that_has_panicked_can_be_read_again() {
+    let mut guest = Guest::new(WasiCtx::builder().stdin(Faulty::default()));
+    let first = std::panic::AssertUnwindSafe(|| guest.call("read", 0, 3));
+    assert!(std::panic::catch_unwind(first).is_err());
+    let mut second = pin!(guest.start("read", 0, 3));
+    let outcome = (0..100).find_map(|_| match poll(second.as_mut()) {
+        Poll::Ready(read) => Some(read.unwrap()),
+        Poll::Pending => {
+            thread::park();
+            None
+        }
+    });
+    assert_eq!(outcome, Some(3));
+}
