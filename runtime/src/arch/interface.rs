@@ -40,7 +40,7 @@ impl RegisterCounts {
 }
 
 /// The argument registers on the way into a call, and the result registers on the way out.
-#[derive(Default)]
+#[derive(Default, Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Registers {
     pub floats: [[u64; 2]; RegisterCounts::ARGUMENTS.floats],

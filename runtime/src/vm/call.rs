@@ -156,7 +156,7 @@ unsafe fn run(
             position,
             stack_limit: limit,
             pauser,
-            has_extras: core.fuel.is_counted,
+            has_extras: core.fuel.is_counted || pauser.can_pause(),
             owes_pause: false,
         },
         store,

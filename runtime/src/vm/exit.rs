@@ -46,6 +46,7 @@ pub(super) unsafe fn call_out(
         let Call { mut store, counts_fuel, .. } = *call.as_ref();
         call.as_mut().activation.exit = exit;
         if counts_fuel {
+            seldom();
             store.as_mut().fuel.left = Cpu::fuel(exit).read();
             if store.as_mut().fuel.spend(0).is_err() {
                 return run_out_of_fuel(call);
@@ -60,15 +61,19 @@ pub(super) unsafe fn call_out(
     }
 }
 
-/// It has a frame of its own, since the call may have moved to another thread. It cannot unwind, so the call can be a jump.
-///
+/// Moves its caller's block out of the straight path.
+#[cold]
+#[inline]
+fn seldom() {}
+
 /// # Safety
 ///
 /// `call` must be waiting at its exit, and no call that it has made may ever go on.
-#[inline(never)]
-unsafe extern "C" fn go_back(call: NonNull<Call>) -> *const Resume {
+#[inline]
+unsafe fn go_back(call: NonNull<Call>) -> *const Resume {
     // SAFETY: the caller vouches for the call.
     if unsafe { call.as_ref() }.activation.has_extras || SOME_UNGUARDED.load(Relaxed) {
+        seldom();
         // SAFETY: as above.
         return unsafe { go_back_with_extras(call) };
     }
@@ -76,6 +81,8 @@ unsafe extern "C" fn go_back(call: NonNull<Call>) -> *const Resume {
     ptr::null()
 }
 
+/// Every async call comes here, since it may have moved to another thread. This cannot unwind, so a jump may lead to it.
+///
 /// # Safety
 ///
 /// As for [`go_back`].

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use wasm_frontend::vm::FuncRef;
 
+use super::call::running;
 use super::exit::{Failure, call_out};
 use super::func::FuncHandle;
 use super::id::Handle;
@@ -70,6 +71,42 @@ struct Closure<T, F>(PhantomData<(T, F)>);
 impl<T, F: Body<T>> Host for Closure<T, F> {
     #[inline(always)]
     unsafe fn call(func: *const FuncRef, arguments: Registers, exit: *mut Exit) -> *const Resume {
+        // SAFETY: generated code runs only inside a call, which has the store. The caller vouches for the rest.
+        unsafe {
+            match running().unwrap_unchecked().as_ref().store.as_ref().on_crossing {
+                None => Self::run::<false>(func, arguments, exit),
+                Some(_) => Self::run_hooked(func, &{ arguments }, exit),
+            }
+        }
+    }
+}
+
+impl<T, F: Body<T>> Closure<T, F> {
+    /// A copy apart, so that a small function which has no hook need save no registers.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Host::call`].
+    #[cold]
+    #[inline(never)]
+    unsafe extern "C" fn run_hooked(
+        func: *const FuncRef,
+        arguments: &Registers,
+        exit: *mut Exit,
+    ) -> *const Resume {
+        // SAFETY: the caller vouches for them.
+        unsafe { Self::run::<true>(func, *arguments, exit) }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Host::call`].
+    #[inline(always)]
+    unsafe fn run<const IS_HOOKED: bool>(
+        func: *const FuncRef,
+        arguments: Registers,
+        exit: *mut Exit,
+    ) -> *const Resume {
         // SAFETY: only a `HostRecord<F>` leads here, and `add_to` puts it only in stores of `T`. The running call
         // has borrowed the store exclusively.
         unsafe {
@@ -77,11 +114,8 @@ impl<T, F: Body<T>> Host for Closure<T, F> {
             call_out(exit, |store| {
                 let caller =
                     InstanceState::of(Cpu::context(exit).read()).map(|caller| caller.handle);
-                body(
-                    store.cast().as_mut(),
-                    caller,
-                    &mut Frame::new(arguments, Cpu::registers(exit)),
-                )
+                let mut frame = Frame::new(arguments, Cpu::registers(exit), IS_HOOKED);
+                body(store.cast().as_mut(), caller, &mut frame)
             })
         }
     }

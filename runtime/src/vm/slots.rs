@@ -14,6 +14,8 @@ pub(crate) struct Frame {
     arguments: Registers,
     /// The collector may read the stack that they are on, so no reference to them lasts.
     results: *mut Registers,
+    /// Whether the store had a hook when the call began.
+    pub is_hooked: bool,
 }
 
 impl Frame {
@@ -21,8 +23,12 @@ impl Frame {
     ///
     /// The results must outlive the frame, and it must be used only with the store whose call they are.
     #[inline]
-    pub(super) unsafe fn new(arguments: Registers, results: *mut Registers) -> Self {
-        Frame { arguments, results }
+    pub(super) unsafe fn new(
+        arguments: Registers,
+        results: *mut Registers,
+        is_hooked: bool,
+    ) -> Self {
+        Frame { arguments, results, is_hooked }
     }
 
     #[inline]

@@ -62,14 +62,19 @@ impl<T> Caller<'_, T> {
     }
 
     /// Runs the host's own function, between the calls to the store's hook.
-    #[inline]
+    #[inline(always)]
     pub(super) fn announced<R>(
         &mut self,
+        is_hooked: bool,
         func: impl FnOnce(Caller<'_, T>) -> Result<R>,
     ) -> Result<R> {
-        self.store.0.announce(CallHook::CallingHost)?;
+        if is_hooked {
+            self.store.0.announce(CallHook::CallingHost)?;
+        }
         let outcome = func(Caller { store: self.store.as_context_mut(), instance: self.instance });
-        self.store.0.announce(CallHook::ReturningFromHost)?;
+        if is_hooked {
+            self.store.0.announce(CallHook::ReturningFromHost)?;
+        }
         outcome
     }
 

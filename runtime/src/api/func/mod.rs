@@ -102,12 +102,18 @@ unsafe fn host_func<T: 'static>(
     ty: FuncType,
     body: impl Fn(Caller<'_, T>, &mut vm::Frame) -> Result<()> + Send + Sync + 'static,
 ) -> HostFunc<T> {
-    let body = move |store: &mut vm::StoreData<T>, caller: Option<_>, frame: &mut vm::Frame| {
-        let caller = Caller { store: StoreContextMut(store), instance: caller.map(Instance) };
-        body(caller, frame).map_err(|error| error.into_failure(&store.core))
-    };
     // SAFETY: the caller vouches for the body.
-    unsafe { HostFunc::new(ty, body) }
+    unsafe {
+        HostFunc::new(
+            ty,
+            #[inline(always)]
+            move |store: &mut vm::StoreData<T>, caller: Option<_>, frame: &mut vm::Frame| {
+                let caller =
+                    Caller { store: StoreContextMut(store), instance: caller.map(Instance) };
+                body(caller, frame).map_err(|error| error.into_failure(&store.core))
+            },
+        )
+    }
 }
 
 pub(crate) fn dynamic_host_func<T: 'static>(
@@ -122,7 +128,7 @@ pub(crate) fn dynamic_host_func<T: 'static>(
         let (arguments, outputs) = values.split_at_mut(ty.params().len());
         // SAFETY: callers pass the parameters of the function's type.
         unsafe { frame.arguments(caller.core()).read_values(ty.params(), arguments) };
-        caller.announced(|caller| func(caller, arguments, outputs))?;
+        caller.announced(frame.is_hooked, |caller| func(caller, arguments, outputs))?;
         frame.results(caller.core()).write_values(
             ty.results(),
             outputs,

@@ -80,14 +80,20 @@ pub trait IntoFunc<T, Params, Results>: Send + Sync + 'static {
 pub(crate) fn typed_host_func<T: 'static, Params: ValueList, R: ValueList>(
     func: impl Fn(Caller<'_, T>, Params) -> Result<R> + Send + Sync + 'static,
 ) -> HostFunc<T> {
-    let body = move |mut caller: Caller<'_, T>, frame: &mut Frame| {
-        // SAFETY: callers pass the parameters of the function's type, which are `Params`.
-        let params = unsafe { Params::read(&mut frame.arguments(caller.core())) };
-        let results = caller.announced(|caller| func(caller, params))?;
-        results.write(&mut frame.results(caller.core()))
-    };
-    // SAFETY: when `body` succeeds, it has written the results of this signature.
-    unsafe { super::host_func(func_type::<Params, R>(), body) }
+    // SAFETY: callers pass the parameters of the function's type, which are `Params`. When the body succeeds, it has
+    // written the results of this signature.
+    unsafe {
+        super::host_func(
+            func_type::<Params, R>(),
+            // The frame stays in registers only if this is part of the entry.
+            #[inline(always)]
+            move |mut caller: Caller<'_, T>, frame: &mut Frame| {
+                let params = Params::read(&mut frame.arguments(caller.core()));
+                let results = caller.announced(frame.is_hooked, |caller| func(caller, params))?;
+                results.write(&mut frame.results(caller.core()))
+            },
+        )
+    }
 }
 
 macro_rules! into_func {
