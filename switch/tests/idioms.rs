@@ -104,7 +104,7 @@ fn rooted_references_are_the_handles_themselves() -> Result<()> {
     store.gc();
     let field = object.field(&mut store, 0)?.unwrap_externref().cloned().unwrap();
     assert!(Rooted::ref_eq(&store, &field, &kept)? && !Rooted::ref_eq(&store, &field, &object)?);
-    assert!(Rooted::ref_eq(&Store::<()>::default(), &field, &kept).is_err());
+    assert!(Rooted::ref_eq(Store::<()>::default(), &field, &kept).is_err());
     let same = Func::wrap(&mut store, |data: Option<Rooted<ExternRef>>| data);
     let same = same.typed::<Option<Rooted<ExternRef>>, Option<Rooted<ExternRef>>>(&store)?;
     let data = same.call(&mut store, Some(field))?.unwrap();

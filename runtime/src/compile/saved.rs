@@ -100,9 +100,9 @@ pub(crate) unsafe fn map_code(
     code: Range<usize>,
 ) -> Result<Executable, lirc::Error> {
     match binary {
-        // SAFETY: the caller vouches for the file, and the range is within what has been mapped of it. A file system may
-        // refuse to let it run.
         Binary::Mapped(_) => {
+            // SAFETY: the caller vouches for the file, and the range is within what has been mapped of it. A file system may
+            // refuse to let it run.
             unsafe { Executable::map(file, code.clone()) }.or_else(|_| copy_code(binary, code))
         }
         _ => copy_code(binary, code),

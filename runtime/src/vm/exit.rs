@@ -1,5 +1,6 @@
 //! Calls from generated code out to the runtime and the host, and the ways back.
 
+use std::hint::cold_path;
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Relaxed;
@@ -46,7 +47,7 @@ pub(super) unsafe fn call_out(
         let Call { mut store, counts_fuel, .. } = *call.as_ref();
         call.as_mut().activation.exit = exit;
         if counts_fuel {
-            seldom();
+            cold_path();
             store.as_mut().fuel.left = Cpu::fuel(exit).read();
             if store.as_mut().fuel.spend(0).is_err() {
                 return run_out_of_fuel(call);
@@ -61,11 +62,6 @@ pub(super) unsafe fn call_out(
     }
 }
 
-/// Moves its caller's block out of the straight path.
-#[cold]
-#[inline]
-fn seldom() {}
-
 /// # Safety
 ///
 /// `call` must be waiting at its exit, and no call that it has made may ever go on.
@@ -73,7 +69,7 @@ fn seldom() {}
 unsafe fn go_back(call: NonNull<Call>) -> *const Resume {
     // SAFETY: the caller vouches for the call.
     if unsafe { call.as_ref() }.activation.has_extras || SOME_UNGUARDED.load(Relaxed) {
-        seldom();
+        cold_path();
         // SAFETY: as above.
         return unsafe { go_back_with_extras(call) };
     }

@@ -57,9 +57,9 @@ impl<T> StoreData<T> {
         T: 'static,
     {
         let data = Shared(self.data.pointer());
-        // SAFETY: it is asked only through an exclusive borrow of the core. Whatever lends out the data at the same time as
-        // a part of that lends only bytes of memory.
         let answers = Box::new(move |question, pauser| {
+            // SAFETY: it is asked only through an exclusive borrow of the core. Whatever lends out the data at the same time as
+            // a part of that lends only bytes of memory.
             answers(unsafe { (*data).cast::<T>().as_mut() }, question, pauser)
         });
         let [instances, memories, tables] = [instances, memories, tables].map(|count| count as u64);
