@@ -64,6 +64,8 @@ WASM_API_EXTERN bool lowbeam_config_compilation_mode(wasm_config_t *, lowbeam_co
 WASM_API_EXTERN void lowbeam_config_compile_threads(wasm_config_t *, size_t threads);
 // By default, 1 MiB. Callbacks count too.
 WASM_API_EXTERN void lowbeam_config_max_wasm_stack(wasm_config_t *, size_t bytes);
+// Off by default. With it, a page may have fewer than MEMORY_PAGE_SIZE bytes: see wasm_memory_data_size.
+WASM_API_EXTERN void lowbeam_config_wasm_custom_page_sizes(wasm_config_t *, bool enable);
 
 // Fuel. It is off by default, and a store starts with none.
 

@@ -9,7 +9,10 @@ export_owned!("engine", Engine);
 
 #[unsafe(no_mangle)]
 extern "C" fn wasm_config_new() -> Box<Config> {
-    Box::default()
+    let mut config = Box::<Config>::default();
+    // A host that knows only `wasm.h` takes every page for 64 KiB, and so would reach past the end of such a memory.
+    config.wasm_custom_page_sizes(false);
+    config
 }
 
 macro_rules! settings {
@@ -25,6 +28,7 @@ settings! {
     epoch_interruption: bool,
     max_wasm_stack: usize,
     compile_threads: usize,
+    wasm_custom_page_sizes: bool,
 }
 
 #[unsafe(no_mangle)]
@@ -42,7 +46,7 @@ extern "C" fn lowbeam_config_compilation_mode(config: Option<&mut Config>, mode:
 
 #[unsafe(no_mangle)]
 extern "C" fn wasm_engine_new() -> Option<Box<Engine>> {
-    make(|| Engine::new(&Config::new()))
+    make(|| Engine::new(&wasm_config_new()))
 }
 
 #[unsafe(no_mangle)]

@@ -10,6 +10,7 @@ mod lowir;
 mod options;
 mod output;
 mod pipe;
+mod reach;
 mod report;
 mod run;
 mod settings;

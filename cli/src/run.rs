@@ -1,9 +1,7 @@
 //! `lowbeam run`.
 
-use std::fs;
 use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::{self, ExitCode};
 use std::time::{Duration, Instant};
@@ -20,7 +18,7 @@ use crate::input::{self, SavedCode};
 use crate::options::{self, Setter, set};
 use crate::report::{self, WatchedStderr};
 use crate::settings::Settings;
-use crate::{descriptors, invoke, pipe, print_diagnostic};
+use crate::{descriptors, invoke, pipe, print_diagnostic, reach};
 
 /// Run a WASI program, or one function of a module
 #[derive(Args, Clone)]
@@ -137,7 +135,7 @@ impl Run {
             let mut cache = CacheConfig::new();
             directory.iter().for_each(|directory| _ = cache.with_directory(directory));
             let cache = Cache::new(cache)?;
-            self.check_is_out_of_reach(cache.directory())?;
+            reach::check_cache(cache.directory(), self.preopens().map(|(host, _)| host))?;
             config.cache(Some(cache));
         }
         let engine = Engine::new(&config)?;
@@ -188,23 +186,6 @@ impl Run {
         }
         // Nothing is buffered, and the kernel frees the modules faster than their destructors.
         process::exit(status.into())
-    }
-
-    /// The cache's code runs unchecked. A guest could also divert a link on the way to it.
-    fn check_is_out_of_reach(&self, cache: &Path) -> Result<()> {
-        let identity =
-            |path: &Path| fs::metadata(path).map(|found| (found.dev(), found.ino())).ok();
-        let real = cache.canonicalize().with_context(|| cache.display().to_string())?;
-        let around: Vec<_> =
-            real.ancestors().chain(cache.ancestors()).filter_map(identity).collect();
-        for (host, _) in self.preopens() {
-            anyhow::ensure!(
-                identity(host.as_ref()).is_none_or(|dir| !around.contains(&dir)),
-                "--dir {host} would let the guest write to the cache in {}",
-                cache.display()
-            );
-        }
-        Ok(())
     }
 
     /// The host's path and the guest's for each.

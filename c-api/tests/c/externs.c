@@ -119,6 +119,17 @@ static void tags(void) {
 
 int main(void) {
   begin();
+  wasm_byte_vec_t text, binary;
+  wasm_name_new_from_string(&text, "(module (memory 1 (pagesize 1)))");
+  assert(lowbeam_wat_to_wasm(&text, &binary));
+  REFUSED(wasm_module_new(store, &binary), "page size");
+  wasm_byte_vec_delete(&text);
+  wasm_byte_vec_delete(&binary);
+  end();
+
+  wasm_config_t *config = wasm_config_new();
+  lowbeam_config_wasm_custom_page_sizes(config, true);
+  begin_with(config);
   globals();
   tables();
   memory_of_type("0 3", "i32", MEMORY_PAGE_SIZE);

@@ -71,5 +71,9 @@ fn a_cache_is_off_until_it_is_asked_for() {
         let output = shell.lowbeam(&format!("run --cache=own --dir {dir} hello.wat Ada"));
         output.assert_fails(1, &["--dir", "would let the guest write to the cache"]);
     }
-    assert!(run("--cache=own --dir home"));
+    assert!(run("--cache=own --dir home") && run("--cache=home/../own --dir home"));
+    std::os::unix::fs::symlink("../own", shell.path("home/second")).unwrap();
+    std::os::unix::fs::symlink("home/second", shell.path("first")).unwrap();
+    let output = shell.lowbeam("run --cache=first/ --dir home hello.wat Ada");
+    output.assert_fails(1, &["would let the guest write to the cache"]);
 }

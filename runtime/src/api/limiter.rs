@@ -11,6 +11,8 @@ use crate::vm::{Growth, Question, Resource};
 pub trait ResourceLimiter: Send {
     /// Whether a memory may go from `current` to `desired` bytes. It has the `maximum` in its type, if any. A refusal makes
     /// `memory.grow` give -1, and an error ends the call.
+    ///
+    /// If another thread grows a shared memory meanwhile, the answer is void and it is asked again.
     fn memory_growing(
         &mut self,
         current: usize,

@@ -78,7 +78,7 @@ pub(super) fn running() -> Option<NonNull<Call>> {
     RUNNING.get()
 }
 
-/// A call may have moved to another thread since its frame last used the variable. Inlined, this could reuse the address.
+/// An async call may have moved to another thread since its frame last used the variable. Inlined, this could reuse the address.
 #[inline(never)]
 pub(super) fn set_running(call: Option<NonNull<Call>>) {
     RUNNING.set(call);
@@ -117,7 +117,7 @@ pub(crate) unsafe fn call<T, R>(
 ///
 /// `store` must point to an exclusively borrowed `StoreData`, and `registers` and its overflow
 /// area must hold the function's arguments.
-#[inline]
+#[inline(always)]
 unsafe fn run(
     mut store: NonNull<StoreCore>,
     func: FuncHandle,
@@ -165,6 +165,7 @@ unsafe fn run(
         resume: MaybeUninit::uninit(),
     };
     let current = NonNull::from(&mut call);
+    let set_running = |call| if pauser.can_pause() { set_running(call) } else { RUNNING.set(call) };
     set_running(Some(current));
     // SAFETY: the function and the context are the store's, the arguments are in place, and the
     // stack limit is right for this stack.
