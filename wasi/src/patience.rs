@@ -16,7 +16,7 @@ use crate::buffers::Buffers;
 use crate::errno::{Errno, Result};
 use crate::memory::GuestMemory;
 use crate::sync::try_lock;
-use crate::worker::Worker;
+use crate::worker::{Outcome, Work, Worker};
 
 /// How many bytes a call moves between looks at the deadline: a few milliseconds' worth at most.
 pub(crate) const PIECE: usize = 1 << 20;
@@ -37,11 +37,6 @@ pub(crate) enum Wait {
     /// Until this is done: by a worker if it might never end, and otherwise by a thread of the process's pool.
     Work(Work, Option<Arc<Worker>>),
 }
-
-pub(crate) type Work = Box<dyn FnOnce() -> Outcome + Send>;
-
-/// What came of one piece of a transfer. The outer error fails the whole call, however far that has come.
-pub(crate) type Outcome = Result<Result<usize>>;
 
 /// It lasts for one call, however often that is tried.
 pub(crate) struct Patience {

@@ -6,11 +6,11 @@ use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Mutex};
 
 use crate::errno::{Errno, Result, retry};
-use crate::patience::{Outcome, Patience};
+use crate::patience::Patience;
 use crate::pipes::is_in_memory;
 use crate::size_limit::SizeLimit;
 use crate::sync::{lock, try_lock};
-use crate::worker::Worker;
+use crate::worker::{Outcome, Worker};
 
 /// The most that is copied for another thread to read or write.
 pub(crate) const MAX_HANDED_OVER: usize = 64 << 10;

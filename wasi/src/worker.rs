@@ -8,8 +8,13 @@ use std::task::{Poll, Waker};
 use std::thread;
 use std::time::Duration;
 
-use crate::patience::{Outcome, Work};
+use crate::errno::Result;
 use crate::sync::lock;
+
+pub(crate) type Work = Box<dyn FnOnce() -> Outcome + Send>;
+
+/// What came of one piece of a transfer. The outer error fails the whole call, however far that has come.
+pub(crate) type Outcome = Result<Result<usize>>;
 
 /// How long the thread waits for more work.
 const IDLE: Duration = Duration::from_millis(100);
