@@ -49,7 +49,7 @@ fn each_limit_gives_its_error() {
             "limit of 1000000 branch targets",
         ),
         (
-            module(&with_values(&PASS_ON, 3000), 1),
+            module(&with_values(&PASS_ON, 6000), 1),
             "the function's machine code exceeds the limit of 64 MiB",
         ),
         (
