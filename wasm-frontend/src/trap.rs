@@ -63,4 +63,24 @@ traps! {
     OutOfFuel => "all fuel consumed by WebAssembly",
     /// The epoch reached the store's deadline.
     Interrupt => "interrupt",
+    /// A component's instance was called while it was running, or after it had trapped.
+    CannotEnterComponent => "cannot enter component instance",
+    /// A component called out of itself in `realloc` or after a return.
+    CannotLeaveComponent => "cannot leave component instance",
+    /// A component gave a `char` that is not a Unicode scalar value.
+    InvalidChar => "invalid `char` bit pattern",
+    /// A component gave a string that is not well formed in its encoding.
+    InvalidString => "invalid string encoding",
+    /// A component's string fell outside its memory.
+    StringOutOfBounds => "string content out-of-bounds",
+    /// A component's list fell outside its memory.
+    ListOutOfBounds => "list content out-of-bounds",
+    /// A component gave a case that its type lacks.
+    InvalidDiscriminant => "invalid variant discriminant",
+    /// A component gave a pointer that is not aligned for its type.
+    UnalignedPointer => "unaligned pointer",
+    /// A component gave a handle that it does not hold, or broke a rule of borrowing.
+    InvalidHandle => "invalid use of a handle",
+    /// An exception reached the edge of a component.
+    UncaughtException => "uncaught exception propagated out of component",
 }

@@ -83,8 +83,11 @@ impl Engine {
         fingerprint(self.0.settings())
     }
 
-    /// Whether the bytes are a module with saved code, for whatever build. It says nothing of who has made that.
+    /// Whether the bytes are a module or a component with saved code, for whatever build. It says nothing of who has made that.
     pub fn detect_precompiled(bytes: &[u8]) -> Option<Precompiled> {
+        if bytes.starts_with(b"\0asm\x0d\0\x01\0") && bytes.ends_with(b"\0\x0d\x0clowbeam.code") {
+            return Some(Precompiled::Component);
+        }
         has_saved_code(bytes).then_some(Precompiled::Module)
     }
 
@@ -131,6 +134,7 @@ getters! {
     get_async_stack_size async_stack_size: usize = |config| config.fiber_stack_size();
     get_async_stack_zeroing async_stack_zeroing: bool = |config| config.zeroes_stacks;
     get_wasm_features wasm_features: WasmFeatures = |config| config.compiler.features;
+    get_wasm_component_model wasm_component_model: bool = |config| config.components;
     get_parallel_compilation parallel_compilation: bool = |config| config.compiler.uses_threads;
     get_memory_init_cow memory_init_cow: bool = |config| config.memory_init_cow;
     get_memory_may_move memory_may_move: bool = |config| config.memory_may_move;

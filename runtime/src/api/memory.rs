@@ -1,5 +1,7 @@
 //! The host's view of a linear memory.
 
+use std::any::Any;
+
 use super::{AsContext, AsContextMut, StoreContext, StoreContextMut};
 use crate::error::{Error, Result};
 use crate::types::MemoryType;
@@ -78,6 +80,43 @@ impl Memory {
     ) -> (&'a mut [u8], &'a mut T) {
         let store = store.into().0;
         (store.core.memories[self.0.index(store.core.id)].own_mut().bytes_mut(), &mut store.data)
+    }
+
+    /// The contents and an [extension](crate::Store::extension_mut) of the store, both at once.
+    #[inline]
+    pub fn data_and_extension_mut<'a, X: Any + Default + Send + Sync, T: 'static>(
+        &self,
+        store: impl Into<StoreContextMut<'a, T>>,
+    ) -> (&'a mut [u8], &'a mut X) {
+        let core = store.into().into_core();
+        let bytes = core.memories[self.0.index(core.id)].own_mut().bytes_mut();
+        (bytes, core.extensions.get_or_default())
+    }
+
+    /// Copies `length` bytes, which may overlap. On failure nothing is written.
+    pub fn copy(
+        mut store: impl AsContextMut,
+        target: &Memory,
+        to: usize,
+        source: &Memory,
+        from: usize,
+        length: usize,
+    ) -> Result<(), MemoryAccessError> {
+        let core = store.as_context_mut().into_core();
+        let memories = [target, source].map(|memory| memory.0.index(core.id));
+        let span = |start: usize, memory: usize| {
+            let size = core.memories[memory].own().bytes().len();
+            let end = start.checked_add(length).filter(|&end| end <= size);
+            end.map(|end| start..end).ok_or(MemoryAccessError)
+        };
+        let (to, from) = (span(to, memories[0])?, span(from, memories[1])?);
+        match core.memories.get_disjoint_mut(memories) {
+            Ok([target, source]) => {
+                target.own_mut().bytes_mut()[to].copy_from_slice(&source.own().bytes()[from])
+            }
+            Err(_) => core.memories[memories[0]].own_mut().bytes_mut().copy_within(from, to.start),
+        }
+        Ok(())
     }
 
     /// Fills `buffer` from the memory, starting at `offset`.

@@ -32,7 +32,8 @@ pub use engine::{Engine, EngineWeak, Precompiled};
 pub use epoch::EpochDeadline;
 pub use externs::{Export, Extern};
 pub use func::{
-    Caller, Func, IntoFunc, TypedFunc, WasmParams, WasmResults, WasmRet, WasmTy, WasmTyList,
+    Caller, Func, IntoFunc, RawFunc, TypedFunc, WasmParams, WasmResults, WasmRet, WasmTy,
+    WasmTyList,
 };
 pub use global::Global;
 pub use instance::Instance;
@@ -40,7 +41,8 @@ pub use limiter::ResourceLimiter;
 pub use linker::{InstancePre, Linker, UnknownImportError};
 pub use memory::{Memory, MemoryAccessError};
 pub use module::{
-    ExportType, ImportType, Module, ModuleExport, ModuleStream, ResourcesRequired, SavedBytes,
+    Bundle, ExportType, ImportType, Module, ModuleExport, ModuleStream, ResourcesRequired,
+    SavedBytes,
 };
 pub use shared_memory::SharedMemory;
 pub use store::{AsContext, AsContextMut, Store, StoreContext, StoreContextMut};

@@ -1,5 +1,6 @@
 //! The store, and the ways to borrow it.
 
+use std::any::Any;
 use std::fmt;
 
 use super::{Engine, ExnRef};
@@ -106,6 +107,11 @@ impl<'a, T> StoreContext<'a, T> {
             .ok_or_else(|| Error::usage("fuel is not counted: see `Config::consume_fuel`"))
     }
 
+    /// The store's [extension](Store::extension_mut) of this type, if it has one yet.
+    pub fn extension<X: Any>(&self) -> Option<&'a X> {
+        self.0.core.extensions.get()
+    }
+
     pub(crate) fn core(&self) -> &'a StoreCore {
         &self.0.core
     }
@@ -128,6 +134,12 @@ impl<'a, T> StoreContextMut<'a, T> {
     /// The engine that the store was made for.
     pub fn engine(&self) -> &Engine {
         Engine::from_ref(&self.0.core.engine)
+    }
+
+    /// Accounts for work that the host does for a guest, as generated code would: spends this much fuel, if that is
+    /// counted, and checks the epoch deadline.
+    pub fn charge(&mut self, fuel: u64) -> Result<()> {
+        self.0.charge(fuel)
     }
 
     pub(crate) fn into_core(self) -> &'a mut StoreCore {
@@ -263,6 +275,25 @@ macro_rules! controls {
             pub fn set_limits(&mut $this, limits: StoreLimits) {
                 $core.limits = limits;
                 $core.allocator().apply_limit();
+            }
+
+            /// The store's one value of this type, which starts as its default and is dropped with the store. A library keeps
+            /// its state here, under a private type, whatever the host's data is.
+            #[inline]
+            pub fn extension_mut<X: Any + Default + Send + Sync>(&mut $this) -> &mut X {
+                $core.extensions.get_or_default()
+            }
+
+            /// Bounds the bytes that the host allocates for the arguments or the results of one call of a component. The default
+            /// is 128 MiB.
+            pub fn set_hostcall_fuel(&mut $this, bytes: usize) {
+                $core.hostcall_fuel = bytes;
+            }
+
+            /// [That bound](Self::set_hostcall_fuel).
+            #[inline]
+            pub fn hostcall_fuel(&$this) -> usize {
+                $core.hostcall_fuel
             }
 
             /// Sets the fuel, which is at first zero.

@@ -99,14 +99,11 @@ pub(crate) unsafe fn map_code(
     binary: &Binary,
     code: Range<usize>,
 ) -> Result<Executable, lirc::Error> {
-    match binary {
-        Binary::Mapped(_) => {
-            // SAFETY: the caller vouches for the file, and the range is within what has been mapped of it. A file system may
-            // refuse to let it run.
-            unsafe { Executable::map(file, code.clone()) }.or_else(|_| copy_code(binary, code))
-        }
-        _ => copy_code(binary, code),
-    }
+    let Some(start) = binary.place_in_file() else { return copy_code(binary, code) };
+    // SAFETY: the caller vouches for the file, and the range is within what has been mapped of it. A file system may refuse
+    // to let it run.
+    unsafe { Executable::map(file, start + code.start..start + code.end) }
+        .or_else(|_| copy_code(binary, code))
 }
 
 /// The contents of the large custom sections in the first `length` bytes. Only a backtrace reads those.

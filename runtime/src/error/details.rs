@@ -62,8 +62,9 @@ pub(crate) trait Trace: Any + StdError + Send + Sync {
 const HAS_CAUSE: &str = "an error has a cause";
 
 impl Error {
+    /// An error of this kind, for a library that is built on Lowbeam.
     #[cold]
-    pub(crate) fn of_kind(kind: ErrorKind, message: impl fmt::Display) -> Self {
+    pub fn of_kind(kind: ErrorKind, message: impl fmt::Display) -> Self {
         Self::with_cause(kind, anyhow::Error::msg(message.to_string()))
     }
 

@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::{Deref, Range};
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use memmap2::{Advice, Mmap, MmapMut, MmapOptions};
@@ -22,6 +23,8 @@ pub(crate) enum Binary {
     /// The same, with zeros for what is still in the file.
     Partial(MmapMut, Box<Gaps>),
     Mapped(Mmap),
+    /// Some of a larger one, which has no gaps.
+    Part(Arc<Binary>, Range<usize>),
 }
 
 /// What a write to a file changes.
@@ -87,6 +90,7 @@ impl Deref for Binary {
             Binary::Owned(bytes) => bytes,
             Binary::Large(bytes) | Binary::Partial(bytes, _) => bytes,
             Binary::Mapped(bytes) => bytes,
+            Binary::Part(whole, part) => &whole[part.clone()],
         }
     }
 }
@@ -116,11 +120,25 @@ impl Binary {
         }
     }
 
+    /// Where it starts in its file, if it is mapped.
+    pub fn place_in_file(&self) -> Option<usize> {
+        match self {
+            Binary::Mapped(_) => Some(0),
+            Binary::Part(whole, part) => Some(whole.place_in_file()? + part.start),
+            _ => None,
+        }
+    }
+
     /// The same in memory that no file can change.
     pub fn detached(self) -> io::Result<Self> {
-        let Binary::Mapped(bytes) = self else { return Ok(self) };
-        let mut copy = pages_to_fill(bytes.len())?;
-        copy.copy_from_slice(&bytes);
+        if self.place_in_file().is_none() {
+            return Ok(self);
+        }
+        if self.len() < MIN_MAPPED {
+            return Ok(Binary::Owned(self.to_vec()));
+        }
+        let mut copy = pages_to_fill(self.len())?;
+        copy.copy_from_slice(&self);
         Ok(Binary::Large(copy))
     }
 

@@ -28,6 +28,7 @@ pub struct Config {
     pub(crate) max_backtrace_frames: usize,
     pub(crate) reads_dwarf: bool,
     pub(crate) shared_memory: bool,
+    pub(crate) components: bool,
     pub(crate) memory_may_move: bool,
     pub(crate) wants_small_reservations: bool,
     pub(crate) least_guard: u64,
@@ -78,6 +79,7 @@ impl Default for Config {
             max_backtrace_frames: usize::MAX,
             reads_dwarf: true,
             shared_memory: true,
+            components: true,
             memory_may_move: true,
             wants_small_reservations: false,
             least_guard: 0,
@@ -194,6 +196,15 @@ impl Config {
     /// floats, sign extension or saturating conversions be switched off.
     pub fn wasm_features(&mut self, features: WasmFeatures, enable: bool) -> &mut Self {
         self.compiler.features.set(features, enable);
+        if features.contains(WasmFeatures::COMPONENT_MODEL) {
+            self.components = enable;
+        }
+        self
+    }
+
+    /// Whether the crate `lowbeam-component` accepts components. On by default.
+    pub fn wasm_component_model(&mut self, enable: bool) -> &mut Self {
+        self.components = enable;
         self
     }
 

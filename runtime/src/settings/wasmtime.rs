@@ -72,7 +72,6 @@ without_effect! { Config:
     gc_heap_reservation_for_growth(u64)
     macos_use_mach_ports(bool)
     wasm_branch_hinting(bool)
-    wasm_component_model(bool)
     concurrency_support(bool)
 }
 

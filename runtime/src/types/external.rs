@@ -309,7 +309,7 @@ pub enum ExternType {
 
 impl ExternType {
     /// Whether something of this type can be imported as an `expected`.
-    pub(crate) fn matches(&self, expected: &ExternType) -> bool {
+    pub fn matches(&self, expected: &ExternType) -> bool {
         match (self, expected) {
             (ExternType::Table(own), ExternType::Table(expected)) => {
                 own.element == expected.element && own.limits.within(expected.limits)

@@ -101,7 +101,10 @@ pub(super) unsafe fn serve(exit: *mut Exit, request: u16) -> *const Resume {
         call_out(exit, |mut core| {
             let instance = InstanceState::of(Cpu::context(exit).read()).unwrap_unchecked();
             match (request, Request::from_code(request)) {
-                (Request::FUEL, _) => core.as_mut().refuel()?,
+                (Request::FUEL, _) => {
+                    let pauser = core.as_ref().callers_pauser();
+                    core.as_mut().refuel(pauser)?
+                }
                 (Request::OWN_TABLE, _) => instance.stop_sharing(core.as_mut())?,
                 (_, Request::Refill(words)) => {
                     core.as_mut().growing(|core| Ok(core.allocator().refill(words.into())?))?
@@ -118,9 +121,8 @@ pub(super) unsafe fn serve(exit: *mut Exit, request: u16) -> *const Resume {
 
 impl StoreCore {
     /// Begins the next slice of the fuel, after a pause if the call is async.
-    fn refuel(&mut self) -> Result<()> {
+    pub(super) fn refuel(&mut self, pauser: Pauser) -> Result<()> {
         self.fuel.refill();
-        let pauser = self.callers_pauser();
         if self.fuel.slice.is_some() && pauser.can_pause() { pauser.give_way() } else { Ok(()) }
     }
 

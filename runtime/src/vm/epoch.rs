@@ -30,6 +30,35 @@ impl<T> StoreData<T> {
         Ok(())
     }
 
+    /// Spends fuel and looks at the deadline. It can pause if the store has been lent the right to.
+    #[inline]
+    pub fn charge(&mut self, fuel: u64) -> Result<()> {
+        self.core.fuel.spend(fuel)?;
+        if self.core.fuel.left >= 0 && !self.core.is_past_deadline() {
+            return Ok(());
+        }
+        // The callback is given the store, which must not have that right then.
+        let pauser = self.core.pauser.take();
+        let outcome = self.renew(pauser);
+        self.core.pauser = pauser;
+        outcome
+    }
+
+    #[cold]
+    fn renew(&mut self, pauser: Pauser) -> Result<()> {
+        if self.core.fuel.left < 0 {
+            self.core.refuel(pauser)?;
+        }
+        if !self.core.is_past_deadline() {
+            return Ok(());
+        }
+        if !pauser.can_pause() {
+            return self.check_epoch();
+        }
+        // SAFETY: this is the whole store, which starts with its core.
+        unsafe { StoreCore::pass_deadline_with(NonNull::from(self).cast(), pauser) }
+    }
+
     pub fn set_epoch_callback(
         &mut self,
         mut callback: impl FnMut(&mut Self) -> Result<UpdateDeadline> + Send + Sync + 'static,
@@ -114,10 +143,17 @@ impl StoreCore {
     ///
     /// As for [`check_epoch`](Self::check_epoch).
     #[cold]
-    pub(super) unsafe fn pass_deadline(mut store: NonNull<Self>) -> Result<()> {
+    pub(super) unsafe fn pass_deadline(store: NonNull<Self>) -> Result<()> {
+        // SAFETY: the caller vouches for the store.
+        unsafe { Self::pass_deadline_with(store, store.as_ref().callers_pauser()) }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`check_epoch`](Self::check_epoch).
+    unsafe fn pass_deadline_with(mut store: NonNull<Self>, pauser: Pauser) -> Result<()> {
         // SAFETY: the borrow is ours, and no part of it lasts while the callback has it.
         unsafe {
-            let pauser = store.as_ref().callers_pauser();
             let (ticks, pauses) = Self::ask_for_time(store)?;
             if pauses {
                 pauser.give_way()?;

@@ -53,6 +53,7 @@ mod builtins;
 mod call;
 mod entries;
 mod exit;
+mod extensions;
 #[cfg(feature = "async")]
 mod fiber;
 mod first_call;

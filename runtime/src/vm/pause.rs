@@ -2,7 +2,8 @@
 //!
 //! An async call runs on a stack of its own, and pauses by leaving that. It may go on on another thread, so no frame of the
 //! host's may be on that stack then. The right to pause is therefore handed down only through the runtime's own frames:
-//! from the store, which has it while no code of the host's can reach that, to the call that takes it from there.
+//! from the store, which has it while no code of the host's can reach that, to the call that takes it from there. A library
+//! may vouch for its own frames, which then count as the runtime's.
 
 use std::cell::Cell;
 use std::pin::{Pin, pin};

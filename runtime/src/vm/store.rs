@@ -12,6 +12,7 @@ use super::block::{Block, Cell, Shared};
 use super::context::Context;
 use super::data::HostData;
 use super::engine::EngineState;
+use super::extensions::Extensions;
 use super::fuel::Fuel;
 use super::func::FuncHandle;
 use super::gc::Heap;
@@ -117,6 +118,8 @@ pub struct StoreCore {
     pub(super) on_deadline: Option<EpochCallback>,
     pub(super) on_crossing: Option<Hook>,
     pub(super) limiter: Option<Limiter>,
+    pub(crate) extensions: Extensions,
+    pub(crate) hostcall_fuel: usize,
     pub(crate) limits: StoreLimits,
     /// What counts against those.
     pub(super) memory_size: Tally,
@@ -162,6 +165,8 @@ impl StoreCore {
             on_deadline: None,
             on_crossing: None,
             limiter: None,
+            extensions: Extensions::default(),
+            hostcall_fuel: 128 << 20,
             limits: StoreLimits::default(),
             memory_size: Tally::default(),
             table_elements: Tally::default(),

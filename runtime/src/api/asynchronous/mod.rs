@@ -2,6 +2,7 @@
 
 mod callbacks;
 mod functions;
+mod library;
 
 use std::any::Any;
 use std::num::NonZero;

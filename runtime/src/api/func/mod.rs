@@ -1,10 +1,12 @@
 //! Functions, and calls whose types are checked each time.
 
 mod caller;
+mod raw;
 mod typed;
 mod wasm_ty;
 
 pub use caller::Caller;
+pub use raw::RawFunc;
 #[cfg(feature = "async")]
 pub(crate) use typed::typed_host_func;
 pub use typed::{IntoFunc, TypedFunc};

@@ -1,5 +1,6 @@
 //! A compiled module.
 
+mod bundle;
 mod interface;
 mod saved;
 mod stream;
@@ -16,8 +17,10 @@ use super::{Engine, to_binary};
 use crate::compile::{self, Compiled};
 use crate::error::{Error, ErrorKind, Result};
 use crate::os::Binary;
+use crate::settings::Config;
 use crate::types::ExternType;
 use crate::vm::ModuleState;
+pub use bundle::Bundle;
 pub use interface::{ExportType, ImportType, ModuleExport, ResourcesRequired};
 pub use saved::SavedBytes;
 pub use stream::ModuleStream;
@@ -77,7 +80,16 @@ impl Module {
         engine: &Engine,
         binary: impl FnOnce() -> Result<B>,
     ) -> Result<Module> {
-        let (start, config) = (Instant::now(), engine.0.config());
+        Self::compile_with(engine, engine.0.config(), binary)
+    }
+
+    /// The settings may differ from the engine's only in their threads.
+    fn compile_with<B: Deref<Target = [u8]> + Into<Binary>>(
+        engine: &Engine,
+        config: &Config,
+        binary: impl FnOnce() -> Result<B>,
+    ) -> Result<Module> {
+        let start = Instant::now();
         let compiled = match &config.cache {
             Some(cache) => cache.0.load_or_compile(config, binary()?),
             None => Compiled::new(config, binary()?),

@@ -88,7 +88,7 @@ impl Module {
         Self::load(engine, binary, copy_code)
     }
 
-    fn load(
+    pub(super) fn load(
         engine: &Engine,
         binary: Binary,
         load: impl Fn(&Binary, Range<usize>) -> Result<Executable, lirc::Error>,
