@@ -109,7 +109,7 @@ fn circles(mut graph: Graph) -> Graph {
 
 #[test]
 fn no_modules_import_each_other() {
-    let folders: [(&str, &[&str]); 13] = [
+    let folders: [(&str, &[&str]); 14] = [
         ("lowir", &[]),
         ("lirc", &[]),
         ("lirc", &["alloc"]),
@@ -122,6 +122,7 @@ fn no_modules_import_each_other() {
         ("runtime", &["os"]),
         ("runtime", &["vm"]),
         ("runtime", &["vm", "gc"]),
+        ("component", &[]),
         ("wasi", &[]),
     ];
     let mut found = Vec::new();

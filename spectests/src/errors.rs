@@ -37,3 +37,13 @@ pub(crate) fn names_trap(message: &str, trap: Trap) -> bool {
 pub(crate) fn is_refusal(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Unsupported)
 }
+
+/// Whether a component has been refused for a gated feature before it could be for the reason that `message` gives.
+pub(crate) fn is_gated(message: &str, error: &Error) -> bool {
+    error.kind() == ErrorKind::Unsupported && !quotes(message, error)
+}
+
+/// Scripts for components quote the particulars of an error.
+pub(crate) fn quotes(message: &str, error: &Error) -> bool {
+    !message.is_empty() && format!("{error:#}").contains(message)
+}

@@ -14,6 +14,8 @@
 
 #![forbid(unsafe_code)]
 
+mod component_host;
+mod component_values;
 mod errors;
 mod host;
 mod runner;

@@ -5,14 +5,26 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use lowbeam::{Engine, ErrorKind, Extern, Instance, Linker, Module, Store, Trap, Val};
+use lowbeam_component::{self as component, Component};
 use wast::token::Id;
-use wast::{QuoteWat, WastDirective, WastExecute, WastInvoke};
+use wast::{QuoteWat, WastDirective, WastExecute, WastInvoke, Wat};
 
-use crate::{errors, host, values};
+use crate::{component_host, component_values, errors, host, values};
 
 /// What the engine made of an action. A fault in the script is an error around it instead, so that
 /// it can never be taken for the failure that an assertion wants.
-type Outcome<T = Vec<Val>> = lowbeam::Result<T>;
+type Outcome<T = Results> = lowbeam::Result<T>;
+
+enum Results {
+    Core(Vec<Val>),
+    Component(Vec<component::Val>),
+}
+
+#[derive(Clone)]
+enum Compiled {
+    Module(Module),
+    Component(Component),
+}
 
 /// Modules or instances by their `$name`, and the latest, which a script need not name.
 struct Scope<T> {
@@ -52,9 +64,10 @@ impl<T: Clone> Scope<T> {
 }
 
 /// An instance, or in a thread the shared memories of one that belongs to another.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Exports {
     instance: Option<Instance>,
+    component: Option<component::Instance>,
     items: Arc<HashMap<String, Extern>>,
 }
 
@@ -62,7 +75,9 @@ pub(crate) struct Runner {
     engine: Engine,
     store: Store<()>,
     linker: Linker<()>,
-    modules: Scope<Module>,
+    /// It is made for the first component.
+    component_linker: Option<component::Linker<()>>,
+    modules: Scope<Compiled>,
     instances: Scope<Exports>,
 }
 
@@ -73,14 +88,21 @@ impl Runner {
         linker.allow_shadowing(true);
         host::define_spectest(&mut linker, &mut store)?;
         let (modules, instances) = (Scope::new("module"), Scope::new("instance"));
-        Ok(Runner { engine: engine.clone(), store, linker, modules, instances })
+        Ok(Runner {
+            engine: engine.clone(),
+            store,
+            linker,
+            component_linker: None,
+            modules,
+            instances,
+        })
     }
 
     /// Lets a thread's runner name an instance of this one's. It gets only the shared memories.
     pub fn share(&mut self, id: Id, thread: &mut Runner) -> Result<()> {
         let mut items = (*self.instances.get(Some(id))?.items).clone();
         items.retain(|_, item| matches!(item, Extern::SharedMemory(_)));
-        thread.instances.define(Some(id), Exports { instance: None, items: items.into() });
+        thread.instances.define(Some(id), Exports { items: items.into(), ..Exports::default() });
         Ok(())
     }
 
@@ -112,14 +134,25 @@ impl Runner {
                     WastExecute::Wat(_) => None,
                 };
                 let outcome = self.execute(exec)?;
-                let is_expected =
-                    |actual: &Vec<_>| values::all_match(&self.store, instance, &results, actual);
-                let holds = outcome.as_ref().is_ok_and(is_expected);
+                if let Ok(Results::Component(actual)) = &outcome {
+                    let expected =
+                        results.iter().map(component_values::result).collect::<Result<Vec<_>>>()?;
+                    return self.expect(*actual == expected, || format!("{expected:?}"), &outcome);
+                }
+                let holds = matches!(&outcome, Ok(Results::Core(actual)) if values::all_match(&self.store, instance, &results, actual));
                 self.expect(holds, || values::show_patterns(&results), &outcome)
             }
             AssertTrap { exec, message, .. } => {
+                let is_component = match &exec {
+                    WastExecute::Invoke(call) => {
+                        self.instances.get(call.module)?.component.is_some()
+                    }
+                    other => matches!(other, WastExecute::Wat(Wat::Component(_))),
+                };
                 let outcome = self.execute(exec)?;
-                let holds = trap_of(&outcome).is_some_and(|trap| errors::names_trap(message, trap));
+                let holds = trap_of(&outcome).is_some_and(|trap| errors::names_trap(message, trap))
+                    || is_component
+                        && outcome.as_ref().is_err_and(|error| errors::quotes(message, error));
                 self.expect(holds, || format!("trap {message:?}"), &outcome)
             }
             AssertExhaustion { call, .. } => {
@@ -131,9 +164,11 @@ impl Runner {
                 let module = self.compile(QuoteWat::Wat(module))?;
                 let is_named = |trap| !message.is_empty() && errors::names_trap(message, trap);
                 // To the specification's scripts, only what was registered is known.
-                let outcome = match message.starts_with("unknown import") {
-                    true => self.linker.instantiate(&mut self.store, &module),
-                    false => self.link(&module),
+                let outcome = match module {
+                    Compiled::Module(module) if message.starts_with("unknown import") => {
+                        self.linker.instantiate(&mut self.store, &module).map(drop)
+                    }
+                    other => self.instantiate(&other)?.map(drop),
                 };
                 match outcome {
                     Err(error) if error.kind() == ErrorKind::Link => Ok(()),
@@ -166,9 +201,18 @@ impl Runner {
         }
     }
 
-    fn compile(&self, mut source: QuoteWat) -> Result<Module> {
-        Module::from_binary(&self.engine, &encode(&mut source)?)
-            .map_err(|error| anyhow!("expected a module that compiles, got {}", summary(&error)))
+    fn compile(&self, mut source: QuoteWat) -> Result<Compiled> {
+        let binary = encode(&mut source)?;
+        let what = if is_component(&binary) { "component" } else { "module" };
+        self.compile_binary(&binary)
+            .map_err(|error| anyhow!("expected a {what} that compiles, got {}", summary(&error)))
+    }
+
+    fn compile_binary(&self, binary: &[u8]) -> Outcome<Compiled> {
+        match is_component(binary) {
+            true => Component::from_binary(&self.engine, binary).map(Compiled::Component),
+            false => Module::from_binary(&self.engine, binary).map(Compiled::Module),
+        }
     }
 
     fn define_module(&mut self, source: QuoteWat) -> Result<()> {
@@ -181,18 +225,38 @@ impl Runner {
 
     fn define_instance(&mut self, id: Option<Id>, module: Option<Id>) -> Result<()> {
         self.instances.forget(id);
-        match self.link(&self.modules.get(module)?) {
-            Ok(instance) => {
+        let exports = self.instantiate(&self.modules.get(module)?)?;
+        let exports =
+            exports.map_err(|error| anyhow!("expected an instance, got {}", summary(&error)))?;
+        if let (Some(id), Some(instance), Some(linker)) =
+            (id, exports.component, &mut self.component_linker)
+        {
+            component_host::register(linker, &self.store, id.name(), instance)?;
+        }
+        self.instances.define(id, exports);
+        Ok(())
+    }
+
+    fn instantiate(&mut self, compiled: &Compiled) -> Result<Outcome<Exports>> {
+        Ok(match compiled {
+            Compiled::Module(module) => self.link(module).map(|instance| {
                 let exports = instance.exports(&mut self.store);
                 let items = exports.map(|export| (export.name().to_owned(), export.into_extern()));
-                self.instances.define(
-                    id,
-                    Exports { instance: Some(instance), items: Arc::new(items.collect()) },
-                );
+                Exports {
+                    instance: Some(instance),
+                    component: None,
+                    items: Arc::new(items.collect()),
+                }
+            }),
+            Compiled::Component(component) => {
+                let linker = match &mut self.component_linker {
+                    Some(linker) => linker,
+                    none => none.insert(component_host::linker(&self.engine)?),
+                };
+                let instance = linker.instantiate(&mut self.store, component);
+                instance.map(|instance| Exports { component: Some(instance), ..Exports::default() })
             }
-            Err(error) => bail!("expected an instance, got {}", summary(&error)),
-        }
-        Ok(())
+        })
     }
 
     /// An import that was not registered may come from the instance whose `$name` is its module's.
@@ -213,30 +277,46 @@ impl Runner {
     fn execute(&mut self, action: WastExecute) -> Result<Outcome> {
         match action {
             WastExecute::Invoke(call) => self.invoke(&call),
-            WastExecute::Wat(module) => {
-                Ok(self.link(&self.compile(QuoteWat::Wat(module))?).map(|_| Vec::new()))
-            }
+            WastExecute::Wat(module) => Ok(self
+                .instantiate(&self.compile(QuoteWat::Wat(module))?)?
+                .map(|_| Results::Core(Vec::new()))),
             WastExecute::Get { module, global: name, .. } => {
                 let global = self.export(module, name)?.and_then(Extern::into_global);
                 let global = global.with_context(|| format!("no exported global {name:?}"))?;
-                Ok(Ok(vec![global.get(&mut self.store)]))
+                Ok(Ok(Results::Core(vec![global.get(&mut self.store)])))
             }
         }
     }
 
     fn invoke(&mut self, call: &WastInvoke) -> Result<Outcome> {
+        if let Some(instance) = self.instances.get(call.module)?.component {
+            return self.invoke_component(instance, call);
+        }
         let func = self.export(call.module, call.name)?.and_then(Extern::into_func);
         let func = func.with_context(|| format!("no exported function {:?}", call.name))?;
         let args = call.args.iter().map(|arg| values::argument(&mut self.store, arg));
         let args = args.collect::<Result<Vec<_>>>()?;
         let mut results = vec![Val::I32(0); func.ty(&self.store).results().len()];
-        Ok(func.call(&mut self.store, &args, &mut results).map(|()| results))
+        Ok(func.call(&mut self.store, &args, &mut results).map(|()| Results::Core(results)))
+    }
+
+    fn invoke_component(
+        &mut self,
+        instance: component::Instance,
+        call: &WastInvoke,
+    ) -> Result<Outcome> {
+        let func = instance.get_func(&self.store, call.name);
+        let func = func.with_context(|| format!("no exported function {:?}", call.name))?;
+        let args = call.args.iter().map(component_values::argument).collect::<Result<Vec<_>>>()?;
+        let mut results = vec![component::Val::Bool(false); func.ty(&self.store).results().len()];
+        Ok(func.call(&mut self.store, &args, &mut results).map(|()| Results::Component(results)))
     }
 
     fn expect(&self, holds: bool, wanted: impl Fn() -> String, outcome: &Outcome) -> Result<()> {
         let actual = match outcome {
             _ if holds => return Ok(()),
-            Ok(results) => values::show_values(&self.store, results),
+            Ok(Results::Core(results)) => values::show_values(&self.store, results),
+            Ok(Results::Component(results)) => format!("{results:?}"),
             Err(error) => summary(error),
         };
         bail!("expected {}, got {actual}", wanted())
@@ -245,14 +325,26 @@ impl Runner {
     /// The wording is not compared, as the specification leaves it to each engine. An engine may also leave a function
     /// until it is needed, so all are asked for.
     fn expect_refusal(&self, binary: &[u8], what: &str, message: &str) -> Result<()> {
-        let actual =
-            match Module::from_binary(&self.engine, binary).and_then(|module| module.serialize()) {
-                Err(error) if errors::is_refusal(&error) => return Ok(()),
-                Err(error) => summary(&error),
-                Ok(_) => "one that compiles".to_owned(),
-            };
+        let saved = self.compile_binary(binary).and_then(|compiled| match compiled {
+            Compiled::Module(module) => module.serialize(),
+            Compiled::Component(component) => component.serialize(),
+        });
+        let actual = match saved {
+            Err(error)
+                if errors::is_refusal(&error)
+                    && !(is_component(binary) && errors::is_gated(message, &error)) =>
+            {
+                return Ok(());
+            }
+            Err(error) => summary(&error),
+            Ok(_) => "one that compiles".to_owned(),
+        };
         bail!("expected {what} module ({message:?}), got {actual}")
     }
+}
+
+fn is_component(binary: &[u8]) -> bool {
+    binary.starts_with(b"\0asm") && binary.get(6..8) == Some(&[1, 0])
 }
 
 fn encode(source: &mut QuoteWat) -> Result<Vec<u8>> {

@@ -1,0 +1,42 @@
+//! Pausing an async call while this crate's frames are on its stack, as in a `realloc` that has used its slice of fuel.
+//!
+//! Those frames may then go on on another thread. That is sound because of three rules:
+//!
+//! - This crate keeps nothing in a thread's variables, and all that it holds across a call is `Send`. That includes the host's
+//!   values, since each [`ComponentType`](crate::ComponentType) is `Send` and `Sync`.
+//! - The only code of the host's that is on the stack in a pause is that of a [`Lower`](crate::Lower), which promises the same.
+//! - The work is given the store only through [`run_async`] and [`pausing`], and never gives it to code of the host's. A host
+//!   function runs outside `pausing`.
+
+use lowbeam::{Caller, Result, StoreContextMut};
+
+/// The future of an async host function.
+type Pending<'a, R> = Box<dyn Future<Output = Result<R>> + Send + 'a>;
+
+/// `work` must be this crate's own, and small.
+pub(crate) async fn run_async<T: Send, R: Send>(
+    store: StoreContextMut<'_, T>,
+    work: impl FnOnce(StoreContextMut<'_, T>) -> Result<R> + Send,
+) -> Result<R> {
+    // SAFETY: the module's rules hold.
+    unsafe { store.run_pausing(work) }.await?
+}
+
+/// `work` must be this crate's own, and so must the host function that has this caller.
+#[inline]
+pub(super) fn pausing<T, R>(
+    caller: &mut Caller<'_, T>,
+    work: impl FnOnce(StoreContextMut<'_, T>) -> R,
+) -> R {
+    // SAFETY: the module's rules hold, and this crate changes stacks only in `run_async`.
+    unsafe { caller.pausing(work) }
+}
+
+/// The host function that has this caller must be this crate's own.
+pub(crate) fn wait<'a, T, R>(
+    caller: &'a mut Caller<'_, T>,
+    start: impl FnOnce(StoreContextMut<'a, T>) -> Pending<'a, R>,
+) -> Result<R> {
+    // SAFETY: as above. The host's closure has returned before any pause.
+    unsafe { caller.wait(start) }?
+}

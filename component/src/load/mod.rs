@@ -1,0 +1,16 @@
+//! From a binary to the [steps](Step) that instantiate it.
+
+mod core_types;
+mod exports;
+mod parse;
+mod plan;
+mod saved;
+mod sections;
+mod shapes;
+
+pub(crate) use exports::ExportTree;
+pub(crate) use parse::{Outline, outline};
+pub(crate) use plan::{
+    CanonOptions, CoreSort, Encoding, Finder, Intrinsic, Plan, Sort, Source, Step,
+};
+pub(crate) use saved::serialize;
