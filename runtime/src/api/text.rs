@@ -140,9 +140,12 @@ fn assemble(text: &str) -> Result<Vec<u8>> {
     const PLACE: &str = "\n     --> <anon>:";
     wat::parse_str(text).map_err(|error| {
         let message = error.to_string();
-        // The assembler is built without components, and says so in terms of its Cargo features.
+        // Only `lowbeam-component` has the assembler built with components. It says so in terms of its Cargo features.
         if message.starts_with("support for parsing components disabled") {
-            return Error::of_kind(ErrorKind::Unsupported, "the component model is not supported");
+            return Error::of_kind(
+                ErrorKind::Unsupported,
+                "a component needs the crate `lowbeam-component`, with its feature `wat`",
+            );
         }
         // Its first part may quote a name, and the rest quotes the line.
         let (cause, place) = message.rsplit_once(PLACE).unzip();

@@ -17,6 +17,7 @@ mod frames;
 mod fuel;
 mod hooks;
 mod lazy;
+mod library;
 mod limiter;
 mod linking;
 mod loading;

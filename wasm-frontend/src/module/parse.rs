@@ -267,7 +267,8 @@ fn check_preamble(bytes: &[u8]) -> Result<(), Error> {
         Err(truncated(bytes.len(), 0))
     } else if bytes[6..PREAMBLE_SIZE] == [1, 0] {
         // The upper half of the version field is the layer, and components are layer 1.
-        Err(Error::unsupported(WasmFeatures::COMPONENT_MODEL, 4))
+        let feature = "a component in the place of a core module".into();
+        Err(Error::Unsupported { feature, is_switched_off: false, offset: 4 })
     } else {
         Ok(())
     }
