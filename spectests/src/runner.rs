@@ -203,13 +203,13 @@ impl Runner {
 
     fn compile(&self, mut source: QuoteWat) -> Result<Compiled> {
         let binary = encode(&mut source)?;
-        let what = if is_component(&binary) { "component" } else { "module" };
+        let what = if Component::is_binary(&binary) { "component" } else { "module" };
         self.compile_binary(&binary)
             .map_err(|error| anyhow!("expected a {what} that compiles, got {}", summary(&error)))
     }
 
     fn compile_binary(&self, binary: &[u8]) -> Outcome<Compiled> {
-        match is_component(binary) {
+        match Component::is_binary(binary) {
             true => Component::from_binary(&self.engine, binary).map(Compiled::Component),
             false => Module::from_binary(&self.engine, binary).map(Compiled::Module),
         }
@@ -332,7 +332,7 @@ impl Runner {
         let actual = match saved {
             Err(error)
                 if errors::is_refusal(&error)
-                    && !(is_component(binary) && errors::is_gated(message, &error)) =>
+                    && !(Component::is_binary(binary) && errors::is_gated(message, &error)) =>
             {
                 return Ok(());
             }
@@ -341,10 +341,6 @@ impl Runner {
         };
         bail!("expected {what} module ({message:?}), got {actual}")
     }
-}
-
-fn is_component(binary: &[u8]) -> bool {
-    binary.starts_with(b"\0asm") && binary.get(6..8) == Some(&[1, 0])
 }
 
 fn encode(source: &mut QuoteWat) -> Result<Vec<u8>> {

@@ -67,8 +67,18 @@ impl Component {
 
     /// Checks a component in the binary format without compiling it.
     pub fn validate(engine: &Engine, binary: &[u8]) -> Result<()> {
-        let modules = load::outline(engine, binary)?.modules;
+        let modules = Self::locate_modules(engine, binary)?;
         modules.into_iter().try_for_each(|place| Module::validate(engine, &binary[place]))
+    }
+
+    /// Where each of the [core modules](Self::modules) is in a binary. All else in that is checked.
+    pub fn locate_modules(engine: &Engine, binary: &[u8]) -> Result<Vec<Range<usize>>> {
+        Ok(load::outline(engine, binary)?.modules)
+    }
+
+    /// Whether these bytes, of which eight are enough, start a component in the binary format rather than a core module.
+    pub fn is_binary(bytes: &[u8]) -> bool {
+        matches!(bytes, [0, b'a', b's', b'm', _, _, 1, 0, ..])
     }
 
     /// The component in the binary format, in which each module [has its machine code](Module::serialize). Any engine can

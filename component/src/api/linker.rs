@@ -112,7 +112,7 @@ pub struct LinkerInstance<'a, T: 'static> {
 }
 
 fn defined_twice(name: &str) -> lowbeam::Error {
-    usage(format_args!("`{name}` is defined twice"))
+    unlinkable(format_args!("`{name}` is defined twice"))
 }
 
 impl<T> LinkerInstance<'_, T> {

@@ -11,12 +11,12 @@ use super::host::HostFunc;
 use crate::calls::Lifted;
 use crate::error::{impossible, unlinkable, unsupported};
 use crate::load::{CanonOptions, CoreSort, Sort, Step};
-use crate::shape::{Bound, Name};
+use crate::shape::{Bound, FuncShape, Name};
 use crate::state::{InstanceId, Options};
 
 pub(super) enum Item<'a, T: 'static> {
     Lifted(Arc<Lifted>),
-    Host(&'a Arc<HostFunc<T>>),
+    Host(&'a Arc<HostFunc<T>>, &'a Arc<FuncShape>),
     Module(&'a Module),
     /// The number of a plan, and that of the frame which its outer aliases start from.
     Component {
@@ -32,7 +32,7 @@ impl<T> Clone for Item<'_, T> {
     fn clone(&self) -> Self {
         match *self {
             Item::Lifted(ref lifted) => Item::Lifted(lifted.clone()),
-            Item::Host(func) => Item::Host(func),
+            Item::Host(func, shape) => Item::Host(func, shape),
             Item::Module(module) => Item::Module(module),
             Item::Component { plan, outer } => Item::Component { plan, outer },
             Item::Instance(group) => Item::Instance(group),

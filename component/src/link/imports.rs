@@ -9,11 +9,12 @@ use lowbeam::{Error, Module, Printable, Result};
 use super::host::{Defined, Definitions, Destructor, HostFunc};
 use crate::error::unlinkable;
 use crate::shape::{
-    Bindings, Bound, ItemShape, Items, ModuleShape, Name, ResourceIndex, ResourceType,
+    Bindings, Bound, FuncShape, ItemShape, Items, ModuleShape, Name, ResourceIndex, ResourceType,
 };
 
 pub(super) enum Import<T: 'static> {
-    Func(Arc<HostFunc<T>>),
+    /// With the type that it has been checked for.
+    Func(Arc<HostFunc<T>>, Arc<FuncShape>),
     Module(Module),
     /// A place in [`Imports::resources`].
     Resource(usize),
@@ -82,7 +83,7 @@ impl<T> Imports<T> {
             (ItemShape::Type(_) | ItemShape::TypeOf(_), _) => return Ok(None),
             (ItemShape::Func(shape), Some(Defined::Func(func))) => {
                 (func.check)(shape, &self.bindings).map_err(|error| path.incompatible(error))?;
-                Import::Func(func.clone())
+                Import::Func(func.clone(), shape.clone())
             }
             (ItemShape::Module(shape), Some(Defined::Module(module))) => {
                 check_module(module, shape)

@@ -12,8 +12,8 @@ use super::imports::{Import, Imports};
 use super::program::Program;
 use crate::calls::{self, Lifted, Lowered};
 use crate::error::{impossible, limit, uncatchable};
-use crate::load::{CoreSort, Finder, Sort, Source, Step};
-use crate::shape::{Bound, Name, ResourceType};
+use crate::load::{CanonOptions, CoreSort, Finder, Sort, Source, Step};
+use crate::shape::{Bound, FuncShape, Key, Name, ResourceType};
 use crate::state::{AnyStore, Definition, InstanceId};
 
 /// Each component may instantiate the one within it twice, so a small binary could ask for any number.
@@ -101,7 +101,7 @@ impl<'a, T> Instantiation<'a, '_, T> {
 
     fn import(&mut self, imports: &'a [(Name, Import<T>)], resources: &[Bound]) -> usize {
         let mut item = |import: &'a Import<T>| match import {
-            Import::Func(func) => Item::Host(func),
+            Import::Func(func, shape) => Item::Host(func, shape),
             Import::Module(module) => Item::Module(module),
             Import::Resource(place) => Item::Resource(resources[*place]),
             Import::Instance(within) => Item::Instance(self.import(within, resources)),
@@ -284,18 +284,7 @@ impl<'a, T> Instantiation<'a, '_, T> {
                 self.add(Sort::Func, Item::Lifted(Arc::new(lifted)));
             }
             Step::Lower { func, shape, ty, options } => {
-                let lowered =
-                    Lowered { shape: shape.clone(), options: frame.options(&self.store, options)? };
-                let (callee, store) =
-                    (self.indexed(Sort::Func, *func)?.clone(), self.store.as_context_mut());
-                let func = match callee {
-                    Item::Lifted(callee) => lowered.calling_guest(store, ty.clone(), callee)?,
-                    Item::Host(callee) => {
-                        let callee = callee.clone();
-                        lowered.calling_host(store, ty.clone(), move |call| (callee.body)(call))?
-                    }
-                    _ => return Err(impossible("another item in the place of a function")),
-                };
+                let func = self.lower(*func, shape, ty.clone(), options)?;
                 self.add_core_func(func);
             }
             Step::Intrinsic { intrinsic, key, ty } => {
@@ -318,6 +307,53 @@ impl<'a, T> Instantiation<'a, '_, T> {
             }
         }
         Ok(())
+    }
+
+    fn lower(
+        &mut self,
+        func: u32,
+        shape: &Arc<FuncShape>,
+        ty: FuncType,
+        options: &CanonOptions,
+    ) -> Result<RawFunc> {
+        let options = self.frames[self.current].options(&self.store, options)?;
+        let (caller, lowered) =
+            ((shape, options.instance), Lowered { shape: shape.clone(), options });
+        match self.indexed(Sort::Func, func)?.clone() {
+            Item::Lifted(callee) => {
+                self.check_agreement(caller, (&callee.shape, callee.options.instance))?;
+                lowered.calling_guest(self.store.as_context_mut(), ty, callee)
+            }
+            Item::Host(callee, checked) => {
+                self.check_agreement(caller, (checked, self.root))?;
+                let callee = callee.clone();
+                lowered
+                    .calling_host(self.store.as_context_mut(), ty, move |call| (callee.body)(call))
+            }
+            _ => Err(impossible("another item in the place of a function")),
+        }
+    }
+
+    /// Validation should ensure this. But its rules on subtyping are subtle, and a slip there would let one kind of resource
+    /// pass for another.
+    fn check_agreement(
+        &mut self,
+        a: (&Arc<FuncShape>, InstanceId),
+        b: (&Arc<FuncShape>, InstanceId),
+    ) -> Result<()> {
+        if Arc::ptr_eq(a.0, b.0) && a.1 == b.1 {
+            return Ok(());
+        }
+        let (state, mut parts) = (self.store.state(), 0);
+        let same = &mut |first: Option<Key>, second: Option<Key>| {
+            parts += 1;
+            first.map(|key| state.bindings(a.1).type_of(key))
+                == second.map(|key| state.bindings(b.1).type_of(key))
+        };
+        match a.0.params.agrees(&b.0.params, same) && a.0.results.agrees(&b.0.results, same) {
+            true => self.work(parts),
+            false => Err(impossible("a call whose two sides have different types")),
+        }
     }
 
     fn instantiate_module(&mut self, module: u32, arguments: &HashMap<Name, u32>) -> Result<()> {

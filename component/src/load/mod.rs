@@ -1,9 +1,11 @@
 //! From a binary to the [steps](Step) that instantiate it.
 
 mod core_types;
+mod effort;
 mod exports;
 mod parse;
 mod plan;
+mod refusal;
 mod saved;
 mod sections;
 mod shapes;

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use lowbeam::{Engine, Error, Printable, Result};
+use lowbeam::{Engine, Result};
 use wasmparser::{Encoding, Parser, Payload, Validator, WasmFeatures};
 
+use super::effort::Effort;
 use super::plan::{Plan, Sort, Source, Step};
+use super::refusal::refusal;
 use super::sections::{Counts, Planner};
 use super::shapes::Shapes;
 use crate::error::{impossible, invalid, unsupported};
@@ -20,40 +22,6 @@ pub(crate) struct Outline {
     pub shape: ComponentShape,
 }
 
-/// The gated features. Any other is named after its flag.
-const FEATURE_NAMES: &[(WasmFeatures, &str)] = &[
-    (WasmFeatures::CM_ASYNC, "async functions, streams and futures"),
-    (WasmFeatures::CM_ASYNC_STACKFUL, "stackful async functions"),
-    (WasmFeatures::CM_MORE_ASYNC_BUILTINS, "further async built-ins"),
-    (WasmFeatures::CM_THREADING, "threads in a component"),
-    (WasmFeatures::CM_ERROR_CONTEXT, "error contexts"),
-    (WasmFeatures::CM_FIXED_LENGTH_LISTS, "fixed-length lists"),
-    (WasmFeatures::CM_MAP, "maps"),
-    (WasmFeatures::CM_GC, "garbage-collected values in the canonical ABI"),
-    (WasmFeatures::CM64, "64-bit memories in the canonical ABI"),
-    (WasmFeatures::CM_VALUES, "values as items, and start functions"),
-    (WasmFeatures::CM_NESTED_NAMES, "nested namespaces and packages"),
-    (WasmFeatures::CM_IMPLEMENTS, "`implements` and `external-id` attributes"),
-    (WasmFeatures::CM_CANON_NAMES, "canonical interface names"),
-];
-
-pub(super) fn refusal(error: wasmparser::Error) -> Error {
-    let (message, offset) = (Printable(error.message()), error.offset());
-    let Some(feature) = error.missing_wasm_feature() else {
-        return invalid(format_args!("{message} (at offset {offset:#x})"));
-    };
-    let name = match FEATURE_NAMES.iter().find(|(known, _)| feature.contains(*known)) {
-        Some((_, name)) => (*name).to_owned(),
-        None => {
-            let flag = feature.iter_names().next().map_or("unknown", |(flag, _)| flag);
-            flag.trim_start_matches("CM_").to_lowercase().replace('_', " ")
-        }
-    };
-    unsupported(format_args!(
-        "a feature is not supported, or is switched off: {name} ({message}, at offset {offset:#x})"
-    ))
-}
-
 pub(crate) fn outline(engine: &Engine, binary: &[u8]) -> Result<Outline> {
     if !engine.get_wasm_component_model() {
         return Err(unsupported("the component model is switched off"));
@@ -61,17 +29,26 @@ pub(crate) fn outline(engine: &Engine, binary: &[u8]) -> Result<Outline> {
     if Parser::is_core_wasm(binary) {
         return Err(invalid("expected a component, found a core module"));
     }
-    let features = engine.get_wasm_features() | WasmFeatures::COMPONENT_MODEL;
+    // The engine's flags are those of another version of `wasmparser`.
+    let core = engine
+        .get_wasm_features()
+        .iter_names()
+        .map(|(name, _)| name)
+        .filter(|name| !name.starts_with("CM"));
+    let features = WasmFeatures::from_iter(core.filter_map(WasmFeatures::from_name))
+        | WasmFeatures::COMPONENT_MODEL;
     let (mut parser, mut validator) = (Parser::new(0), Validator::new_with_features(features));
     parser.set_features(features);
     let (mut shapes, mut plans, mut modules) = (Shapes::new(engine), Vec::new(), Vec::new());
     // The components that have begun and not ended, and whether a module has within the last.
     let (mut open, mut is_in_module) = (Vec::<Planner>::new(), false);
+    let mut effort = Effort::new(binary.len());
     for payload in parser.parse_all(binary) {
         let payload = payload.map_err(refusal)?;
         if let Payload::CodeSectionEntry(_) | Payload::DataSection(_) = payload {
             continue;
         }
+        effort.charge(binary, &payload)?;
         let counts = validator.types(0).filter(|_| !is_in_module).map(Counts::of);
         let valid = validator.payload(&payload).map_err(refusal)?;
         match (payload, open.last_mut()) {

@@ -3,7 +3,7 @@
 use lowbeam::{Module, Result};
 use wasmparser::{BinaryReader, Parser};
 
-use super::parse::refusal;
+use super::refusal::refusal;
 use crate::error::{impossible, limit};
 
 const CUSTOM: u8 = 0;

@@ -13,8 +13,8 @@ use wasmparser::{
     Payload, SectionLimited,
 };
 
-use super::parse::refusal;
 use super::plan::{CanonOptions, CoreSort, Encoding, Finder, Intrinsic, Plan, Sort, Source, Step};
+use super::refusal::refusal;
 use super::shapes::Shapes;
 use crate::error::{impossible, unsupported};
 use crate::shape::{ComponentShape, Items, Key, Name};

@@ -148,6 +148,18 @@ impl Shape {
         self.members.iter().position(|member| *member.name == *name)
     }
 
+    /// Whether values pass between the two as they are. `same` is asked about each pair of parts, with their resources.
+    pub(crate) fn agrees(
+        &self,
+        other: &Shape,
+        same: &mut impl FnMut(Option<Key>, Option<Key>) -> bool,
+    ) -> bool {
+        let mut pairs = self.members.iter().zip(&other.members);
+        (self.form, self.members.len()) == (other.form, other.members.len())
+            && same(self.resource, other.resource)
+            && pairs.all(|(a, b)| a.shape.agrees(&b.shape, same))
+    }
+
     /// The integer that `bytes` start with.
     #[inline]
     pub(crate) fn head_of(&self, bytes: &[u8]) -> u64 {

@@ -52,7 +52,16 @@ impl<'a> Declared<'a> {
                 (Form::List | Form::Option | Form::Result, _) => {
                     self.mismatch(format_args!("`{}`", form.name()))
                 }
-                (_, count) => self.mismatch(format_args!("a {} of {count}", form.name())),
+                (_, count) => {
+                    let what = match form {
+                        Form::Enum => "an enum of",
+                        Form::Flags => "a set of",
+                        Form::Record => "a record of",
+                        Form::Variant => "a variant of",
+                        _ => "a tuple of",
+                    };
+                    self.mismatch(format_args!("{what} {count}"))
+                }
             });
         }
         for (member, (name, check)) in self.shape.members.iter().zip(members) {

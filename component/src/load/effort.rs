@@ -1,0 +1,331 @@
+//! Bounds the validator's work, a section ahead of it.
+//!
+//! Types share their parts, so a few bytes can stand for a tree of a million nodes. The validator walks such a tree whenever
+//! an import, an export, an instantiation, an outer alias or a canonical function uses it, and it recurses into nested
+//! declarations. So this weighs each item by the size of its type's tree, and charges that for each of those uses.
+//!
+//! It finds no other fault. Whatever it cannot read or look up weighs nothing, since the validator stops there.
+
+use std::collections::HashMap;
+
+use lowbeam::Result;
+use wasmparser::{
+    BinaryReader, CanonicalFunction, ComponentAlias, ComponentDefinedType, ComponentExport,
+    ComponentExternName, ComponentExternalKind as Kind, ComponentImport, ComponentInstance,
+    ComponentOuterAliasKind, ComponentType, ComponentTypeRef, ComponentValType, CoreType, Encoding,
+    Instance, Payload, SectionLimited, TypeBounds,
+};
+
+use crate::error::limit;
+
+/// The weight that may be charged in all, and how much more for each byte of the binary.
+const ALLOWANCE: u64 = 1 << 23;
+const PER_BYTE: u64 = 4;
+/// The validator allows no deeper type.
+const MAX_NESTING: usize = 100;
+
+const COMPONENT_TYPE: u8 = 0x41;
+const INSTANCE_TYPE: u8 = 0x42;
+
+/// A place in [`Effort::exports`] rather than a pointer, so that nothing recurses to drop it.
+type Exports = Option<usize>;
+
+#[derive(Clone, Copy, Default)]
+struct Weight {
+    total: u64,
+    /// Those of an instance or a component, or of the type of one.
+    exports: Exports,
+}
+
+fn leaf(total: u64) -> Weight {
+    Weight { total, exports: None }
+}
+
+/// A component, or the declarations of a type.
+#[derive(Default)]
+struct Scope<'a> {
+    /// One for each [`Kind`].
+    spaces: [Vec<Weight>; 6],
+    exports: HashMap<&'a str, Weight>,
+    /// That of its imports and exports.
+    total: u64,
+}
+
+enum Stop {
+    Unreadable,
+    TooDeep,
+}
+
+impl From<wasmparser::Error> for Stop {
+    fn from(_: wasmparser::Error) -> Self {
+        Stop::Unreadable
+    }
+}
+
+type Read<T> = std::result::Result<T, Stop>;
+
+pub(super) struct Effort<'a> {
+    scopes: Vec<Scope<'a>>,
+    exports: Vec<HashMap<&'a str, Weight>>,
+    /// The weight of the module that has begun.
+    module: Option<u64>,
+    /// Core types have no space here: each counts as the heaviest so far.
+    core_type: u64,
+    spent: u64,
+    allowance: u64,
+}
+
+impl<'a> Effort<'a> {
+    pub fn new(size: usize) -> Self {
+        let allowance = ALLOWANCE + PER_BYTE * size as u64;
+        Effort {
+            scopes: vec![Scope::default()],
+            exports: Vec::new(),
+            module: None,
+            core_type: 0,
+            spent: 0,
+            allowance,
+        }
+    }
+
+    pub fn charge(&mut self, binary: &'a [u8], payload: &Payload<'a>) -> Result<()> {
+        let offset = payload.as_section().map_or(0, |(_, range)| range.start);
+        match self.weigh(binary, payload) {
+            Err(Stop::TooDeep) => Err(limit(format_args!(
+                "types are nested too deeply (in the section at offset {offset:#x})"
+            ))),
+            _ if self.spent <= self.allowance => Ok(()),
+            _ => Err(limit(format_args!(
+                "the component's types are too large to check (in the section at offset {offset:#x})"
+            ))),
+        }
+    }
+
+    fn weigh(&mut self, binary: &'a [u8], payload: &Payload<'a>) -> Read<()> {
+        match (payload, &mut self.module) {
+            (Payload::Version { encoding: Encoding::Module, .. }, module) => *module = Some(1),
+            (Payload::ImportSection(items), Some(weight)) => {
+                *weight += items.range().end - items.range().start
+            }
+            (Payload::ExportSection(items), Some(weight)) => *weight += u64::from(items.count()),
+            (Payload::End(_), module @ Some(_)) => {
+                let weight = leaf(module.take().unwrap_or(0));
+                self.add(Kind::Module, weight);
+            }
+            (_, Some(_)) => {}
+            (Payload::Version { .. }, _) => self.scopes.push(Scope::default()),
+            (Payload::End(_), _) => {
+                let weight = self.close();
+                self.add(Kind::Component, weight);
+            }
+            (Payload::ComponentTypeSection(items), _) => {
+                let range = items.range();
+                let mut reader = BinaryReader::new(
+                    &binary[range.start as usize..range.end as usize],
+                    range.start,
+                );
+                (0..reader.read_var_u32()?).try_for_each(|_| self.ty(&mut reader, 0))?;
+            }
+            (Payload::CoreTypeSection(items), _) => self.each(items, Self::core_type)?,
+            (Payload::InstanceSection(items), _) => self.each(items, Self::core_instance)?,
+            (Payload::ComponentInstanceSection(items), _) => self.each(items, Self::instance)?,
+            (Payload::ComponentAliasSection(items), _) => self.each(items, Self::alias)?,
+            (Payload::ComponentCanonicalSection(items), _) => self.each(items, Self::canonical)?,
+            (Payload::ComponentImportSection(items), _) => self.each(items, Self::import)?,
+            (Payload::ComponentExportSection(items), _) => self.each(items, Self::export)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn each<T: wasmparser::FromReader<'a>>(
+        &mut self,
+        items: &SectionLimited<'a, T>,
+        weigh: fn(&mut Self, T),
+    ) -> Read<()> {
+        items.clone().into_iter().try_for_each(|item| Ok(item.map(|item| weigh(self, item))?))
+    }
+
+    fn scope(&mut self) -> &mut Scope<'a> {
+        self.scopes.last_mut().expect("the one around the binary stays")
+    }
+
+    fn close(&mut self) -> Weight {
+        let Scope { exports, total, .. } = self.scopes.pop().unwrap_or_default();
+        self.exports.push(exports);
+        Weight { total: total.saturating_add(1), exports: Some(self.exports.len() - 1) }
+    }
+
+    fn add(&mut self, kind: Kind, weight: Weight) {
+        self.scope().spaces[kind as usize].push(weight);
+    }
+
+    fn get(&self, outward: u32, kind: Kind, index: u32) -> Weight {
+        let scope = self.scopes.iter().nth_back(outward as usize);
+        scope
+            .and_then(|scope| scope.spaces[kind as usize].get(index as usize))
+            .copied()
+            .unwrap_or_default()
+    }
+
+    fn spend(&mut self, weight: Weight) -> Weight {
+        self.spent = self.spent.saturating_add(weight.total);
+        weight
+    }
+
+    /// An import, or with a name an export.
+    fn declare(&mut self, kind: Kind, export: Option<&'a str>, weight: Weight) {
+        self.spend(weight);
+        self.add(kind, weight);
+        let scope = self.scope();
+        scope.total = scope.total.saturating_add(weight.total);
+        scope.exports.extend(export.map(|name| (name, weight)));
+    }
+
+    fn described(&self, ty: ComponentTypeRef) -> Weight {
+        use ComponentTypeRef::*;
+        match ty {
+            Func(index) | Instance(index) | Component(index) | Type(TypeBounds::Eq(index)) => {
+                self.get(0, Kind::Type, index)
+            }
+            Module(_) => leaf(self.core_type),
+            Value(_) | Type(TypeBounds::SubResource) => leaf(1),
+        }
+    }
+
+    /// That of a type with these members.
+    fn sum(&self, members: impl IntoIterator<Item = Option<ComponentValType>>) -> Weight {
+        let weights = members.into_iter().map(|member| match member {
+            Some(ComponentValType::Type(index)) => self.get(0, Kind::Type, index).total,
+            _ => 1,
+        });
+        leaf(weights.fold(1, u64::saturating_add))
+    }
+
+    fn ty(&mut self, reader: &mut BinaryReader<'a>, depth: usize) -> Read<()> {
+        use ComponentDefinedType::*;
+        let weight = if let COMPONENT_TYPE | INSTANCE_TYPE = reader.clone().read_u8()? {
+            reader.read_u8()?;
+            self.scopes.push(Scope::default());
+            let declared = self.declarations(reader, depth + 1);
+            let weight = self.close();
+            declared.map(|()| weight)?
+        } else {
+            match reader.read()? {
+                ComponentType::Func(func) => {
+                    self.sum(func.params.iter().map(|&(_, ty)| Some(ty)).chain([func.result]))
+                }
+                ComponentType::Defined(Record(fields)) => {
+                    self.sum(fields.iter().map(|&(_, ty)| Some(ty)))
+                }
+                ComponentType::Defined(Variant(cases)) => {
+                    self.sum(cases.iter().map(|case| case.ty))
+                }
+                ComponentType::Defined(Tuple(fields)) => self.sum(fields.iter().copied().map(Some)),
+                ComponentType::Defined(List(ty) | Option(ty)) => self.sum([Some(ty)]),
+                ComponentType::Defined(Result { ok, err }) => self.sum([ok, err]),
+                ComponentType::Defined(Flags(names) | Enum(names)) => leaf(1 + names.len() as u64),
+                _ => leaf(1),
+            }
+        };
+        self.add(Kind::Type, weight);
+        Ok(())
+    }
+
+    fn declarations(&mut self, reader: &mut BinaryReader<'a>, depth: usize) -> Read<()> {
+        if depth > MAX_NESTING {
+            return Err(Stop::TooDeep);
+        }
+        for _ in 0..reader.read_var_u32()? {
+            match reader.read_u8()? {
+                0 => self.core_type(reader.read()?),
+                1 => self.ty(reader, depth)?,
+                2 => self.alias(reader.read()?),
+                3 => self.import(reader.read()?),
+                4 => {
+                    let (name, ty): (ComponentExternName<'a>, ComponentTypeRef) =
+                        (reader.read()?, reader.read()?);
+                    self.declare(ty.kind(), Some(name.name), self.described(ty));
+                }
+                _ => return Err(Stop::Unreadable),
+            }
+        }
+        Ok(())
+    }
+
+    fn core_type(&mut self, ty: CoreType<'a>) {
+        if let CoreType::Module(declarations) = ty {
+            self.core_type = self.core_type.max(1 + declarations.len() as u64);
+        }
+    }
+
+    fn core_instance(&mut self, instance: Instance<'a>) {
+        if let Instance::Instantiate { module_index, .. } = instance {
+            self.spend(self.get(0, Kind::Module, module_index));
+        }
+    }
+
+    fn instance(&mut self, instance: ComponentInstance<'a>) {
+        let weight = match instance {
+            ComponentInstance::Instantiate { component_index, args } => {
+                args.iter().for_each(|arg| _ = self.spend(self.get(0, arg.kind, arg.index)));
+                self.spend(self.get(0, Kind::Component, component_index))
+            }
+            ComponentInstance::FromExports(items) => {
+                self.scopes.push(Scope::default());
+                for item in items {
+                    self.declare(
+                        item.kind,
+                        Some(item.name.name),
+                        self.get(1, item.kind, item.index),
+                    );
+                }
+                self.close()
+            }
+        };
+        self.add(Kind::Instance, weight);
+    }
+
+    fn alias(&mut self, alias: ComponentAlias<'a>) {
+        match alias {
+            ComponentAlias::InstanceExport { kind, instance_index, name } => {
+                let exports = self.get(0, Kind::Instance, instance_index).exports;
+                let weight = exports.and_then(|exports| self.exports[exports].get(name).copied());
+                self.add(kind, weight.unwrap_or_default());
+            }
+            ComponentAlias::Outer { kind, count, index } => {
+                let kind = match kind {
+                    ComponentOuterAliasKind::CoreModule => Kind::Module,
+                    ComponentOuterAliasKind::Component => Kind::Component,
+                    ComponentOuterAliasKind::Type => Kind::Type,
+                    ComponentOuterAliasKind::CoreType => return,
+                };
+                let weight = self.spend(self.get(count, kind, index));
+                self.add(kind, weight);
+            }
+            ComponentAlias::CoreInstanceExport { .. } => {}
+        }
+    }
+
+    fn canonical(&mut self, function: CanonicalFunction) {
+        match function {
+            CanonicalFunction::Lift { type_index, .. } => {
+                let weight = self.spend(self.get(0, Kind::Type, type_index));
+                self.add(Kind::Func, weight);
+            }
+            CanonicalFunction::Lower { func_index, .. } => {
+                _ = self.spend(self.get(0, Kind::Func, func_index))
+            }
+            _ => {}
+        }
+    }
+
+    fn import(&mut self, import: ComponentImport<'a>) {
+        self.declare(import.ty.kind(), None, self.described(import.ty));
+    }
+
+    fn export(&mut self, ComponentExport { name, kind, index, ty }: ComponentExport<'a>) {
+        let own = self.spend(self.get(0, kind, index));
+        self.declare(kind, Some(name.name), ty.map_or(own, |ty| self.described(ty)));
+    }
+}

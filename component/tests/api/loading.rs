@@ -1,0 +1,162 @@
+//! Compiling, refusing and saving.
+
+use lowbeam::CompilationMode::{Lazy, LazyTranslation};
+use lowbeam::ErrorKind::{Invalid, Io, Limit, Unsupported};
+use lowbeam::{Engine, Module, Precompiled};
+
+use crate::*;
+
+const SOURCE: &str = include_str!("../saved/component.wat");
+
+/// The result is whether each module's code was loaded.
+#[track_caller]
+fn check(component: &Component) -> Vec<bool> {
+    let mut store = Store::new(component.engine(), ());
+    let instance = Linker::new(component.engine()).instantiate(&mut store, component).unwrap();
+    assert_eq!(call::<_, (u32,)>(store, instance, "run", (20u32,)).unwrap(), (41,));
+    component.modules().iter().map(Module::is_precompiled).collect()
+}
+
+fn load(engine: &Engine, saved: &[u8]) -> Component {
+    // SAFETY: Lowbeam has made all of these.
+    unsafe { Component::deserialize(engine, saved) }.unwrap()
+}
+
+#[test]
+fn a_saved_component_of_the_first_format_opens() {
+    assert_eq!(check(&load(&Engine::default(), include_bytes!("../saved/format-1.wasm"))).len(), 2);
+}
+
+#[test]
+fn saved_code_is_used_only_on_request_and_when_it_suits() {
+    for mode in [lowbeam::CompilationMode::Eager, LazyTranslation, Lazy] {
+        let engine = engine_with(|config| config.compilation_mode(mode));
+        let component = compile(&engine, SOURCE);
+        assert_eq!(check(&component), [false; 2]);
+        let saved = component.serialize().unwrap();
+        assert_eq!(Engine::detect_precompiled(&saved), Some(Precompiled::Component));
+        assert_eq!(check(&load(&engine, &saved)), [true; 2]);
+        assert_eq!(load(&engine, &saved).serialize().unwrap(), saved);
+        assert_eq!(check(&Component::new(&engine, &saved).unwrap()), [false; 2]);
+        assert_eq!(
+            check(&load(&engine_with(|config| config.explicit_bounds_checks(true)), &saved)),
+            [false; 2]
+        );
+    }
+    assert_eq!(Engine::detect_precompiled(&lowbeam::to_binary(SOURCE.as_bytes()).unwrap()), None);
+}
+
+#[test]
+fn a_large_file_is_mapped_and_many_modules_share_the_threads() {
+    let module = |functions| {
+        format!(
+            "(core module {})",
+            "(func (param i32) (drop (i32.clz (local.get 0))))".repeat(functions)
+        )
+    };
+    let text = SOURCE.replace(
+        "  (instance $inner",
+        &(module(40_000) + &module(2000).repeat(4) + "(instance $inner"),
+    );
+    let (engine, file) = (Engine::default(), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&file, &text).unwrap();
+    let saved = Component::from_file(&engine, &file).unwrap().serialize().unwrap();
+    assert_eq!(Component::locate_modules(&engine, &saved).unwrap()[1].start % (64 << 10), 0);
+    std::fs::write(&file, saved).unwrap();
+    for load in [Component::deserialize_file, Component::deserialize_mapped] {
+        // SAFETY: Lowbeam has made the file, and nothing writes to it.
+        assert_eq!(check(&unsafe { load(&engine, &file) }.unwrap()), [true; 7]);
+    }
+}
+
+#[test]
+fn bad_input_is_refused_with_its_cause_and_place() {
+    let engine = Engine::default();
+    let new = |text: &[u8]| Component::new(&engine, text);
+    assert_error(new(b"(module)"), Invalid, "expected a component, found a core module");
+    assert_error(new(b"(component (bogus))"), Invalid, "line 1");
+    assert_error(new(b"(component (export \"f\" (func 0)))"), Invalid, "at offset 0x");
+    assert_error(
+        new(b"(component (core module (func (result i32))))"),
+        Invalid,
+        "in the module that starts at offset 0xa",
+    );
+    assert_error(Component::from_file(&engine, "no/such.wasm"), Io, "no/such.wasm");
+    assert_error(
+        Module::new(&engine, "(component)"),
+        Unsupported,
+        "a component in the place of a core module",
+    );
+    assert_error(
+        Component::new(&engine_with(|config| config.wasm_component_model(false)), SOURCE),
+        Unsupported,
+        "switched off",
+    );
+    let binary = lowbeam::to_binary(SOURCE.as_bytes()).unwrap();
+    Component::validate(&engine, &binary).unwrap();
+    assert_error(Component::validate(&engine, &binary[..binary.len() - 1]), Invalid, "offset");
+}
+
+#[test]
+fn gated_features_are_refused_by_name() {
+    for (field, name) in [
+        ("(type (stream u8))", "streams"),
+        ("(type (future))", "futures"),
+        ("(type (func async))", "async functions"),
+        ("(type (list error-context))", "error contexts"),
+        ("(type (list u8 4))", "fixed-length lists"),
+        ("(type (map u8 u8))", "maps"),
+        ("(core func (canon thread.index))", "threads"),
+        (r#"(import "v" (value u8))"#, "values as items"),
+        (r#"(import "a" (implements "a:b/c") (instance))"#, "`implements`"),
+    ] {
+        assert_error(
+            Component::new(&Engine::default(), format!("(component {field})")),
+            Unsupported,
+            name,
+        );
+    }
+}
+
+#[test]
+fn the_engines_features_hold_within_a_component() {
+    let engine = engine_with(|config| config.wasm_multi_memory(false).wasm_memory64(false));
+    for fields in ["(memory 1) (memory 1)", "(memory i64 1)"] {
+        let text = format!("(component (core module {fields}))");
+        compile(&Engine::default(), &text);
+        assert!(Component::new(&engine, text).is_err());
+    }
+}
+
+#[test]
+fn a_small_binary_cannot_keep_the_validator_busy() {
+    // The last has a quarter of a million nodes.
+    let types: String =
+        (0..17).map(|n| format!("(type $t{} (tuple $t{n} $t{n}))", n + 1)).collect();
+    for (definition, repeated) in [
+        ("", "(component (alias outer 1 $t17 (type)))"),
+        (
+            "",
+            r#"(type (component (alias outer 1 $t17 (type $t)) (import "f" (func (param "x" $t)))))"#,
+        ),
+        (
+            r#"(component $c (alias outer 1 $t17 (type $t)) (import "t" (type (eq $t))))"#,
+            r#"(instance (instantiate $c (with "t" (type $t17))))"#,
+        ),
+    ] {
+        let text = |count| {
+            format!("(component (type $t0 u8) {types} {definition} {})", repeated.repeat(count))
+        };
+        compile(&Engine::default(), &text(1));
+        assert_error(Component::new(&Engine::default(), text(900)), Limit, "too large to check");
+    }
+}
+
+#[test]
+fn types_cannot_nest_without_end() {
+    let types = [&[1][..], &[0x42, 1, 1].repeat(600_000), &[0x42, 0]].concat();
+    let size = [0, 7, 14]
+        .map(|shift| (types.len() >> shift) as u8 & 0x7f | if shift < 14 { 0x80 } else { 0 });
+    let binary = [b"\0asm\x0d\0\x01\0\x07", &size[..], &types].concat();
+    assert_error(Component::new(&Engine::default(), binary), Limit, "nested too deeply");
+}
