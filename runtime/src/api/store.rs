@@ -142,6 +142,12 @@ impl<'a, T> StoreContextMut<'a, T> {
         self.0.charge(fuel)
     }
 
+    /// The store's epoch deadline, if the engine has epochs. Once it has passed, [`charge`](Self::charge) acts on it.
+    pub fn epoch_deadline(&self) -> Option<super::EpochDeadline> {
+        let epoch = self.0.core.epoch_deadline()?;
+        Some(super::EpochDeadline { engine: self.engine().clone(), epoch })
+    }
+
     pub(crate) fn into_core(self) -> &'a mut StoreCore {
         &mut self.0.core
     }

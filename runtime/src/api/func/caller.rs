@@ -46,8 +46,7 @@ impl<T> Caller<'_, T> {
 
     /// The store's epoch deadline, if the engine has epochs.
     pub fn epoch_deadline(&self) -> Option<EpochDeadline> {
-        let epoch = self.store.0.core.epoch_deadline()?;
-        Some(EpochDeadline { engine: self.engine().clone(), epoch })
+        self.store.epoch_deadline()
     }
 
     /// Does what generated code does if the epoch deadline has passed: fails, or asks the store's callback. If that
