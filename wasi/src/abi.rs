@@ -203,6 +203,14 @@ pub(crate) enum FileType {
     RegularFile = 4,
     SocketStream = 6,
     SymbolicLink = 7,
+    Fifo,
+}
+
+impl FileType {
+    /// Preview 1 has none for a FIFO.
+    pub fn number(self) -> u8 {
+        (if self == FileType::Fifo { FileType::Unknown } else { self }) as u8
+    }
 }
 
 impl From<HostFileType> for FileType {
@@ -214,7 +222,8 @@ impl From<HostFileType> for FileType {
             HostFileType::RegularFile => FileType::RegularFile,
             HostFileType::Socket => FileType::SocketStream,
             HostFileType::Symlink => FileType::SymbolicLink,
-            HostFileType::Fifo | HostFileType::Unknown => FileType::Unknown,
+            HostFileType::Fifo => FileType::Fifo,
+            HostFileType::Unknown => FileType::Unknown,
         }
     }
 }

@@ -10,6 +10,9 @@ use crate::errno::{Errno, Result};
 /// The most that a transfer holds on the host, on its way to or from the guest.
 pub(crate) const MAX_STAGED: usize = 1 << 20;
 
+/// Linux's. A path must be shorter.
+pub(crate) const PATH_MAX: usize = 4096;
+
 /// A value with a layout in guest memory.
 pub(crate) trait Encode {
     const SIZE: usize;
@@ -100,10 +103,9 @@ impl GuestMemory<'_> {
     }
 
     pub fn path(&self, address: u32, len: u32) -> Result<String> {
-        // Linux's `PATH_MAX`, checked here so that a huge path is never scanned or copied.
-        const MAX_LEN: u32 = 4096;
         let place = self.array(address, len, 1)?;
-        if len >= MAX_LEN {
+        // Checked here so that a huge path is never scanned or copied.
+        if place.len() >= PATH_MAX {
             return Err(Errno::NAMETOOLONG);
         }
         String::from_utf8(self.get(place).into_owned()).map_err(|_| Errno::ILSEQ)

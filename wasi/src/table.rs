@@ -1,14 +1,14 @@
 //! Descriptors by number. All of a guest's threads share one table, and none holds its lock while it waits.
 
 use std::collections::BTreeSet;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use crate::descriptor::Descriptor;
 use crate::errno::{Errno, Result};
 use crate::sync::lock;
 
 pub(crate) struct Descriptors {
-    slots: Mutex<Slots>,
+    slots: Arc<Mutex<Slots>>,
     /// A new descriptor's number must be below this, as with `RLIMIT_NOFILE`.
     limit: u32,
 }
@@ -34,7 +34,7 @@ impl Slots {
 impl Descriptors {
     pub fn new(initial: impl IntoIterator<Item = Descriptor>, limit: u32) -> Descriptors {
         let slots = Slots { all: initial.into_iter().map(Some).collect(), free: BTreeSet::new() };
-        Descriptors { slots: Mutex::new(slots), limit }
+        Descriptors { slots: Arc::new(Mutex::new(slots)), limit }
     }
 
     /// The descriptor as it is now.
@@ -51,7 +51,7 @@ impl Descriptors {
     }
 
     /// Sets the lowest free number aside, as POSIX does.
-    pub fn vacancy(&self) -> Result<Vacancy<'_>> {
+    pub fn vacancy(&self) -> Result<Vacancy> {
         let mut slots = lock(&self.slots);
         let fd = slots.free.first().copied().unwrap_or(slots.all.len() as u32);
         if fd >= self.limit {
@@ -60,7 +60,7 @@ impl Descriptors {
         if !slots.free.remove(&fd) {
             slots.all.push(None);
         }
-        Ok(Vacancy { table: self, fd })
+        Ok(Vacancy { slots: Some(self.slots.clone()), fd })
     }
 
     /// Moves `from` over `to`, and gives what was there. Both must be open.
@@ -75,23 +75,28 @@ impl Descriptors {
     }
 }
 
-/// A number that is free again unless it is filled.
-pub(crate) struct Vacancy<'a> {
-    table: &'a Descriptors,
+/// A number that is free again unless it is filled. What has no number, such as a socket, keeps one of these, and so counts
+/// towards the limit.
+pub(crate) struct Vacancy {
+    /// It is gone once the number is filled.
+    slots: Option<Arc<Mutex<Slots>>>,
     fd: u32,
 }
 
-impl Vacancy<'_> {
-    pub fn fill(self, descriptor: Descriptor) -> u32 {
-        let this = std::mem::ManuallyDrop::new(self);
-        lock(&this.table.slots).all[this.fd as usize] = Some(descriptor);
-        this.fd
+impl Vacancy {
+    pub fn fill(mut self, descriptor: Descriptor) -> u32 {
+        if let Some(slots) = self.slots.take() {
+            lock(&slots).all[self.fd as usize] = Some(descriptor);
+        }
+        self.fd
     }
 }
 
-impl Drop for Vacancy<'_> {
+impl Drop for Vacancy {
     fn drop(&mut self) {
-        lock(&self.table.slots).free.insert(self.fd);
+        if let Some(slots) = &self.slots {
+            lock(slots).free.insert(self.fd);
+        }
     }
 }
 

@@ -20,7 +20,7 @@ impl Call<'_> {
     pub fn fd_fdstat_get(&mut self, fd: u32, out: Out<FdStat>) -> Result {
         let descriptor = self.wasi.descriptors.get(fd)?;
         let stat = FdStat {
-            file_type: descriptor.resource.file_type() as u8,
+            file_type: descriptor.resource.file_type().number(),
             flags: descriptor.flags.bits() as u16,
             rights: descriptor.rights.bits(),
             inheriting: descriptor.inheriting.bits(),

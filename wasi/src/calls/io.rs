@@ -1,13 +1,13 @@
 //! Calls on the offset and the storage of an open file.
 
-use std::num::NonZero;
-
-use rustix::fs::{self, Advice, FallocateFlags, SeekFrom};
+use rustix::fs::{self, FallocateFlags, SeekFrom};
 
 use super::Call;
 use crate::abi::{Rights, Whence};
 use crate::descriptor::Descriptor;
-use crate::errno::{Errno, Result, retry};
+use crate::errno::{Result, retry};
+use crate::files::attributes;
+use crate::files::transfer::file_offset;
 use crate::memory::Out;
 use crate::size_limit::SizeLimit;
 
@@ -35,11 +35,7 @@ impl Call<'_> {
     }
 
     pub fn fd_advise(&mut self, fd: u32, offset: u64, len: u64, advice: u32) -> Result {
-        use Advice::*;
-        let file = self.wasi.descriptors.get(fd)?.file(Rights::FD_ADVISE)?;
-        let advices = [Normal, Sequential, Random, WillNeed, DontNeed, NoReuse];
-        let advice = *advices.get(advice as usize).ok_or(Errno::INVAL)?;
-        Ok(fs::fadvise(file, offset, NonZero::new(len), advice)?)
+        attributes::advise(&self.wasi.descriptors.get(fd)?, offset, len, advice)
     }
 
     pub fn fd_allocate(&mut self, fd: u32, offset: u64, len: u64) -> Result {
@@ -49,19 +45,10 @@ impl Call<'_> {
     }
 
     pub fn fd_sync(&mut self, fd: u32) -> Result {
-        let descriptor = self.wasi.descriptors.get(fd)?;
-        let node = descriptor.node(Rights::FD_SYNC)?;
-        retry(|| fs::fsync(node))
+        attributes::sync(&self.wasi.descriptors.get(fd)?)
     }
 
     pub fn fd_datasync(&mut self, fd: u32) -> Result {
-        let descriptor = self.wasi.descriptors.get(fd)?;
-        let node = descriptor.node(Rights::FD_DATASYNC)?;
-        retry(|| fs::fdatasync(node))
+        attributes::sync_data(&self.wasi.descriptors.get(fd)?)
     }
-}
-
-/// The host's offsets are signed, and some of its calls give -1 a meaning.
-pub(super) fn file_offset(offset: u64) -> Result<u64> {
-    i64::try_from(offset).map(|_| offset).map_err(|_| Errno::INVAL)
 }

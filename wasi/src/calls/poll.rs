@@ -1,7 +1,6 @@
 //! `poll_oneoff`: waiting for clocks and descriptors.
 
-use std::collections::HashMap;
-use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
+use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -12,27 +11,16 @@ use crate::abi::{Clock, Event, FileType, Rights};
 use crate::descriptor::Resource;
 use crate::errno::{Errno, Result};
 use crate::memory::{Out, field};
-use crate::patience::Patience;
+use crate::readiness::{Condition, MAX_CONDITIONS, wait};
 
-/// Bounds what one call can make the host allocate.
-const MAX_SUBSCRIPTIONS: u32 = 1 << 16;
-/// The same for all of a guest's threads together.
-const MAX_PENDING: u32 = 2 * MAX_SUBSCRIPTIONS;
+/// Bounds the subscriptions of all of a guest's threads together.
+const MAX_PENDING: u32 = 2 * MAX_CONDITIONS;
 
 const KIND_CLOCK: u8 = 0;
 const KIND_READ: u8 = 1;
 const KIND_WRITE: u8 = 2;
 const ABSOLUTE_TIME: u16 = 1;
 const HANGUP: u16 = 1;
-
-/// What a subscription's event is waiting for.
-enum Condition {
-    Ready,
-    /// This long after the call began.
-    Elapsed(Duration),
-    /// The host's descriptor of this resource, which that keeps open.
-    Host(Resource, PollFlags),
-}
 
 /// One call's part of a guest's subscriptions.
 struct Pending<'a>(&'a AtomicU32, u32);
@@ -57,7 +45,7 @@ impl Call<'_> {
         let size = self.version.subscription_size();
         let input = self.memory.array(input, count, size)?;
         let slots = self.memory.outs(output, count)?;
-        if count == 0 || count > MAX_SUBSCRIPTIONS {
+        if count == 0 || count > MAX_CONDITIONS {
             return Err(Errno::INVAL);
         }
         let _pending = Pending::new(&self.wasi.subscriptions, count)?;
@@ -65,21 +53,27 @@ impl Call<'_> {
         let subscriptions = (self.memory.get(input).chunks_exact(size))
             .map(|record| subscribe(self, record, waited))
             .collect::<Result<Vec<_>>>()?;
-        let events = wait(&subscriptions, self.patience)?;
-        for (&event, slot) in events.iter().zip(slots) {
+        let met =
+            wait(subscriptions.iter().map(|(_, condition)| on_host(condition)), self.patience)?;
+        for (&(place, state), slot) in met.iter().zip(slots) {
+            let (event, condition) = &subscriptions[place];
+            let event = match on_host(condition) {
+                Condition::Host(fd, _) => host_event(*event, fd, state),
+                _ => *event,
+            };
             self.memory.write(slot, event);
         }
-        self.memory.write(out, events.len() as u32);
+        self.memory.write(out, met.len() as u32);
         Ok(())
     }
 }
 
-/// Decodes a subscription into the event to report and when to report it.
+/// Decodes a subscription into the event to report and when to report it. A resource keeps its descriptor open.
 fn subscribe(
     call @ Call { wasi, version, .. }: &Call,
     record: &[u8],
     waited: Duration,
-) -> Result<(Event, Condition)> {
+) -> Result<(Event, Condition<Resource>)> {
     let (userdata, kind) = (u64::from_le_bytes(field(record, 0)), record[8]);
     let mut event = Event { userdata, kind, ..Event::default() };
     let (right, interest) = match kind {
@@ -139,54 +133,17 @@ fn timeout(
     }
 }
 
-/// Blocks until at least one condition holds, and returns the events of all that do.
-fn wait(subscriptions: &[(Event, Condition)], patience: &Patience) -> Result<Vec<Event>> {
-    // Each descriptor gets one entry, because `poll` refuses more than a process can have open.
-    let mut positions: HashMap<RawFd, usize> = HashMap::new();
-    let mut interests = Vec::new();
-    let mut limit = None;
-    for (_, condition) in subscriptions {
-        match *condition {
-            Condition::Ready => limit = Some(Duration::ZERO),
-            Condition::Elapsed(time) => limit = Some(time.min(limit.unwrap_or(time))),
-            Condition::Host(ref resource, interest) => {
-                let Some(fd) = resource.may_block() else { continue };
-                let position = *positions.entry(fd.as_raw_fd()).or_insert_with(|| {
-                    interests.push((fd, PollFlags::empty()));
-                    interests.len() - 1
-                });
-                interests[position].1 |= interest;
-            }
+fn on_host(condition: &Condition<Resource>) -> Condition<BorrowedFd<'_>> {
+    match *condition {
+        Condition::Ready => Condition::Ready,
+        Condition::Elapsed(time) => Condition::Elapsed(time),
+        Condition::Host(ref resource, interest) => {
+            resource.may_block().map_or(Condition::Ready, |fd| Condition::Host(fd, interest))
         }
-    }
-    loop {
-        let states = patience
-            .poll(&interests, limit.map(|limit| limit.saturating_sub(patience.elapsed())))?;
-        let elapsed = patience.elapsed();
-        let events: Vec<_> = subscriptions
-            .iter()
-            .filter_map(|&(event, ref condition)| match *condition {
-                Condition::Ready => Some(event),
-                Condition::Elapsed(time) => (time <= elapsed).then_some(event),
-                Condition::Host(ref resource, interest) => {
-                    let fd = resource.may_block()?;
-                    let other_direction = (PollFlags::IN | PollFlags::OUT) - interest;
-                    let state = states[positions[&fd.as_raw_fd()]];
-                    host_event(event, fd, state - other_direction)
-                }
-            })
-            .collect();
-        if !events.is_empty() {
-            return Ok(events);
-        }
-        patience.check()?;
     }
 }
 
-fn host_event(mut event: Event, fd: BorrowedFd, state: PollFlags) -> Option<Event> {
-    if state.is_empty() {
-        return None;
-    }
+fn host_event(mut event: Event, fd: BorrowedFd, state: PollFlags) -> Event {
     if state.contains(PollFlags::NVAL) {
         event.errno = Errno::BADF.0;
     } else if state.intersects(PollFlags::HUP | PollFlags::ERR) {
@@ -197,5 +154,5 @@ fn host_event(mut event: Event, fd: BorrowedFd, state: PollFlags) -> Option<Even
         KIND_READ => rustix::io::ioctl_fionread(fd).unwrap_or(1),
         _ => 1,
     };
-    Some(event)
+    event
 }

@@ -45,7 +45,7 @@ impl Call<'_> {
                 next: index,
                 inode: entry.inode,
                 name_len: entry.name.len() as u32,
-                file_type: entry.file_type as u8,
+                file_type: entry.file_type.number(),
             };
             dirent.encode(&mut header);
             for bytes in [&header[..], &entry.name] {
