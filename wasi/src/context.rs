@@ -1,9 +1,11 @@
 //! What one guest can see of the host.
 
 use std::io::{self, Read, Write};
+use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
+use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 use std::{fmt, mem};
 
@@ -15,13 +17,17 @@ use crate::abi::Rights;
 use crate::access::Access;
 use crate::clocks::{Clocks, HostMonotonicClock, HostWallClock, Replacement, Wall};
 use crate::descriptor::Descriptor;
+use crate::network::{Judge, NetworkPolicy, SocketAddrUse};
 use crate::random::{Randomness, Rng};
 use crate::size_limit::SizeLimit;
 use crate::stream::Stream;
 use crate::table::Descriptors;
+use crate::worker::Worker;
 
 /// What Linux gives a process by default, and so what programs are written to stay within.
 const DEFAULT_MAX_DESCRIPTORS: u32 = 1024;
+
+const DEFAULT_MAX_RANDOM_SIZE: u64 = 64 << 20;
 
 /// The WASI state of one guest: its arguments, environment and open descriptors.
 pub struct WasiCtx(pub(crate) Arc<Guest>);
@@ -43,6 +49,20 @@ pub(crate) struct Guest {
     /// Those of all the `poll_oneoff` calls that are under way.
     pub subscriptions: AtomicU32,
     pub is_closed: AtomicBool,
+    #[cfg_attr(not(feature = "p2"), expect(dead_code))]
+    pub p2: Preview2,
+}
+
+/// The settings that preview 1 has no use for.
+pub(crate) struct Preview2 {
+    pub initial_cwd: Option<String>,
+    pub insecure_randomness: Randomness,
+    /// Unless the host has set it, it is drawn on first use.
+    pub insecure_seed: OnceLock<u128>,
+    pub max_random_size: u64,
+    pub network: NetworkPolicy,
+    /// Looks names up, one at a time.
+    pub resolver: Arc<Worker>,
 }
 
 impl WasiCtx {
@@ -56,7 +76,7 @@ impl WasiCtx {
         WasiCtx(self.0.clone())
     }
 
-    /// Makes each later call but `proc_exit`, with this context or one that it is shared with, end in
+    /// Makes each later call but one that exits, with this context or one that it is shared with, end in
     /// [`Trap::Interrupt`](lowbeam::Trap::Interrupt).
     pub fn close(&self) {
         self.0.is_closed.store(true, Relaxed);
@@ -99,10 +119,11 @@ pub struct WasiCtxBuilder {
     monotonic_clock: Replacement,
     randomness: Randomness,
     may_block_on_files: bool,
+    p2: Preview2,
 }
 
 impl WasiCtxBuilder {
-    /// No arguments, environment or directories, empty input, and discarded output.
+    /// No arguments, environment, directories or network, empty input, and discarded output.
     pub fn new() -> Self {
         WasiCtxBuilder {
             args: Vec::new(),
@@ -116,6 +137,14 @@ impl WasiCtxBuilder {
             monotonic_clock: None,
             randomness: Randomness::default(),
             may_block_on_files: false,
+            p2: Preview2 {
+                initial_cwd: None,
+                insecure_randomness: Randomness::default(),
+                insecure_seed: OnceLock::new(),
+                max_random_size: DEFAULT_MAX_RANDOM_SIZE,
+                network: NetworkPolicy::default(),
+                resolver: Arc::default(),
+            },
         }
     }
 
@@ -214,7 +243,8 @@ impl WasiCtxBuilder {
     }
 
     /// Lets the guest have `limit` descriptors open, after which `path_open` fails with `EMFILE`.
-    /// The standard streams and preopens count, but are never refused. The default is 1,024.
+    /// The standard streams and preopens count, but are never refused. So do the sockets, name
+    /// lookups and directory streams of WASI 0.2. The default is 1,024.
     ///
     /// This does not raise the process's own `RLIMIT_NOFILE`, and reaching that is `EMFILE` too.
     pub fn max_descriptors(&mut self, limit: u32) -> &mut Self {
@@ -265,6 +295,7 @@ impl WasiCtxBuilder {
             monotonic_clock,
             randomness,
             may_block_on_files,
+            p2,
         } = mem::take(self);
         let streams = [
             Descriptor::stream(stdin, Rights::FD_READ),
@@ -282,30 +313,86 @@ impl WasiCtxBuilder {
             turn: Mutex::default(),
             subscriptions: 0.into(),
             is_closed: false.into(),
+            p2,
         }))
     }
 }
 
-macro_rules! without_effect {
-    ($($method:ident($($ty:ty)?))*) => {
-        /// Preview 1 has no sockets, working directory or second source of randomness, so these have no effect.
-        impl WasiCtxBuilder {$(
-            /// Has no effect.
-            pub fn $method(&mut self $(, _: $ty)?) -> &mut Self {
-                self
-            }
-        )*}
-    };
-}
+/// These matter only to WASI 0.2.
+impl WasiCtxBuilder {
+    /// Names the directory that the guest should start in, by the guest's own path for it.
+    pub fn initial_cwd(&mut self, path: impl AsRef<str>) -> &mut Self {
+        self.p2.initial_cwd = Some(path.as_ref().to_owned());
+        self
+    }
 
-without_effect! {
-    inherit_network()
-    allow_ip_name_lookup(bool)
-    allow_tcp(bool)
-    allow_udp(bool)
-    initial_cwd(impl AsRef<str>)
-    insecure_random(impl Rng + Send + 'static)
-    insecure_random_seed(u128)
+    /// Has `wasi:random/insecure` use `generator`, rather than the system's.
+    pub fn insecure_random(&mut self, generator: impl Rng + Send + 'static) -> &mut Self {
+        self.p2.insecure_randomness = Randomness(Some(Mutex::new(Box::new(generator))));
+        self
+    }
+
+    /// Sets what `wasi:random/insecure-seed` gives, which is otherwise random for each context.
+    pub fn insecure_random_seed(&mut self, seed: u128) -> &mut Self {
+        self.p2.insecure_seed = seed.into();
+        self
+    }
+
+    /// Has a call trap if it asks for more random bytes than this, which the host would have to hold. The default is 64 MiB.
+    pub fn max_random_size(&mut self, bytes: u64) -> &mut Self {
+        self.p2.max_random_size = bytes;
+        self
+    }
+
+    /// Opens one address for binding, connecting and sending: on `port`, or without one on any port. This also allows TCP and
+    /// UDP, unless they are refused by name.
+    ///
+    /// A socket that is bound there hears from any peer. A UDP socket may also be bound to port 0 of this or the unspecified
+    /// address, and then hears from the opened addresses. `0.0.0.0` and `::` stand only for themselves: they let the guest bind
+    /// to all interfaces, and connect to nothing.
+    pub fn allow_address(&mut self, ip: IpAddr, port: Option<u16>) -> &mut Self {
+        self.p2.network.opened.push((ip.to_canonical(), port));
+        self
+    }
+
+    /// Opens every address to the protocols that are allowed. It replaces any [check](Self::socket_addr_check).
+    pub fn inherit_network(&mut self) -> &mut Self {
+        self.p2.network.judge = Judge::AllowsAll;
+        self
+    }
+
+    /// Has `check` decide each use of an address that [`allow_address`](Self::allow_address) does not cover. It replaces any
+    /// earlier check, and [`inherit_network`](Self::inherit_network).
+    ///
+    /// A future that is not ready at once is polled every 5 ms, on the thread that runs the guest.
+    pub fn socket_addr_check<F>(&mut self, check: F) -> &mut Self
+    where
+        F: Fn(SocketAddr, SocketAddrUse) -> Pin<Box<dyn Future<Output = bool> + Send + Sync>>
+            + Send
+            + Sync
+            + 'static,
+    {
+        self.p2.network.judge = Judge::Embedder(Box::new(check));
+        self
+    }
+
+    /// Whether the guest may make TCP sockets. By default it may only after [`allow_address`](Self::allow_address).
+    pub fn allow_tcp(&mut self, enable: bool) -> &mut Self {
+        self.p2.network.tcp = Some(enable);
+        self
+    }
+
+    /// The same for UDP.
+    pub fn allow_udp(&mut self, enable: bool) -> &mut Self {
+        self.p2.network.udp = Some(enable);
+        self
+    }
+
+    /// Whether the guest may have the host's resolver look names up. Off by default, since a name can carry data out.
+    pub fn allow_ip_name_lookup(&mut self, enable: bool) -> &mut Self {
+        self.p2.network.allows_lookup = enable;
+        self
+    }
 }
 
 impl Default for WasiCtxBuilder {

@@ -102,6 +102,13 @@ impl Descriptor {
         }
     }
 
+    pub fn preopen_name(&self) -> Option<String> {
+        match &self.resource {
+            Resource::Directory(directory) => directory.preopen.clone(),
+            _ => None,
+        }
+    }
+
     pub fn require(&self, rights: Rights) -> Result {
         let missing = rights - self.rights;
         if missing.intersects(Rights::FD_READ | Rights::FD_WRITE) {

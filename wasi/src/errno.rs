@@ -1,5 +1,6 @@
 //! WASI's error numbers, and the host errors that they stand for.
 
+use std::fmt;
 use std::io::{self, ErrorKind};
 
 use rustix::io::Errno as HostErrno;
@@ -27,6 +28,16 @@ macro_rules! posix_errnos {
                     $(HostErrno::$name => Errno::$name,)*
                     _ => Errno::IO,
                 }
+            }
+        }
+
+        impl fmt::Display for Errno {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                match *self {
+                    $(Errno::$name => HostErrno::$name,)*
+                    _ => HostErrno::PERM,
+                }
+                .fmt(f)
             }
         }
     };

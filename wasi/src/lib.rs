@@ -1,7 +1,8 @@
-//! WASI preview 1 for [`lowbeam`], with the older `wasi_unstable` and with [threads](WasiThreads).
+//! WASI for [`lowbeam`]: preview 1 for modules, with the older `wasi_unstable` and with
+//! [threads](WasiThreads), and [0.2](p2) for components. All share one context and one sandbox.
 //!
-//! A guest gets only what its [`WasiCtxBuilder`] was given: by default no arguments, environment
-//! or directories, an empty standard input, and output that is discarded.
+//! A guest gets only what its [`WasiCtxBuilder`] was given: by default no arguments, environment,
+//! directories or network, an empty standard input, and output that is discarded.
 //!
 //! ```
 //! use lowbeam::{Engine, Linker, Module, Store};
@@ -46,6 +47,8 @@ mod link;
 mod listing;
 mod memory;
 mod names;
+mod network;
+pub mod p2;
 mod patience;
 mod pipes;
 pub mod random;
@@ -55,6 +58,8 @@ mod stream;
 mod sync;
 mod table;
 mod threads;
+#[cfg(feature = "p2")]
+mod view;
 #[cfg(feature = "async")]
 mod waiting;
 mod worker;
@@ -63,7 +68,13 @@ pub use access::{Access, Access as FsPerms};
 pub use clocks::{HostMonotonicClock, HostWallClock};
 pub use context::{PreopenError, WasiCtx, WasiCtxBuilder};
 pub use link::{I32Exit, add_to_linker, add_unstable_to_linker};
-pub use names::{cli, p0, p1, p2};
+#[cfg(feature = "p2")]
+#[doc(no_inline)]
+pub use lowbeam_component::{ResourceTable, ResourceTableError};
+pub use names::{cli, p0, p1, sockets};
+pub use network::SocketAddrUse;
 pub use pipes::CapturedOutput;
 pub use random::{Deterministic, Rng};
 pub use threads::WasiThreads;
+#[cfg(feature = "p2")]
+pub use view::{WasiCtxView, WasiView};

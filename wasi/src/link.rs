@@ -14,7 +14,7 @@ use crate::errno::{self, Errno};
 use crate::memory::{GuestMemory, Out};
 use crate::patience::Patience;
 
-/// The guest called `proc_exit` with this status, which may be zero.
+/// The guest called `proc_exit`, or `exit` of WASI 0.2, with this status, which may be zero.
 ///
 /// The call into the guest fails with it: find it with [`Error::downcast_ref`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

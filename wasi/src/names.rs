@@ -43,15 +43,9 @@ versions! {
     }
 }
 
-/// Streams.
-pub mod p2 {
-    /// Streams in memory.
-    pub mod pipe {
-        pub use crate::pipes::{
-            ClosedInputStream, ClosedOutputStream, MemoryInputPipe, MemoryOutputPipe,
-            SinkOutputStream,
-        };
-    }
+/// What the host is asked about the network.
+pub mod sockets {
+    pub use crate::network::SocketAddrUse;
 }
 
 /// Files as standard streams.

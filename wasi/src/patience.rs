@@ -159,6 +159,11 @@ impl Patience {
         }
     }
 
+    /// Comes between the pieces of a long call. An async one lets other tasks run.
+    pub fn give_way(&self) -> Result {
+        if self.is_async { Err(Errno::DEADLINE) } else { self.check() }
+    }
+
     /// Repeats an interrupted call on the embedder's stream, which might be interrupted for ever.
     pub fn retry<T>(&self, mut call: impl FnMut() -> io::Result<T>) -> Result<T> {
         loop {
@@ -196,10 +201,7 @@ impl Patience {
                 return Ok(done);
             }
             self.progress.set(Progress { bytes: done, entries: 0 });
-            if self.is_async {
-                return Err(Errno::DEADLINE);
-            }
-            self.check()?;
+            self.give_way()?;
         }
     }
 

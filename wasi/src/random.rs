@@ -26,6 +26,15 @@ impl Randomness {
         }
         Ok(())
     }
+
+    #[cfg(feature = "p2")]
+    pub fn number(&self) -> Result<u64> {
+        if let Some(own) = &self.0 {
+            return Ok(lock(own).next_u64());
+        }
+        let mut bytes = [0; 8];
+        self.fill(&mut bytes).map(|()| u64::from_le_bytes(bytes))
+    }
 }
 
 /// Gives the same bytes over and over, for tests.

@@ -42,6 +42,15 @@ impl Descriptors {
         lock(&self.slots).open(fd).cloned()
     }
 
+    /// Those that are preopens, in order and with their names.
+    #[cfg(feature = "p2")]
+    pub fn preopens(&self) -> Vec<(Descriptor, String)> {
+        let named = |descriptor: &Descriptor| {
+            descriptor.preopen_name().map(|name| (descriptor.clone(), name))
+        };
+        lock(&self.slots).all.iter().flatten().filter_map(named).collect()
+    }
+
     pub fn change(&self, fd: u32, change: impl FnOnce(&mut Descriptor) -> Result) -> Result {
         change(lock(&self.slots).open(fd)?)
     }

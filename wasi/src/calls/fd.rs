@@ -4,7 +4,7 @@ use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
 
 use super::Call;
 use crate::abi::{FdFlags, FdStat, Prestat, Rights};
-use crate::descriptor::{Descriptor, Resource};
+use crate::descriptor::Descriptor;
 use crate::errno::{Errno, Result};
 use crate::memory::Out;
 
@@ -76,8 +76,5 @@ impl Call<'_> {
 
 /// wasi-libc scans for preopens until it gets `BADF`, and aborts on any other error.
 fn preopen_name(descriptor: Descriptor) -> Result<String> {
-    match &descriptor.resource {
-        Resource::Directory(directory) => directory.preopen.clone().ok_or(Errno::BADF),
-        _ => Err(Errno::BADF),
-    }
+    descriptor.preopen_name().ok_or(Errno::BADF)
 }
