@@ -7,18 +7,18 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use lowbeam::Engine;
+use lowbeam::{Engine, Module};
 
 use crate::input::{self, SavedCode};
 use crate::output;
 use crate::settings::Settings;
 
-/// Compile every function of a module, without running it or needing its imports
+/// Compile every function of a module or a component, without running it or needing its imports
 #[derive(Args)]
 pub struct Compile {
-    /// The module, as .wasm or .wat; `-` compiles standard input as it arrives
+    /// The module or component, as .wasm or .wat; `-` compiles standard input as it arrives
     file: PathBuf,
-    /// Write the module with its machine code, for `run --allow-precompiled`
+    /// Write it with its machine code, for `run --allow-precompiled`
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
@@ -41,27 +41,28 @@ impl Compile {
         if let Some(threads) = self.threads {
             config.compile_threads(threads.get());
         }
-        let (module, time) =
+        let (compiled, time) =
             input::compile(&Engine::new(&config)?, &self.file, SavedCode::Ignored)?;
         if let Some(path) = &self.output {
-            let saved = module.serialize().with_context(|| self.file.display().to_string())?;
+            let saved = compiled.serialize().with_context(|| self.file.display().to_string())?;
             output::write_atomically(path, &saved)
                 .with_context(|| format!("cannot write {}", path.display()))?;
         }
+        let total = |of: fn(&Module) -> usize| compiled.modules().iter().map(of).sum::<usize>();
         if self.stats {
             writeln!(
                 io::stdout(),
                 r#"{{"compile_seconds": {:.9}, "wasm_code_bytes": {}, "machine_code_bytes": {}}}"#,
                 time.as_secs_f64(),
-                module.wasm_code_bytes(),
-                module.machine_code_bytes(),
+                total(Module::wasm_code_bytes),
+                total(Module::machine_code_bytes),
             )?;
         } else if self.output.is_none() && io::stderr().is_terminal() {
             // Scripts take silence for success.
             let outcome = match self.settings.is_eager() {
                 true => format!(
                     "is valid, and compiled to {} bytes of machine code",
-                    module.machine_code_bytes()
+                    total(Module::machine_code_bytes)
                 ),
                 false => "was loaded, with no function compiled,".to_owned(),
             };
@@ -71,7 +72,7 @@ impl Compile {
             ));
         }
         // The process is about to end, which frees it faster.
-        std::mem::forget(module);
+        std::mem::forget(compiled);
         Ok(ExitCode::SUCCESS)
     }
 }

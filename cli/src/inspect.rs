@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
-use lowbeam::Printable;
 use lowbeam::inspect::{Listing, inspect};
+use lowbeam::{Engine, Printable};
+use lowbeam_component::Component;
 
-use crate::input;
 use crate::settings::Settings;
+use crate::{input, pipe};
 
 /// Shows what each stage of the compiler makes of a module's functions
 #[derive(clap::Args)]
@@ -18,12 +19,15 @@ pub struct Inspect {
     /// Show only the function with this name, export name or index
     #[arg(long, value_name = "NAME|INDEX")]
     func: Option<String>,
+    /// Of a component, show only the core module with this number
+    #[arg(long, value_name = "INDEX")]
+    module: Option<usize>,
     /// Show one stage, instead of each Wasm operator beside its Low IR and its instructions
     #[arg(long, value_name = "STAGE")]
     emit: Option<Stage>,
     #[command(flatten)]
     settings: Settings,
-    /// The module, as binary or text
+    /// The module or component, as binary or text
     file: PathBuf,
 }
 
@@ -40,10 +44,57 @@ type WasmText = BTreeMap<u64, String>;
 impl Inspect {
     pub fn execute(mut self) -> Result<ExitCode> {
         self.settings.settle()?;
-        let engine = lowbeam::Engine::new(&self.settings.config())?;
-        let place = || self.file.display().to_string();
+        let engine = Engine::new(&self.settings.config())?;
         let bytes = input::read(&self.file)?;
-        let binary = lowbeam::to_binary(&bytes).with_context(place)?;
+        match self.show_all(&engine, &bytes) {
+            Err(error) if !pipe::is_closed(&error) => {
+                Err(error.context(self.file.display().to_string()))
+            }
+            _ => Ok(ExitCode::SUCCESS),
+        }
+    }
+
+    fn show_all(&self, engine: &Engine, bytes: &[u8]) -> Result<()> {
+        let binary = lowbeam::to_binary(bytes)?;
+        let (what, modules) = match Component::is_binary(&binary) {
+            true => ("component", Component::locate_modules(engine, &binary)?),
+            false => ("module", Vec::from([0..binary.len()])),
+        };
+        if let Some(number) = self.module.filter(|&number| number >= modules.len()) {
+            bail!("there is no module {number}, as the file has {}", modules.len());
+        }
+        let mut has_shown = false;
+        for (number, place) in modules.into_iter().enumerate() {
+            if self.module.is_some_and(|wanted| wanted != number) {
+                continue;
+            }
+            let (title, module) = (format!("module {number}"), &binary[place.clone()]);
+            let listings = self.listings(engine, module);
+            let listings =
+                if place.start == 0 { listings? } else { listings.context(title.clone())? };
+            if listings.is_empty() {
+                continue;
+            }
+            if place.start > 0 {
+                writeln!(
+                    io::stdout(),
+                    "{}{title}, at offset {:#x}\n",
+                    if has_shown { "\n" } else { "" },
+                    place.start
+                )?;
+            }
+            let wasm =
+                if self.emit.is_none() { wasm_text(module, &listings)? } else { WasmText::new() };
+            self.print(&listings, &wasm)?;
+            has_shown = true;
+        }
+        match &self.func {
+            Some(func) if !has_shown => bail!("the {what} defines no function `{func}`"),
+            _ => Ok(()),
+        }
+    }
+
+    fn listings(&self, engine: &Engine, module: &[u8]) -> Result<Vec<Listing>> {
         let mut listings = Vec::new();
         let wanted = |index: u32, names: &[&str]| {
             self.func.as_deref().is_none_or(|func| {
@@ -52,16 +103,8 @@ impl Inspect {
                     || func.strip_prefix('$').is_some_and(|func| names.contains(&func))
             })
         };
-        inspect(&engine, &binary, wanted, |listing| listings.push(listing)).with_context(place)?;
-        if let (Some(func), []) = (&self.func, &listings[..]) {
-            bail!("{}: the module defines no function `{func}`", place());
-        }
-        let wasm =
-            if self.emit.is_none() { wasm_text(&binary, &listings)? } else { WasmText::new() };
-        match self.print(&listings, &wasm) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-            _ => Ok(ExitCode::SUCCESS),
-        }
+        inspect(engine, module, wanted, |listing| listings.push(listing))?;
+        Ok(listings)
     }
 
     fn print(&self, listings: &[Listing], wasm: &WasmText) -> io::Result<()> {

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use anyhow::{Context, Result, ensure};
-use lowbeam::{Func, Store, Val, ValType};
+use lowbeam::{Func, Printable, Store, Val, ValType};
 
 /// Calls `func` and prints its results, one a line.
 pub fn invoke<T: 'static>(
@@ -34,6 +34,17 @@ pub fn invoke<T: 'static>(
         writeln!(io::stdout(), "{}", show(result))?;
     }
     Ok(())
+}
+
+/// The first few of some names, if there are any.
+pub fn first_few(names: impl Iterator<Item = impl AsRef<str>>) -> Option<String> {
+    const SHOWN: usize = 10;
+    let mut names = names.map(|name| format!("`{}`", Printable(name.as_ref())));
+    let shown = names.by_ref().take(SHOWN).collect::<Vec<_>>().join(", ");
+    match names.count() {
+        0 => (!shown.is_empty()).then_some(shown),
+        more => Some(format!("{shown} and {more} more")),
+    }
 }
 
 fn parse(ty: &ValType, text: &str) -> Option<Val> {

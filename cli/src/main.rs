@@ -16,6 +16,7 @@ mod run;
 mod settings;
 mod units;
 mod wast;
+mod wave;
 
 use std::ffi::OsString;
 use std::io::{self, Write};

@@ -3,6 +3,7 @@
 mod bad_input;
 mod bounds;
 mod compile;
+mod components;
 mod failures;
 mod habits;
 mod inspect;

@@ -1,30 +1,30 @@
 //! `lowbeam run`.
 
+mod component;
+mod module;
+
 use std::io::{self, IsTerminal};
-use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 use std::process::{self, ExitCode};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use clap::Args;
-use lowbeam::{
-    Cache, CacheConfig, Engine, ErrorKind, ExternType, Instance, Linker, Module, Printable,
-    ProfilingStrategy, Store,
-};
-use lowbeam_wasi::{Access, WasiCtx, WasiThreads};
+use lowbeam::{Cache, CacheConfig, Engine, Module, ProfilingStrategy};
+use lowbeam_wasi::{Access, WasiCtx};
 
-use crate::input::{self, SavedCode};
+use self::component::ComponentOptions;
+use crate::input::{self, Compiled, SavedCode};
 use crate::options::{self, Setter, set};
 use crate::report::{self, WatchedStderr};
 use crate::settings::Settings;
-use crate::{descriptors, invoke, pipe, print_diagnostic, reach};
+use crate::{descriptors, pipe, print_diagnostic, reach};
 
-/// Run a WASI program, or one function of a module
+/// Run a WASI program, or one function of a module or a component
 #[derive(Args, Clone)]
 #[command(override_usage = "lowbeam run [OPTIONS] FILE [ARGS]...")]
 pub struct Run {
-    /// The module, as .wasm or .wat, or `-` for standard input; everything after it goes to the guest
+    /// The module or component, as .wasm or .wat, or `-` for standard input; everything after it goes to the guest
     #[arg(required = true, trailing_var_arg = true, value_name = "FILE")]
     command: Vec<String>,
 
@@ -52,7 +52,7 @@ pub struct Run {
     #[arg(long, value_name = "N")]
     max_threads: Option<usize>,
 
-    /// Wasmtime's names for these: threads and inherit-env
+    /// Wasmtime's names for the options of WASI; `-S help` lists them
     #[arg(short = 'S', long, value_name = "NAME[=VALUE]", value_delimiter = ',')]
     wasi: Vec<String>,
 
@@ -64,7 +64,7 @@ pub struct Run {
     #[arg(long = "preload", value_name = "NAME=FILE", value_parser = parse_preload)]
     preloads: Vec<(String, PathBuf)>,
 
-    /// Call this export with ARGS instead of `_start`, and print its results
+    /// Call this export with ARGS instead of `_start`, and print its results. A component's may be written as a call, such as 'add(1, "two")'
     #[arg(long, value_name = "FUNC")]
     invoke: Option<String>,
 
@@ -84,12 +84,34 @@ pub struct Run {
     profile: Option<String>,
 
     #[command(flatten)]
+    component: ComponentOptions,
+
+    #[command(flatten)]
     settings: Settings,
 }
 
 const WASI_OPTIONS: &[(&str, Setter<Run>)] = &[
     ("threads", |run, value| set(&mut run.wasi_threads, value.switch()?)),
     ("inherit-env", |run, value| set(&mut run.inherit_env, value.switch()?)),
+    ("inherit-network", |run, value| set(&mut run.component.inherit_network, value.switch()?)),
+    ("allow-ip-name-lookup", |run, value| {
+        set(&mut run.component.allow_name_lookup, value.switch()?)
+    }),
+    ("tcp", |run, value| set(&mut run.component.lacks_tcp, !value.switch()?)),
+    ("udp", |run, value| set(&mut run.component.lacks_udp, !value.switch()?)),
+    ("cwd", |run, value| set(&mut run.component.cwd, Some(value.text()?.into()))),
+    ("hostcall-fuel", |run, value| {
+        set(&mut run.component.hostcall_fuel, Some(value.number()?.parse()?))
+    }),
+    ("max-component-handles", |run, value| {
+        set(&mut run.component.max_handles, Some(value.number()?.parse()?))
+    }),
+    ("max-resources", |run, value| {
+        set(&mut run.component.max_resources, Some(value.number()?.parse()?))
+    }),
+    ("cli-exit-with-code", |_, value| value.must_be(true)),
+    ("network-error-code", |_, value| value.must_be(true)),
+    ("p3", |_, value| value.must_be(false)),
     ("cli", |_, value| value.must_be(true)),
     ("common", |_, value| value.must_be(true)),
     ("preview0", |_, value| value.must_be(true)),
@@ -139,18 +161,15 @@ impl Run {
             config.cache(Some(cache));
         }
         let engine = Engine::new(&config)?;
-        let store = self.settings.store(&engine, self.wasi()?)?;
-        let mut linker = Linker::new(&engine);
-        lowbeam_wasi::add_to_linker(&mut linker, |wasi| wasi)?;
-        lowbeam_wasi::add_unstable_to_linker(&mut linker, |wasi| wasi)?;
+        let wasi = self.wasi()?;
 
         let saved = if self.allow_precompiled { SavedCode::Trusted } else { SavedCode::Ignored };
         let mut compile_seconds = 0.0;
         let mut compile = |path: &Path| {
-            let (module, time) = input::compile(&engine, path, saved)?;
+            let (compiled, time) = input::compile(&engine, path, saved)?;
             compile_seconds += time.as_secs_f64();
             // Scripts take silence for success, unless they have asked how things went.
-            if let Some(reason) = module.why_recompiled()
+            if let Some(reason) = compiled.modules().iter().find_map(Module::why_recompiled)
                 && (self.stats || io::stderr().is_terminal())
             {
                 print_diagnostic(format_args!(
@@ -158,16 +177,27 @@ impl Run {
                     path.display()
                 ));
             }
-            anyhow::Ok(module)
+            anyhow::Ok(compiled)
         };
-        let preloads = self.preloads.iter().map(|(_, path)| compile(path));
+        let preloads = self.preloads.iter().map(|(_, path)| match compile(path)? {
+            Compiled::Module(module) => Ok(module),
+            Compiled::Component(_) => {
+                bail!("{}: --preload takes a core module, not a component", path.display())
+            }
+        });
         let preloads = preloads.collect::<Result<Vec<_>>>()?;
         let main = compile(self.file())?;
 
         pipe::exit_when_closed();
-        let waited = || preloads.iter().chain([&main]).map(Module::compile_time).sum::<Duration>();
+        let modules = || preloads.iter().chain(main.modules());
+        let waited = || modules().map(Module::compile_time).sum::<Duration>();
         let (start, waited_before) = (Instant::now(), waited());
-        let result = self.run(&mut linker, store, &preloads, &main);
+        let result = match &main {
+            Compiled::Module(main) => self.run_module(wasi, &preloads, main),
+            Compiled::Component(main) => {
+                self.run_component(wasi, main).with_context(|| self.file().display().to_string())
+            }
+        };
         // Threads may have waited at the same time.
         let elapsed = start.elapsed();
         let first_calls = (waited() - waited_before).min(elapsed);
@@ -176,7 +206,7 @@ impl Run {
 
         let status = report::ending(result, self.settings.timeout);
         if self.stats {
-            let is_precompiled = preloads.iter().chain([&main]).all(Module::is_precompiled);
+            let is_precompiled = modules().all(Module::is_precompiled);
             let precompiled = (self.allow_precompiled || self.cache.is_some())
                 .then(|| format!(r#", "precompiled": {is_precompiled}"#));
             print_diagnostic(format_args!(
@@ -225,107 +255,7 @@ impl Run {
         for (host, guest) in self.preopens() {
             wasi.preopened_dir(host, guest, Access::ReadWrite)?;
         }
+        self.component.configure(&mut wasi);
         Ok(wasi.build())
-    }
-
-    fn run(
-        &self,
-        linker: &mut Linker<WasiCtx>,
-        mut store: Store<WasiCtx>,
-        preloads: &[Module],
-        main: &Module,
-    ) -> Result<()> {
-        let _clock = self
-            .settings
-            .start_clock(store.engine(), preloads.iter().chain([main]).cloned().collect())?;
-        for ((name, path), module) in self.preloads.iter().zip(preloads) {
-            linker.module(&mut store, name, module).with_context(|| path.display().to_string())?;
-        }
-        let result = match self.wasi_threads {
-            true => self.run_threads(linker, store, main),
-            // Like the modules, the store is left to the kernel.
-            false => self.run_alone(linker, &mut ManuallyDrop::new(store), main),
-        };
-        result.with_context(|| self.file().display().to_string())
-    }
-
-    fn run_alone(
-        &self,
-        linker: &Linker<WasiCtx>,
-        store: &mut Store<WasiCtx>,
-        module: &Module,
-    ) -> Result<()> {
-        let wants_threads = module.imports().any(|import| {
-            (import.module(), import.name()) == ("wasi", "thread-spawn")
-                || matches!(import.ty(), ExternType::Memory(ty) if ty.is_shared())
-        });
-        match linker.instantiate(&mut *store, module) {
-            Ok(instance) => self.call_main(store, instance),
-            Err(error) if error.kind() == ErrorKind::Link && wants_threads => {
-                Err(anyhow!("{error}; the module was built for threads, which need --wasi-threads"))
-            }
-            Err(error) => Err(error.into()),
-        }
-    }
-
-    fn run_threads(
-        &self,
-        linker: &Linker<WasiCtx>,
-        store: Store<WasiCtx>,
-        module: &Module,
-    ) -> Result<()> {
-        let (run, settings) = (self.clone(), self.settings.clone());
-        let mut threads =
-            WasiThreads::new(move |engine, wasi: &WasiCtx| settings.store(engine, wasi.share()));
-        threads.grace(Duration::from_secs(1));
-        self.max_threads.map(|count| threads.max_threads(count));
-        self.settings.stack_size().map(|bytes| threads.stack_size(bytes));
-        self.settings.timeout.map(|timeout| threads.timeout(timeout));
-        let wasi = store.data().share();
-        let result = threads
-            .run(linker, store, module, move |store, instance| Ok(run.call_main(store, instance)));
-        // Epochs would slow every guest, so without a time-out the other threads last as long as the process.
-        wasi.close();
-        result?
-    }
-
-    fn call_main(&self, store: &mut Store<WasiCtx>, instance: Instance) -> Result<()> {
-        if let Some(initialize) = instance.get_func(&mut *store, "_initialize") {
-            invoke::invoke(store, "_initialize", initialize, &[])?;
-        }
-        let name = self.invoke.as_deref().unwrap_or("_start");
-        if let Some(func) = instance.get_func(&mut *store, name) {
-            return invoke::invoke(store, name, func, &self.command[1..]);
-        }
-        match (&self.invoke, exported_functions(instance.module(&*store))) {
-            (Some(_), None) => Err(anyhow!("cannot invoke `{name}`: no function is exported")),
-            (Some(_), Some(names)) => {
-                Err(anyhow!("no function `{name}` is exported; there are {names}"))
-            }
-            // Not an error, since instantiation may have been all there was to do.
-            (None, names) => {
-                if let Some(names) = names {
-                    print_diagnostic(format_args!(
-                        "warning: `_start` is not exported; use --invoke to call one of {names}"
-                    ));
-                }
-                Ok(())
-            }
-        }
-    }
-}
-
-/// The first few names that `--invoke` could take, if there are any.
-fn exported_functions(module: &Module) -> Option<String> {
-    const SHOWN: usize = 10;
-    let mut names = module
-        .exports()
-        .filter(|export| matches!(export.ty(), ExternType::Func(_)))
-        .filter(|export| export.name() != "_initialize")
-        .map(|export| format!("`{}`", Printable(export.name())));
-    let shown = names.by_ref().take(SHOWN).collect::<Vec<_>>().join(", ");
-    match names.count() {
-        0 => (!shown.is_empty()).then_some(shown),
-        more => Some(format!("{shown} and {more} more")),
     }
 }
