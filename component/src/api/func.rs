@@ -117,7 +117,8 @@ impl Func {
 /// A [`Func`] whose types have been checked. Each of the two is a tuple.
 pub struct TypedFunc<Params, Results> {
     func: Func,
-    types: PhantomData<fn(Params) -> Results>,
+    /// Covariant, so that one that is kept with `&'static str` in its type can be called with any `&str`.
+    types: PhantomData<fn() -> (Params, Results)>,
 }
 
 impl<Params, Results> TypedFunc<Params, Results>
