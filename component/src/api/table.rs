@@ -27,6 +27,12 @@ pub enum ResourceTableError {
     HasParent,
 }
 
+impl From<ResourceTableError> for lowbeam::Error {
+    fn from(error: ResourceTableError) -> Self {
+        Self::new(error)
+    }
+}
+
 use ResourceTableError::*;
 
 type Result<T> = std::result::Result<T, ResourceTableError>;
