@@ -50,6 +50,73 @@ pub use api::{
     Component, ComponentExportIndex, ExportLookup, Func, HasData, HasSelf, Instance, InstancePre,
     Linker, LinkerInstance, ResourceTable, ResourceTableError, TypedFunc, set_max_handles,
 };
+/// Makes typed bindings for a world in WIT: traits for what the host provides, and structs for calling what a guest exports.
+///
+/// ```
+/// use lowbeam::{Engine, Store};
+/// use lowbeam_component::{Component, HasSelf, Linker, bindgen};
+///
+/// bindgen!({
+///     inline: "
+///         package example:dice;
+///
+///         world game {
+///             import roll: func() -> u32;
+///             export play: func(bonus: u32) -> u32;
+///         }
+///     ",
+/// });
+///
+/// struct Loaded;
+///
+/// impl GameImports for Loaded {
+///     fn roll(&mut self) -> u32 {
+///         6
+///     }
+/// }
+///
+/// fn main() -> lowbeam::Result<()> {
+///     let engine = Engine::default();
+/// #   let bytes = r#"(component
+/// #       (import "roll" (func $roll (result u32)))
+/// #       (core func $roll (canon lower (func $roll)))
+/// #       (core module $m
+/// #         (import "" "roll" (func $roll (result i32)))
+/// #         (func (export "play") (param i32) (result i32) (i32.add (call $roll) (local.get 0))))
+/// #       (core instance $i (instantiate $m (with "" (instance (export "roll" (func $roll))))))
+/// #       (func (export "play") (param "bonus" u32) (result u32) (canon lift (core func $i "play"))))"#;
+///     let component = Component::new(&engine, bytes)?;
+///     let mut linker = Linker::new(&engine);
+///     Game::add_to_linker::<_, HasSelf<_>>(&mut linker, |host| host)?;
+///
+///     let mut store = Store::new(&engine, Loaded);
+///     let game = Game::instantiate(&mut store, &component, &linker)?;
+///     assert_eq!(game.call_play(&mut store, 1)?, 7);
+///     Ok(())
+/// }
+/// ```
+///
+/// | Form | Reads |
+/// |---|---|
+/// | `bindgen!()` | The only world in `wit/`, beside `Cargo.toml` |
+/// | `bindgen!("name")` | That world in `wit/` |
+/// | `bindgen!("name" in "path")`, `bindgen!(in "path")` | Another directory, or one file |
+/// | `bindgen!({ option: value, ... })` | What the options say |
+///
+/// | Option | Gives |
+/// |---|---|
+/// | `world`, `path`, `inline`, `interfaces` | The WIT |
+/// | `imports`, `exports` | The functions that are `async` or `trappable`: `{ "ns:pkg/iface.func": async, default: trappable }` |
+/// | `with` | The host's types for resources, and other bindings for interfaces: `{ "ns:pkg/iface.file": File }` |
+/// | `trappable_error_type` | The host's types for errors: `{ "ns:pkg/iface.error" => MyError }` |
+/// | `additional_derives`, `ownership` | What the types derive, and whether they borrow |
+/// | `anyhow`, `require_store_data_send`, `skip_mut_forwarding_impls` | Changes to the traits and their bounds |
+/// | `crate` | The path of this crate |
+///
+/// The names and signatures are those of Wasmtime's macro. `docs/bindgen.md` has the details, and `cargo doc` on your own
+/// crate shows the result.
+#[cfg(feature = "bindgen")]
+pub use lowbeam_component_macros::bindgen;
 pub use lowbeam_component_macros::{ComponentType, Lift, Lower, flags};
 pub use shape::ResourceType;
 #[doc(no_inline)]

@@ -3,6 +3,8 @@
 #![forbid(unsafe_code)]
 
 mod attributes;
+#[cfg(feature = "bindgen")]
+mod bindgen;
 mod derive;
 mod flags;
 
@@ -54,4 +56,12 @@ pub fn lower(input: TokenStream) -> TokenStream {
 #[proc_macro]
 pub fn flags(input: TokenStream) -> TokenStream {
     syn::parse(input).map_or_else(syn::Error::into_compile_error, flags::expand).into()
+}
+
+// Its documentation is in `lowbeam-component`, where the example can run.
+#[allow(missing_docs)]
+#[cfg(feature = "bindgen")]
+#[proc_macro]
+pub fn bindgen(input: TokenStream) -> TokenStream {
+    bindgen::expand(input.into()).unwrap_or_else(syn::Error::into_compile_error).into()
 }
