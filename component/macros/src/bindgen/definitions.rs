@@ -8,7 +8,7 @@ use wit_parser::{Docs, Enum, Flags, Record, Type, TypeDefKind, TypeId};
 
 use super::docs::docs;
 use super::facts::Forms;
-use super::names::{Namespace, camel, snake};
+use super::names::{camel, snake};
 use super::plan::Plan;
 use super::scope::{Resource, Scope, Side};
 use super::spelling::{Holding, Speller, path};
@@ -134,10 +134,9 @@ impl Definition<'_> {
 
     fn record(&self, record: &Record) -> TokenStream {
         let Definition { ident, generics, .. } = self;
-        let mut names = Namespace::default();
         let fields = record.fields.iter().map(|field| {
             let (name, ty) = (&field.name, self.speller.ty(field.ty));
-            let (docs, ident) = (docs(&field.docs, "field", name), names.claim(snake(name)));
+            let (docs, ident) = (docs(&field.docs, "field", name), snake(name));
             quote!(#docs #[component(name = #name)] pub #ident: #ty)
         });
         let attributes = self.attributes(quote!(record), &[]);
@@ -153,10 +152,9 @@ impl Definition<'_> {
         cases: impl Iterator<Item = Case<'c>>,
     ) -> (TokenStream, Vec<Ident>) {
         let Definition { ident, generics, .. } = self;
-        let mut names = Namespace::default();
         let (cases, idents): (Vec<_>, _) = cases
             .map(|(name, given, ty)| {
-                let (docs, ident) = (docs(given, "case", name), names.claim(camel(name)));
+                let (docs, ident) = (docs(given, "case", name), camel(name));
                 let payload = ty.map(|ty| self.speller.ty(ty)).map(|ty| quote!((#ty)));
                 (quote!(#docs #[component(name = #name)] #ident #payload), ident)
             })
@@ -193,10 +191,9 @@ impl Definition<'_> {
 
     fn flags(&self, wit: &Flags) -> TokenStream {
         let (library, ident, own_docs) = (self.plan.library, self.ident, self.docs);
-        let mut names = Namespace::default();
         let flags = wit.flags.iter().map(|flag| {
             let (name, docs) = (&flag.name, docs(&flag.docs, "flag", &flag.name));
-            let ident = names.claim(format_ident!("{}", name.to_shouty_snake_case()));
+            let ident = format_ident!("{}", name.to_shouty_snake_case());
             quote!(#docs #[component(name = #name)] const #ident;)
         });
         quote! {

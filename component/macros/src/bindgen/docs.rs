@@ -4,19 +4,12 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use wit_parser::Docs;
 
-/// WIT's comment, or else one that says "The `noun` `name`", so that nothing lacks one.
+/// The attributes of an item from the WIT: its comment, or else one that says "The `noun` `name`", so that nothing lacks one.
 pub(super) fn docs(given: &Docs, noun: &str, name: &str) -> TokenStream {
-    match given.contents.as_deref().filter(|text| !text.trim().is_empty()) {
-        Some(text) => {
-            let text = without_doctests(text);
-            // It was not written for these tools.
-            quote!(#[doc = #text] #[allow(rustdoc::all, clippy::all, clippy::pedantic)])
-        }
-        None => {
-            let text = format!("The {noun} `{name}`.");
-            quote!(#[doc = #text])
-        }
-    }
+    let given = given.contents.as_deref().filter(|text| !text.trim().is_empty());
+    let text = given.map_or_else(|| format!("The {noun} `{name}`."), without_doctests);
+    // WIT's prose, names and signatures are not written for these tools, and the host may be unable to change them.
+    quote!(#[doc = #text] #[allow(rustdoc::all, clippy::all, clippy::pedantic)])
 }
 
 /// Rustdoc would run a block of code as Rust. So this marks those in fences as text, and takes the indent from the others.

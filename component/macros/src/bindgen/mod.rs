@@ -36,8 +36,9 @@ use self::source::Source;
 
 pub(crate) fn expand(input: TokenStream) -> syn::Result<TokenStream> {
     let options: Options = syn::parse2(input)?;
-    let source = Source::read(&options)?;
+    let mut source = Source::read(&options)?;
     support::check(&source)?;
+    source.separate_sides();
     let plan = Plan::new(&options, &source)?;
     let (modules, world, files) = (plan.modules(), plan.world(), &source.files);
     Ok(quote! {

@@ -70,12 +70,8 @@ fn in_definition(resolve: &Resolve, kind: &TypeDefKind) -> Option<String> {
         TypeDefKind::Future(_) => "`future`".into(),
         TypeDefKind::Map(..) => "`map`".into(),
         TypeDefKind::FixedLengthList(..) => "fixed-length lists".into(),
-        TypeDefKind::Record(record) if record.fields.is_empty() => "an empty `record`".into(),
-        TypeDefKind::Tuple(tuple) if !(1..=MAX_TUPLE).contains(&tuple.types.len()) => {
+        TypeDefKind::Tuple(tuple) if tuple.types.len() > MAX_TUPLE => {
             format!("a `tuple` of {}", tuple.types.len())
-        }
-        TypeDefKind::Flags(flags) if !(1..=32).contains(&flags.flags.len()) => {
-            format!("{} `flags`", flags.flags.len())
         }
         _ => return parts(kind).into_iter().find_map(|ty| in_use(resolve, ty)),
     })

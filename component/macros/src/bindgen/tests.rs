@@ -23,9 +23,6 @@ fn unsupported_wit_is_refused_by_name_and_place() {
         ("type x = list<u8, 4>;", "fixed-length lists"),
         ("variant x { e(error-context) }", "`error-context`"),
         ("x: async func();", "`async func`"),
-        ("record x {}", "an empty `record`"),
-        ("type x = tuple<>;", "a `tuple` of 0"),
-        ("flags x {}", "0 `flags`"),
         (&params, "more than 20 parameters"),
         (&tuple, "a `tuple` of 21"),
     ] {
@@ -41,7 +38,7 @@ fn unsupported_wit_is_refused_by_name_and_place() {
         ("import x: i;", "an interface under another name, in `x`"),
     ] {
         let wit = format!("package a:b; interface i {{}} world w {{ {world} }}");
-        assert_refused(quote!({ inline: #wit }), &[what]);
+        assert_refused(quote!({ inline: #wit }), &[what, "inline:1:"]);
     }
 }
 
@@ -61,6 +58,13 @@ fn errors_in_wit_have_their_place() {
         &["interfaces:2:"],
     );
     assert_refused(quote!("w" in "missing.wit"), &["missing.wit"]);
+}
+
+#[test]
+fn a_package_may_be_defined_only_once() {
+    let path = "../tests/bindgen/wit/clock.wit";
+    assert_refused(quote!({ path: [#path, #path] }), &["`test:time`"]);
+    assert_refused(quote!({ path: #path, inline: "package test:time;" }), &["`test:time`"]);
 }
 
 #[test]
