@@ -16,10 +16,7 @@ pub fn travel(
     referees: impl Iterator<Item = Referee>,
 ) -> api::Result<Vec<Referee>> {
     let mut linker = Linker::<Referee>::new(engine);
-    linker.root().func_wrap("stop", |mut store, (mut memory,): (Vec<u8>,)| {
-        store.data_mut().stop(&mut memory);
-        Ok((memory,))
-    })?;
+    define_stop(&mut linker)?;
     linker.root().func_new("next", |mut store, _, arguments, results| {
         let referee = store.data_mut();
         let values = referee.turn(from_vals(&referee.journey.params, arguments));
@@ -47,6 +44,13 @@ pub fn travel(
         Ok(store.into_data())
     };
     referees.map(follow).collect()
+}
+
+pub fn define_stop(linker: &mut Linker<Referee>) -> api::Result<()> {
+    linker.root().func_wrap("stop", |mut store, (mut memory,): (Vec<u8>,)| {
+        store.data_mut().stop(&mut memory);
+        Ok((memory,))
+    })
 }
 
 fn label(index: usize) -> String {

@@ -7,6 +7,7 @@ mod journey;
 #[expect(dead_code, reason = "the fuzzer uses the rest")]
 #[path = "../../../fuzz/src/generate/random.rs"]
 mod random;
+mod typed;
 
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -24,6 +24,10 @@ pub enum Encoding {
     Compact,
 }
 
+impl Encoding {
+    pub const ALL: [Encoding; 3] = [Encoding::Utf8, Encoding::Utf16, Encoding::Compact];
+}
+
 /// A function's type, and the guests that pass its calls on.
 #[derive(Debug, Clone)]
 pub struct Journey {
@@ -37,8 +41,8 @@ pub struct Journey {
 impl Journey {
     /// Any twelve numbers in a row give each encoding alone, and each pair of them.
     pub fn new(number: u64, random: &mut Random) -> Self {
-        const ALL: [Encoding; 3] = [Encoding::Utf8, Encoding::Utf16, Encoding::Compact];
-        let (first, second) = (ALL[number as usize % 3], ALL.get(number as usize % 12 / 3));
+        let (first, second) =
+            (Encoding::ALL[number as usize % 3], Encoding::ALL.get(number as usize % 12 / 3));
         let params = types::params(random);
         let results = match random.below(10) {
             0 => Vec::new(),

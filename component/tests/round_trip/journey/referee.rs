@@ -93,7 +93,8 @@ impl Referee {
 
     /// A guest has handed over its memory.
     pub fn stop(&mut self, memory: &mut [u8]) {
-        let Some(guest) = self.receiver() else {
+        // After a fault, the guest has not been steered and its memory makes no sense.
+        let Some(guest) = self.receiver().filter(|_| self.fault.is_none()) else {
             return self.blame("a guest ran out of turn".into());
         };
         let is_outward = self.reached < self.journey.guests.len();

@@ -68,6 +68,8 @@ fn leaf(random: &mut Random) -> Type {
         0..5 => Type::String,
         5 => Type::Flags(random.pick(&[1, 7, 8, 9, 15, 16, 17, 31, 32])),
         6 => Type::Cases(Sum::Enum, vec![None; random.pick(&[1, 2, 3, 5, 255, 256, 257])]),
+        // A list of scalars may be copied whole, but only some need no check.
+        7 | 8 => Type::List(Box::new(Type::Scalar(random.pick(&[Bool, Char, U8, S16, F32, U64])))),
         _ => {
             Type::Scalar(random.pick(&[Bool, S8, U8, S16, U16, S32, U32, S64, U64, F32, F64, Char]))
         }
