@@ -2,6 +2,7 @@
 
 use crate::case::Case;
 use crate::compare::{Excuse, Fault, Report, Verdict};
+use crate::components::Trial;
 use crate::engine::remote;
 use crate::generate::{
     Generator, Random, case_for_module, case_with_legacy_exceptions, case_with_references,
@@ -15,7 +16,7 @@ use anyhow::{Context, Result};
 use std::collections::BTreeSet;
 use std::io::IsTerminal;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
@@ -62,6 +63,9 @@ pub struct Campaign {
 /// Each seed's case, after the name of its source.
 type Cases<'a> = dyn Fn(u64) -> Result<(&'static str, Case)> + Sync + 'a;
 
+/// What each thread does, until the seeds run out.
+type Job<'a> = dyn Fn(&Mutex<Progress>) -> Result<()> + Sync + 'a;
+
 struct Progress {
     seeds: Range<u64>,
     summary: Summary,
@@ -87,6 +91,11 @@ impl Campaign {
         self.run_special("references", case_with_references)
     }
 
+    /// Compares components instead, in one trial or in each by turns.
+    pub fn run_components(&self, only: Option<Trial>) -> Result<Summary> {
+        self.run_jobs(Summary::without_rows(), &|progress| self.component_job(progress, only))
+    }
+
     fn run_special(
         &self,
         name: &'static str,
@@ -99,15 +108,19 @@ impl Campaign {
     }
 
     fn run_cases(&self, cases: &Cases) -> Result<Summary> {
+        self.run_jobs(Summary::new(), &|progress| self.job(progress, cases))
+    }
+
+    fn run_jobs(&self, summary: Summary, job: &Job) -> Result<Summary> {
         let progress = Mutex::new(Progress {
             seeds: self.seeds.clone(),
-            summary: Summary::new(),
+            summary,
             causes: BTreeSet::new(),
             started: Instant::now(),
             shown: Instant::now(),
         });
         // A job that fails stops the others.
-        let job = || self.job(&progress, cases).inspect_err(|_| lock(&progress).seeds = 0..0);
+        let job = || job(&progress).inspect_err(|_| lock(&progress).seeds = 0..0);
         let outcome = std::thread::scope(|scope| {
             let jobs: Vec<_> = (0..self.jobs).map(|_| scope.spawn(job)).collect();
             jobs.into_iter().try_for_each(|job| job.join().expect("a job panicked"))
@@ -129,21 +142,40 @@ impl Campaign {
                     report.verdict = Verdict::Excused(excuse);
                 }
             }
-            let mut shared = lock(progress);
-            shared.summary.add(source, seed, case.wasm.len(), &report);
-            shared.summary.add_rows(&rows);
-            if let Verdict::Found(fault, message) = &report.verdict
-                && cause(*fault, message).is_none_or(|cause| shared.causes.insert(cause))
+            lock(progress).summary.add_rows(&rows);
+            if let Some((fault, message)) = record(progress, source, seed, case.wasm.len(), &report)
             {
-                drop(shared);
-                clear_progress_line();
-                println!("seed {seed} ({source}): {fault:?}: {message}");
                 case.calls.truncate(report.steps);
-                self.save(&mut worker, &format!("{source}-{seed}"), case, *fault, message)?;
+                self.save(&mut worker, &format!("{source}-{seed}"), case, fault, message)?;
                 worker.retire();
             }
         }
         Ok(())
+    }
+
+    fn component_job(&self, progress: &Mutex<Progress>, only: Option<Trial>) -> Result<()> {
+        let mut worker = Worker::new((self.worker)(), self.timeout);
+        while let Some(seed) = self.next_seed(progress) {
+            let trial = only.unwrap_or(Trial::for_seed(seed));
+            let (name, report) = (trial.name(), worker.try_component(trial, seed)?);
+            if let Some((fault, message)) =
+                record(progress, name, seed, trial.binary(seed).len(), &report)
+            {
+                let replay = format!("lowbeam-fuzz --components={name} --seed {seed} --count 1");
+                let header = comment(&format!("{fault:?}: {message}\nReplay: {replay}"));
+                let path = self.output.join(format!("{name}-{seed}.wat"));
+                self.write(&path, &(header + &trial.text(seed)))?;
+                println!("saved {}", path.display());
+                worker.retire();
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&self, path: &Path, finding: &str) -> Result<()> {
+        std::fs::create_dir_all(&self.output)
+            .and_then(|()| std::fs::write(path, finding))
+            .with_context(|| format!("cannot write {}", path.display()))
     }
 
     fn next_seed(&self, progress: &Mutex<Progress>) -> Option<u64> {
@@ -184,9 +216,7 @@ impl Campaign {
         let path = self.output.join(format!("{name}.wast"));
         let write = |worker: &mut Worker, case: &Case, message: &str| -> Result<()> {
             let Ok(script) = worker.script(case)? else { return Ok(()) };
-            std::fs::create_dir_all(&self.output)
-                .and_then(|()| std::fs::write(&path, header(name, case, fault, message) + &script))
-                .with_context(|| format!("cannot write {}", path.display()))
+            self.write(&path, &(header(name, case, fault, message) + &script))
         };
         write(worker, &case, message)?;
 
@@ -213,6 +243,24 @@ impl Campaign {
         println!("saved {} ({} bytes of Wasm)", path.display(), shrunk.wasm.len());
         Ok(())
     }
+}
+
+/// Counts a program. If it shows a fault that has not been saved yet, names that and gives it.
+fn record<'a>(
+    progress: &Mutex<Progress>,
+    source: &'static str,
+    seed: u64,
+    bytes: usize,
+    report: &'a Report,
+) -> Option<(Fault, &'a str)> {
+    let mut progress = lock(progress);
+    progress.summary.add(source, seed, bytes, report);
+    let Verdict::Found(fault, message) = &report.verdict else { return None };
+    cause(*fault, message).is_none_or(|cause| progress.causes.insert(cause)).then(|| {
+        clear_progress_line();
+        println!("seed {seed} ({source}): {fault:?}: {message}");
+        (*fault, message.as_str())
+    })
 }
 
 /// A case that gives the same on any processor. Wasmtime's relaxed dot product never does, so a program that has one gives
@@ -288,6 +336,10 @@ fn header(name: &str, case: &Case, fault: Fault, message: &str) -> String {
     if case.host_imports {
         text += "\nFound with host closures in place of any functions of $provider.";
     }
+    comment(&text)
+}
+
+fn comment(text: &str) -> String {
     text.lines().map(|line| format!(";; {line}\n")).collect::<String>() + "\n"
 }
 

@@ -1,7 +1,8 @@
 //! Compares Lowbeam with Wasmtime. `docs/testing.md` says how to use it.
 //!
 //! A [`Generator`] makes a [`Case`], and [`compare`] runs it on both engines. A [`Campaign`] does
-//! so for many seeds in worker processes, and shrinks what it finds into `.wast` scripts.
+//! so for many seeds in worker processes, and shrinks what it finds into `.wast` scripts. It also
+//! runs each [`Trial`] of components.
 
 #![cfg_attr(not(feature = "reference"), allow(dead_code, unused_imports))]
 
@@ -10,8 +11,13 @@ mod campaign;
 mod case;
 #[cfg(feature = "reference")]
 mod compare;
+#[cfg(feature = "reference")]
+mod components;
 mod engine;
 mod generate;
+#[cfg(feature = "reference")]
+#[path = "../../component/tests/round_trip/journey/mod.rs"]
+mod journey;
 mod module;
 #[cfg(feature = "reference")]
 mod script;
@@ -29,6 +35,8 @@ pub use campaign::{Campaign, Source};
 pub use case::{Case, Settings};
 #[cfg(feature = "reference")]
 pub use compare::{Excuse, Fault, Report, Verdict, compare};
+#[cfg(feature = "reference")]
+pub use components::Trial;
 pub use engine::remote::{serve_as_subject, use_subject};
 pub use generate::{Generator, Random, case_with_legacy_exceptions, case_with_references};
 #[cfg(feature = "reference")]

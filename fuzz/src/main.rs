@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use lowbeam_fuzz::{Campaign, Generator, Random, Source};
+use lowbeam_fuzz::{Campaign, Generator, Random, Source, Trial};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
@@ -39,6 +39,10 @@ struct Arguments {
     /// Make most of every program's values references
     #[arg(long, conflicts_with_all = ["generator", "legacy_exceptions"])]
     references: bool,
+    /// Compare components, in this trial or in each by turns
+    #[arg(long, value_name = "TRIAL", require_equals = true)]
+    #[arg(conflicts_with_all = ["file", "generator", "legacy_exceptions", "references", "subject", "require_all_rows"])]
+    components: Option<Option<Trial>>,
     /// Seconds after which a program counts as hung [default: 20, 600 with a file]
     #[arg(long)]
     timeout: Option<u64>,
@@ -70,6 +74,10 @@ fn main() -> Result<ExitCode> {
     if arguments.worker {
         return lowbeam_fuzz::serve().map(|()| ExitCode::SUCCESS);
     }
+    if let (true, Some(only)) = (arguments.print, arguments.components) {
+        print!("{}", only.unwrap_or(Trial::for_seed(arguments.seed)).text(arguments.seed));
+        return Ok(ExitCode::SUCCESS);
+    }
     if arguments.print {
         let generator = arguments.generator.unwrap_or(Generator::for_seed(arguments.seed));
         let random = &mut Random::new(arguments.seed);
@@ -83,7 +91,9 @@ fn main() -> Result<ExitCode> {
     }
 
     let campaign = campaign(&arguments)?;
-    let summary = if arguments.legacy_exceptions {
+    let summary = if let Some(only) = arguments.components {
+        campaign.run_components(only)?
+    } else if arguments.legacy_exceptions {
         campaign.run_legacy_exceptions()?
     } else if arguments.references {
         campaign.run_references()?

@@ -44,6 +44,11 @@ impl Summary {
         }
     }
 
+    /// For programs that are not meant to exercise the compiler.
+    pub(crate) fn without_rows() -> Self {
+        Self { rows: Vec::new(), ..Self::new() }
+    }
+
     pub(crate) fn add(&mut self, source: &'static str, seed: u64, bytes: usize, report: &Report) {
         let tally = self.sources.entry(source).or_default();
         tally.programs += 1;
@@ -85,11 +90,13 @@ impl Summary {
     pub(crate) fn progress(&self) -> String {
         let programs: u64 = self.sources.values().map(|tally| tally.programs).sum();
         let seconds = self.started.elapsed().as_secs_f64();
+        let rows = match (self.rows.iter().filter(|(_, chosen)| *chosen).count(), self.rows.len()) {
+            (_, 0) => String::new(),
+            (chosen, all) => format!("{chosen} of {all} rows chosen, "),
+        };
         format!(
-            "{programs} programs in {seconds:.0} s ({:.0}/s), {} of {} rows chosen, {} findings",
+            "{programs} programs in {seconds:.0} s ({:.0}/s), {rows}{} findings",
             programs as f64 / seconds,
-            self.rows.iter().filter(|(_, chosen)| *chosen).count(),
-            self.rows.len(),
             self.findings(),
         )
     }

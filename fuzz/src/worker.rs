@@ -2,6 +2,7 @@
 
 use crate::case::Case;
 use crate::compare::{Excuse, Fault, Report, Verdict, compare};
+use crate::components::Trial;
 use crate::engine::chosen_rows;
 use crate::script::script;
 use crate::wire::{receive, requests, send};
@@ -19,6 +20,7 @@ enum Request {
     Compare(Case),
     /// Runs Wasmtime alone.
     Script(Case),
+    Component(Trial, u64),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,6 +49,7 @@ pub fn serve() -> Result<()> {
 fn answer(request: Request) -> Response {
     match request {
         Request::Compare(case) => Response::Compared(compare(&case), chosen_rows()),
+        Request::Component(trial, seed) => Response::Compared(trial.run(seed), Vec::new()),
         Request::Script(case) => Response::Script(script(&case).map_err(|error| error.to_string())),
     }
 }
@@ -86,12 +89,21 @@ impl Worker {
 
     /// The report, and the positions of rows that have been chosen.
     pub fn compare(&mut self, case: &Case) -> Result<(Report, Vec<usize>)> {
-        let verdict = match self.ask(&Request::Compare(case.clone()))? {
+        self.report(&Request::Compare(case.clone()), case.calls.len())
+    }
+
+    pub fn try_component(&mut self, trial: Trial, seed: u64) -> Result<Report> {
+        Ok(self.report(&Request::Component(trial, seed), 0)?.0)
+    }
+
+    /// If the process fails, any of the `steps` may be the cause.
+    fn report(&mut self, request: &Request, steps: usize) -> Result<(Report, Vec<usize>)> {
+        let verdict = match self.ask(request)? {
             Ok(Response::Compared(report, rows)) => return Ok((report, rows)),
             Ok(_) => return Err(anyhow!("the worker answered another question")),
             Err((fault, message)) => Verdict::Found(fault, message),
         };
-        Ok((Report { verdict, steps: case.calls.len(), ..Report::default() }, Vec::new()))
+        Ok((Report { verdict, steps, ..Report::default() }, Vec::new()))
     }
 
     /// The case as a script. An excuse means that Wasmtime fails on it without Lowbeam's help.

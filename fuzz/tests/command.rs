@@ -57,6 +57,30 @@ fn a_subject_in_another_process_runs_the_same_programs() {
 }
 
 #[test]
+fn each_trial_of_components_has_calls_that_succeed_and_all_but_one_have_calls_that_fail() {
+    let (passed, output) = fuzz(&["--components", "--count", "48"]);
+    assert!(passed, "{output}");
+    for trial in ["values", "hostile", "resources", "binaries"] {
+        let tally = output.lines().find(|line| line.starts_with(&format!("{trial}: 12 programs")));
+        let tally = tally.unwrap_or_else(|| panic!("{output}"));
+        assert!(!tally.contains(" 0.0%"), "{tally}");
+        assert_eq!(tally.contains("100.0%"), trial == "values", "{tally}");
+    }
+}
+
+#[test]
+fn a_finding_in_a_component_is_saved_with_the_way_to_replay_it() {
+    let arguments = ["--components=hostile", "--seed", "5", "--count", "1", "--timeout", "0"];
+    let saved = Path::new(env!("CARGO_TARGET_TMPDIR")).join("findings/hostile-5.wat");
+    let _absent_at_first = std::fs::remove_file(&saved);
+    let (passed, output) = fuzz(&arguments);
+    assert!(!passed && output.contains("seed 5 (hostile): Hang"), "{output}");
+    let saved = std::fs::read_to_string(saved).unwrap();
+    assert!(saved.contains("--components=hostile --seed 5 --count 1"), "{saved}");
+    assert!(saved.ends_with(&fuzz(&["--components=hostile", "--seed", "5", "--print"]).1));
+}
+
+#[test]
 fn a_bad_file_is_named() {
     let (passed, output) = fuzz(&["absent.wasm"]);
     assert!(!passed && output.contains("cannot read absent.wasm"), "{output}");

@@ -17,8 +17,12 @@ const SMALL: &str = r#"(module
   (func (export "repeat") (param $n i32)
     (loop (br_if 0 (local.tee $n (call $add (local.get $n) (i32.const -1)))))))"#;
 
+const COMPONENT: &str = include_str!("strings.wat");
+/// The component's own calls pass the same.
+const TEXT: &str = "Hello, component";
+
 /// What is timed, and how many times in a round.
-const TASKS: [(&str, i32); 7] = [
+const TASKS: [(&str, i32); 11] = [
     ("Typed call from the host", 1_000_000),
     ("Call to the host", 1_000_000),
     ("Async call from the host", 300_000),
@@ -26,6 +30,10 @@ const TASKS: [(&str, i32); 7] = [
     ("Store and instance of a small module", 2_000),
     ("Store and instance of the large module", 200),
     ("The same, kept while 1,000 others are alive", 200),
+    ("Component: typed call with two integers", 300_000),
+    ("Component: typed call with a string in and out", 200_000),
+    ("Component: call to the host with a string in and out", 200_000),
+    ("Component: call to another with a string in and out", 200_000),
 ];
 const ROUNDS: usize = 15;
 
@@ -118,6 +126,37 @@ macro_rules! tasks {
     }};
 }
 
+/// The tasks that follow those, for either engine's API for components.
+macro_rules! component_tasks {
+    ($api:ident, $($components:ident)::+) => {{
+        use $($components)::+::{Component, Linker};
+        let engine = $api::Engine::default();
+        let component = Component::new(&engine, wat::parse_str(COMPONENT)?)?;
+        let mut linker = Linker::new(&engine);
+        linker.root().func_wrap("echo", |_, text: (String,)| Ok(text))?;
+        let export = |name: &str| -> Result<_> {
+            let mut store = $api::Store::new(&engine, ());
+            let instance = linker.instantiate(&mut store, &component)?;
+            Ok((instance.get_func(&mut store, name).ok_or("an export is missing")?, store))
+        };
+        let in_guest = |name| -> Result<Task> {
+            let (repeat, mut store) = export(name)?;
+            let repeat = repeat.typed::<(i32,), ()>(&store)?;
+            Ok(Box::new(move |count| Box::new(repeat.call(&mut store, (count,)).map(|()| count).unwrap())))
+        };
+        let ((add, mut first), (echo, mut second)) = (export("add")?, export("echo")?);
+        let add = add.typed::<(i32, i32), (i32,)>(&first)?;
+        let echo = echo.typed::<(&str,), (String,)>(&second)?;
+        assert_eq!(echo.call(&mut second, (TEXT,))?.0, TEXT);
+        [
+            repeated(move |n| _ = black_box(add.call(&mut first, (n, 1)).unwrap())),
+            repeated(move |_| _ = black_box(echo.call(&mut second, (black_box(TEXT),)).unwrap())),
+            in_guest("call-host")?,
+            in_guest("call-guest")?,
+        ]
+    }};
+}
+
 fn main() -> Result<()> {
     let path = std::env::args().nth(1).ok_or("give the path of a large module")?;
     let large = std::fs::read(&path).map_err(|error| format!("cannot read {path}: {error}"))?;
@@ -127,9 +166,11 @@ fn main() -> Result<()> {
     hasty.cranelift_regalloc_algorithm(wasmtime::RegallocAlgorithm::SinglePass);
     let ours = tasks!(lowbeam, lowbeam::Engine::default(), &large);
     let theirs = tasks!(wasmtime, wasmtime::Engine::new(&hasty)?, &large);
+    let ours = ours.into_iter().chain(component_tasks!(lowbeam, lowbeam_component));
+    let theirs = theirs.into_iter().chain(component_tasks!(wasmtime, wasmtime::component));
 
     println!("| | Lowbeam, ns | Wasmtime, ns | Ratio |\n| --- | --: | --: | --: |");
-    for ((name, count), (ours, theirs)) in TASKS.into_iter().zip(ours.into_iter().zip(theirs)) {
+    for ((name, count), (ours, theirs)) in TASKS.into_iter().zip(ours.zip(theirs)) {
         let mut turns = [(ours, f64::MAX), (theirs, f64::MAX)];
         for turn in 0..2 * ROUNDS {
             let ((task, best), start) = (&mut turns[turn % 2], Instant::now());
