@@ -78,6 +78,7 @@ const OPTIONS: &[(&str, Setter<Settings>)] = &[
         value.switch().map(|on| settings.allow(Feature::value_variants(), on))
     }),
     ("bulk-memory", |_, value| value.must_be(true)),
+    ("component-model", |_, value| value.must_be(true)),
     ("multi-value", |_, value| value.must_be(true)),
     ("shared-memory", |_, value| value.must_be(true)),
 ];

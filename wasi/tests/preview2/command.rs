@@ -26,7 +26,15 @@ fn all_of_the_world_links_at_its_first_version_and_its_newest() {
         mirror.names
     });
     let added: Vec<_> = newest.keys().filter(|name| !first.contains_key(*name)).collect();
-    assert_eq!(added, ["exit.exit-with-code", "network.network-error-code", "timezone.display", "timezone.utc-offset"]);
+    assert_eq!(
+        added,
+        [
+            "exit.exit-with-code",
+            "network.network-error-code",
+            "timezone.display",
+            "timezone.utc-offset"
+        ]
+    );
     assert_eq!(newest.len(), 138);
 }
 
@@ -35,14 +43,18 @@ fn run(bytes: &[u8]) -> Vec<(Vec<u8>, Result<Result<(), ()>>)> {
     let component = Component::new(&ENGINE, bytes).unwrap();
     let run = |mode| {
         let output = CapturedOutput::new(100);
-        let (mut store, linker) = (store(&ENGINE, WasiCtx::builder().stdout(output.clone())), linker(&ENGINE, mode));
+        let (mut store, linker) =
+            (store(&ENGINE, WasiCtx::builder().stdout(output.clone())), linker(&ENGINE, mode));
         let call = async {
             if mode == Mode::Plain {
-                return sync::Command::instantiate(&mut store, &component, &linker)?.wasi_cli_run().call_run(&mut store);
+                return sync::Command::instantiate(&mut store, &component, &linker)?
+                    .wasi_cli_run()
+                    .call_run(&mut store);
             }
             let instance = linker.instantiate_async(&mut store, &component).await?;
             bindings::Command::new(&mut store, &instance)?;
-            let command = bindings::Command::instantiate_async(&mut store, &component, &linker).await?;
+            let command =
+                bindings::Command::instantiate_async(&mut store, &component, &linker).await?;
             command.wasi_cli_run().call_run(&mut store).await
         };
         let ending = block_on(call, &mut 0);
@@ -56,7 +68,9 @@ fn a_command_of_the_first_version_gives_its_result() {
     let mut resolve = wit::wasi(wit::FIRST);
     let world = wit::world(&mut resolve, "command", "export wasi:cli/run@0.2.0;");
     for (status, expected) in [(0, Ok(())), (1, Err(()))] {
-        let fields = format!(r#"(func (export "wasi:cli/run@0.2.0#run") (result i32) (i32.const {status}))"#);
+        let fields = format!(
+            r#"(func (export "wasi:cli/run@0.2.0#run") (result i32) (i32.const {status}))"#
+        );
         for (_, ending) in run(&wit::component(&resolve, world, &fields, None)) {
             assert_eq!(ending.unwrap(), expected);
         }
@@ -75,7 +89,10 @@ fn an_adapted_command_prints_and_exits() {
     let mut resolve = wit_parser::Resolve::default();
     let world = wit::world(&mut resolve, "empty", "");
     for (output, ending) in run(&wit::component(&resolve, world, fields, Some(ADAPTER))) {
-        assert_eq!((&output[..], ending.unwrap_err().downcast_ref()), (&b"hi"[..], Some(&I32Exit(1))));
+        assert_eq!(
+            (&output[..], ending.unwrap_err().downcast_ref()),
+            (&b"hi"[..], Some(&I32Exit(1)))
+        );
     }
 }
 

@@ -15,14 +15,19 @@ fn streams_of_one_file_have_their_own_positions() {
     for mode in MODES {
         let mut g = Guest::new(mode);
         let file = g.open("file", "", "read, write");
-        let [early, late] = [1, 8].map(|at| g.number("descriptor.read-via-stream", format!("{file} | {at}")));
+        let [early, late] =
+            [1, 8].map(|at| g.number("descriptor.read-via-stream", format!("{file} | {at}")));
         let writer = g.number("descriptor.write-via-stream", format!("{file} | 2"));
         let appender = g.number("descriptor.append-via-stream", file);
         g.call("descriptor.drop", file);
         g.expect("input-stream.read", format!("{late} | {}", u64::MAX), ok_bytes("89"));
         g.expect("input-stream.blocking-read", format!("{late} | 1"), "err(closed)");
         for (stream, text) in [(writer, "a"), (appender, "x"), (writer, "b"), (appender, "y")] {
-            g.expect("output-stream.blocking-write-and-flush", format!("{stream} | {}", bytes(text)), "ok");
+            g.expect(
+                "output-stream.blocking-write-and-flush",
+                format!("{stream} | {}", bytes(text)),
+                "ok",
+            );
         }
         g.expect("input-stream.read", format!("{early} | 4"), ok_bytes("1ab4"));
         g.expect("input-stream.read", format!("{late} | 4"), ok_bytes("xy"));
@@ -36,7 +41,11 @@ fn reads_and_writes_go_to_their_offsets() {
         let mut g = Guest::new(mode);
         let file = g.open("file", "", "read, write");
         g.expect("descriptor.write", format!("{file} | [1, 2] | 11"), "ok(2)");
-        g.expect("descriptor.read", format!("{file} | {} | 9", u64::MAX), "ok(([57, 0, 1, 2], false))");
+        g.expect(
+            "descriptor.read",
+            format!("{file} | {} | 9", u64::MAX),
+            "ok(([57, 0, 1, 2], false))",
+        );
         g.expect("descriptor.read", format!("{file} | 1 | 13"), "ok(([], true))");
         g.expect("descriptor.read", format!("{file} | 0 | 0"), "ok(([], false))");
         g.expect("descriptor.read", format!("{file} | 1 | {}", u64::MAX), "err(invalid)");
@@ -51,14 +60,18 @@ fn a_long_write_goes_on_where_it_stopped() {
     g.expect("descriptor.write", format!("{file} | {} | 0", bytes(&long)), "ok(1050000)");
     assert!(fs::read(g.host("new")).unwrap() == long);
     let file = g.open("new", "", "read");
-    assert_eq!(numbers(&g.call("descriptor.read", format!("{file} | {} | 0", u64::MAX))).len(), 1 << 20);
+    assert_eq!(
+        numbers(&g.call("descriptor.read", format!("{file} | {} | 0", u64::MAX))).len(),
+        1 << 20
+    );
 }
 
 #[test]
 fn a_descriptor_does_only_what_it_was_opened_for() {
     let mut g = Guest::new(Mode::Plain);
-    let [reader, writer, dir] = [("file", "read"), ("file", "write, data-integrity-sync"), ("dir", "")]
-        .map(|(path, flags)| g.open(path, "", flags));
+    let [reader, writer, dir] =
+        [("file", "read"), ("file", "write, data-integrity-sync"), ("dir", "")]
+            .map(|(path, flags)| g.open(path, "", flags));
     for (descriptor, flags, kind) in [
         (reader, "read", "regular-file"),
         (writer, "write, data-integrity-sync", "regular-file"),
@@ -91,10 +104,15 @@ fn a_descriptor_does_only_what_it_was_opened_for() {
 #[test]
 fn asking_to_mutate_a_read_only_directory_gains_nothing() {
     let mut g = Guest::with_access(Mode::Plain, &mut WasiCtx::builder(), Access::ReadOnly);
-    let (dir, file) = (g.open(".", "directory", "read, mutate-directory"), g.open("file", "", "read"));
+    let (dir, file) =
+        (g.open(".", "directory", "read, mutate-directory"), g.open("file", "", "read"));
     g.expect("descriptor.get-flags", dir, "ok({read})");
     for (open, flags) in [("", "write"), ("truncate", "read"), ("create", "")] {
-        g.expect("descriptor.open-at", format!("{dir} | {{}} | file | {{{open}}} | {{{flags}}}"), "err(not-permitted)");
+        g.expect(
+            "descriptor.open-at",
+            format!("{dir} | {{}} | file | {{{open}}} | {{{flags}}}"),
+            "err(not-permitted)",
+        );
     }
     g.expect("descriptor.unlink-file-at", format!("{dir} | file"), "err(not-permitted)");
     g.expect("descriptor.set-size", format!("{file} | 0"), "err(not-permitted)");
@@ -112,14 +130,18 @@ fn any_time_is_set_or_refused() {
         (i64::MAX as u64, 999_999_999, "ok"),
         (5, 6, "ok"),
     ] {
-        let times = format!("no-change | timestamp({{seconds: {seconds}, nanoseconds: {nanoseconds}}})");
+        let times =
+            format!("no-change | timestamp({{seconds: {seconds}, nanoseconds: {nanoseconds}}})");
         g.expect("descriptor.set-times", format!("{file} | {times}"), result);
         g.expect("descriptor.set-times-at", format!("{root} | {{}} | file | {times}"), result);
     }
     assert_eq!(fs::metadata(g.host("file")).unwrap().mtime(), 5);
     let stat = g.call("descriptor.stat", file);
     assert!(stat.starts_with("ok({type: regular-file, link-count: 1, size: 10,"), "{stat}");
-    assert!(stat.contains("data-modification-timestamp: some({seconds: 5, nanoseconds: 6})"), "{stat}");
+    assert!(
+        stat.contains("data-modification-timestamp: some({seconds: 5, nanoseconds: 6})"),
+        "{stat}"
+    );
 }
 
 #[test]
@@ -137,7 +159,8 @@ fn a_file_has_one_identity_under_any_name() {
 }
 
 fn rest_of(g: &mut Guest, stream: u64) -> Vec<String> {
-    let entries = std::iter::repeat_with(|| g.call("directory-entry-stream.read-directory-entry", stream));
+    let entries =
+        std::iter::repeat_with(|| g.call("directory-entry-stream.read-directory-entry", stream));
     let mut entries: Vec<_> = entries.take_while(|entry| entry != "ok(none)").collect();
     entries.sort();
     entries
@@ -161,8 +184,16 @@ fn a_listing_has_types_and_goes_on_past_a_name_that_is_not_text() {
     symlink(odd, g.host("link")).unwrap();
     mkfifoat(CWD, g.host("pipe"), 0o600.into()).unwrap();
     let stream = g.number("descriptor.read-directory", root);
-    let expected = [("directory", "dir"), ("fifo", "pipe"), ("regular-file", "file"), ("symbolic-link", "link")]
-        .map(|(kind, name)| format!(r#"ok(some({{type: {kind}, name: "{name}"}}))"#));
-    assert_eq!(rest_of(&mut g, stream), [&["err(illegal-byte-sequence)".into()], &expected[..]].concat());
+    let expected = [
+        ("directory", "dir"),
+        ("fifo", "pipe"),
+        ("regular-file", "file"),
+        ("symbolic-link", "link"),
+    ]
+    .map(|(kind, name)| format!(r#"ok(some({{type: {kind}, name: "{name}"}}))"#));
+    assert_eq!(
+        rest_of(&mut g, stream),
+        [&["err(illegal-byte-sequence)".into()], &expected[..]].concat()
+    );
     g.expect("descriptor.readlink-at", format!("{root} | link"), "err(illegal-byte-sequence)");
 }

@@ -18,21 +18,27 @@ pub const OUT: u64 = 16;
 pub const BUFFER: u64 = 1024;
 
 static COMPONENT: LazyLock<Component> = LazyLock::new(|| {
-    let mut items = "export view: func() -> list<u8>; export put: func(at: u32, bytes: list<u8>);".to_owned();
+    let mut items =
+        "export view: func() -> list<u8>; export put: func(at: u32, bytes: list<u8>);".to_owned();
     let mut fields = String::new();
     for (name, params) in signatures() {
-        let (export, widths) = (name.replace('_', "-"), params.chars().map(|ty| if ty == 'i' { 32 } else { 64 }));
+        let (export, widths) =
+            (name.replace('_', "-"), params.chars().map(|ty| if ty == 'i' { 32 } else { 64 }));
         let core: String = widths.clone().map(|width| format!(" i{width}")).collect();
-        let own: Vec<_> = widths.enumerate().map(|(index, width)| format!("p{index}: u{width}")).collect();
+        let own: Vec<_> =
+            widths.enumerate().map(|(index, width)| format!("p{index}: u{width}")).collect();
         items += &format!("export {export}: func({}) -> u16;", own.join(","));
-        fields += &format!(r#"(func (export "{export}") (import "wasi_snapshot_preview1" "{name}") (param{core}) (result i32))"#);
+        fields += &format!(
+            r#"(func (export "{export}") (import "wasi_snapshot_preview1" "{name}") (param{core}) (result i32))"#
+        );
     }
     fields += r#"(data (i32.const 0) "\00\00\00\00\00\00\40\00")
         (func (export "view") (result i32) (i32.const 0))
         (func (export "put") (param i32 i32 i32) (memory.copy (local.get 0) (local.get 1) (local.get 2)))"#;
     let mut resolve = wit_parser::Resolve::default();
     let world = wit::world(&mut resolve, "adapted", &items);
-    Component::new(&Engine::default(), wit::component(&resolve, world, &fields, Some(ADAPTER))).unwrap()
+    Component::new(&Engine::default(), wit::component(&resolve, world, &fields, Some(ADAPTER)))
+        .unwrap()
 });
 
 /// An argument of `call!`.
@@ -77,8 +83,10 @@ impl Guest {
     pub fn with(builder: &mut WasiCtxBuilder, access: Access) -> Guest {
         let (engine, temp) = (COMPONENT.engine(), mirror::preopen(builder, access));
         let mut store = mirror::store(engine, builder);
-        let instance = mirror::linker(engine, Mode::Plain).instantiate(&mut store, &COMPONENT).unwrap();
-        let (view,) = instance.get_typed_func(&store, "view").unwrap().call(&mut store, ()).unwrap();
+        let instance =
+            mirror::linker(engine, Mode::Plain).instantiate(&mut store, &COMPONENT).unwrap();
+        let (view,) =
+            instance.get_typed_func(&store, "view").unwrap().call(&mut store, ()).unwrap();
         Guest { store, instance, view, free: 1 << 16, temp }
     }
 
@@ -91,9 +99,11 @@ impl Guest {
     }
 
     pub fn call(&mut self, name: &str, args: &[u64]) -> u16 {
-        let types = signatures().find_map(|(other, types)| (other == name).then_some(types)).unwrap();
+        let types =
+            signatures().find_map(|(other, types)| (other == name).then_some(types)).unwrap();
         let value = |(&arg, ty)| if ty == 'I' { Val::U64(arg) } else { Val::U32(arg as u32) };
-        let (args, mut errno): (Vec<_>, _) = (args.iter().zip(types.chars()).map(value).collect(), [Val::Bool(false)]);
+        let (args, mut errno): (Vec<_>, _) =
+            (args.iter().zip(types.chars()).map(value).collect(), [Val::Bool(false)]);
         let func = self.instance.get_func(&self.store, name.replace('_', "-").as_str()).unwrap();
         func.call(&mut self.store, &args, &mut errno).unwrap();
         let [Val::U16(errno)] = errno else { unreachable!() };
@@ -101,14 +111,20 @@ impl Guest {
     }
 
     pub fn put(&mut self, bytes: &[u8]) -> u64 {
-        let (at, put) = (self.free, self.instance.get_typed_func::<_, ()>(&self.store, "put").unwrap());
+        let (at, put) =
+            (self.free, self.instance.get_typed_func::<_, ()>(&self.store, "put").unwrap());
         put.call(&mut self.store, (at, bytes)).unwrap();
         self.free += bytes.len().next_multiple_of(8) as u32;
         at.into()
     }
 
     pub fn iovecs(&mut self, buffers: &[(u64, u64)]) -> u64 {
-        self.put(&buffers.iter().flat_map(|(at, len)| (at | len << 32).to_le_bytes()).collect::<Vec<_>>())
+        self.put(
+            &buffers
+                .iter()
+                .flat_map(|(at, len)| (at | len << 32).to_le_bytes())
+                .collect::<Vec<_>>(),
+        )
     }
 
     pub fn bytes(&self, at: u64, len: u64) -> &[u8] {
@@ -127,7 +143,13 @@ impl Guest {
         (errno == OK).then(|| self.int(OUT, 4)).ok_or(errno)
     }
 
-    pub fn open_at(mut self: &mut Self, dir: u64, path: &str, open: u64, rights: u64) -> Result<u64, u16> {
+    pub fn open_at(
+        mut self: &mut Self,
+        dir: u64,
+        path: &str,
+        open: u64,
+        rights: u64,
+    ) -> Result<u64, u16> {
         let errno = call!(self.path_open(dir, FOLLOW, path, open, rights, 0, 0, OUT));
         self.result(errno)
     }

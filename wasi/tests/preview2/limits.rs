@@ -8,18 +8,32 @@ use crate::mirror::*;
 #[test]
 fn files_listings_sockets_and_lookups_share_the_limit_on_descriptors() {
     let mut builder = WasiCtx::builder();
-    builder.max_descriptors(5).allow_address([127, 0, 0, 1].into(), None).allow_ip_name_lookup(true);
+    builder
+        .max_descriptors(5)
+        .allow_address([127, 0, 0, 1].into(), None)
+        .allow_ip_name_lookup(true);
     let mut g = Guest::with(Mode::Plain, &mut builder);
-    let (root, file, network) = (g.root(), g.open("file", "", "read"), g.number("instance-network.instance-network", ""));
+    let (root, file, network) =
+        (g.root(), g.open("file", "", "read"), g.number("instance-network.instance-network", ""));
     let stream = g.number("descriptor.read-via-stream", format!("{file} | 0"));
     let pollable = g.number("input-stream.subscribe", stream);
     // Each of these keeps the host's descriptor open.
-    for (resource, handle) in [("descriptor", file), ("input-stream", stream), ("pollable", pollable)] {
-        g.expect("descriptor.open-at", format!("{root} | {{}} | new | {{create}} | {{}}"), "err(insufficient-memory)");
+    for (resource, handle) in
+        [("descriptor", file), ("input-stream", stream), ("pollable", pollable)]
+    {
+        g.expect(
+            "descriptor.open-at",
+            format!("{root} | {{}} | new | {{create}} | {{}}"),
+            "err(insufficient-memory)",
+        );
         g.expect("descriptor.read-directory", root, "err(insufficient-memory)");
         g.expect("tcp-create-socket.create-tcp-socket", "ipv4", "err(new-socket-limit)");
         g.expect("udp-create-socket.create-udp-socket", "ipv4", "err(new-socket-limit)");
-        g.expect("ip-name-lookup.resolve-addresses", format!("{network} | localhost"), "err(new-socket-limit)");
+        g.expect(
+            "ip-name-lookup.resolve-addresses",
+            format!("{network} | localhost"),
+            "err(new-socket-limit)",
+        );
         g.call(&format!("{resource}.drop"), handle);
     }
     assert!(!g.host("new").exists());
@@ -56,7 +70,8 @@ fn asking_for_too_much_traps() {
     }
     for name in ["random.get-random-bytes", "insecure.get-insecure-random-bytes"] {
         for (limit, len) in [(8, 9), (u64::MAX, u64::MAX)] {
-            Guest::with(Mode::Plain, WasiCtx::builder().max_random_size(limit)).traps(name, len, "too many");
+            Guest::with(Mode::Plain, WasiCtx::builder().max_random_size(limit))
+                .traps(name, len, "too many");
         }
         Guest::new(Mode::Plain).traps(name, (64 << 20) + 1, "too many");
     }
@@ -88,7 +103,9 @@ fn the_limit_on_file_size_gives_errors_and_no_signal() {
 
 /// Runs a test in a process of its own, whose limits and streams it may change.
 pub fn alone(name: &str, body: fn()) {
-    if std::env::args().any(|arg| arg == "--include-ignored") && std::env::args().any(|arg| arg == name) {
+    if std::env::args().any(|arg| arg == "--include-ignored")
+        && std::env::args().any(|arg| arg == name)
+    {
         return body();
     }
     let mut command = std::process::Command::new(std::env::current_exe().unwrap());

@@ -21,7 +21,10 @@ const LOOPBACK: &str = "ok(some(ipv4((127, 0, 0, 1))))";
 #[test]
 fn localhost_is_found() {
     for mode in MODES {
-        let found = resolve(&mut Guest::with(mode, WasiCtx::builder().allow_ip_name_lookup(true)), "localhost");
+        let found = resolve(
+            &mut Guest::with(mode, WasiCtx::builder().allow_ip_name_lookup(true)),
+            "localhost",
+        );
         assert_eq!(found.iter().filter(|address| *address == LOOPBACK).count(), 1, "{found:?}");
     }
 }
@@ -30,7 +33,9 @@ fn localhost_is_found() {
 fn an_address_stands_for_itself_and_is_never_mapped() {
     let mut g = Guest::with(Mode::Plain, WasiCtx::builder().allow_ip_name_lookup(true));
     let v6 = "ok(some(ipv6((0, 0, 0, 0, 0, 0, 0, 1))))";
-    for (name, address) in [("127.0.0.1", LOOPBACK), ("::ffff:127.0.0.1", LOOPBACK), ("::1", v6), ("[::1]", v6)] {
+    for (name, address) in
+        [("127.0.0.1", LOOPBACK), ("::ffff:127.0.0.1", LOOPBACK), ("::1", v6), ("[::1]", v6)]
+    {
         assert_eq!(resolve(&mut g, name), [address, "ok(none)"]);
     }
 }
@@ -40,5 +45,9 @@ fn lookup_is_off_by_default() {
     let mut g = Guest::with(Mode::Plain, WasiCtx::builder().inherit_network());
     assert_eq!(resolve(&mut g, "localhost"), ["err(permanent-resolver-failure)"]);
     let network = g.number("instance-network.instance-network", "");
-    g.expect("ip-name-lookup.resolve-addresses", format!("{network} | 127.0.0.1:80"), "err(invalid-argument)");
+    g.expect(
+        "ip-name-lookup.resolve-addresses",
+        format!("{network} | 127.0.0.1:80"),
+        "err(invalid-argument)",
+    );
 }

@@ -20,17 +20,17 @@ mod wit;
 #[allow(dead_code)]
 #[path = "../preview1/abi.rs"]
 mod abi;
-#[path = "../preview1/sandbox.rs"]
-mod sandbox;
-#[path = "../preview1/slashes.rs"]
-mod slashes;
-#[path = "../preview1/files.rs"]
-mod p1files;
-#[path = "../preview1/directories.rs"]
-mod p1directories;
 #[path = "../preview1/descriptors.rs"]
 mod p1descriptors;
+#[path = "../preview1/directories.rs"]
+mod p1directories;
+#[path = "../preview1/files.rs"]
+mod p1files;
 #[path = "../preview1/poll.rs"]
 mod p1poll;
 #[path = "../preview1/streams.rs"]
 mod p1streams;
+#[path = "../preview1/sandbox.rs"]
+mod sandbox;
+#[path = "../preview1/slashes.rs"]
+mod slashes;

@@ -69,37 +69,96 @@ impl Mirror {
             for (name, &ty) in &interface.types {
                 if resolve.types[ty].kind == TypeDefKind::Resource {
                     let import = format!(r#""{module}" "[resource-drop]{name}""#);
-                    mirror.forward(format!("{name}.drop"), &import, "(this: u32)", &[WasmType::I32], &[], false);
+                    mirror.forward(
+                        format!("{name}.drop"),
+                        &import,
+                        "(this: u32)",
+                        &[WasmType::I32],
+                        &[],
+                        false,
+                    );
                 }
             }
             for function in interface.functions.values() {
-                mirror.function(&resolve, command, &module, interface.name.as_ref().unwrap(), function);
+                mirror.function(
+                    &resolve,
+                    command,
+                    &module,
+                    interface.name.as_ref().unwrap(),
+                    function,
+                );
             }
         }
-        let world = wit::world(&mut resolve, "mirror", &mirror.items.iter().cloned().collect::<String>());
-        let component = wit::component(&resolve, world, &(mirror.imports.clone() + &mirror.functions), None);
+        let world =
+            wit::world(&mut resolve, "mirror", &mirror.items.iter().cloned().collect::<String>());
+        let component =
+            wit::component(&resolve, world, &(mirror.imports.clone() + &mirror.functions), None);
         (mirror, component)
     }
 
-    fn function(&mut self, resolve: &Resolve, world: WorldId, module: &str, interface: &str, function: &Function) {
-        let name = function.name.strip_prefix("[method]").map_or(format!("{interface}.{}", function.name), str::to_owned);
-        let params = function.params.iter().map(|param| format!("%{}: {}", param.name, self.spell(resolve, param.ty)));
+    fn function(
+        &mut self,
+        resolve: &Resolve,
+        world: WorldId,
+        module: &str,
+        interface: &str,
+        function: &Function,
+    ) {
+        let name = function
+            .name
+            .strip_prefix("[method]")
+            .map_or(format!("{interface}.{}", function.name), str::to_owned);
+        let params = function
+            .params
+            .iter()
+            .map(|param| format!("%{}: {}", param.name, self.spell(resolve, param.ty)));
         let params = params.collect::<Vec<_>>().join(",");
-        let result = function.result.map_or(String::new(), |ty| format!("-> {}", self.spell(resolve, ty)));
+        let result =
+            function.result.map_or(String::new(), |ty| format!("-> {}", self.spell(resolve, ty)));
         let core = resolve.wasm_signature(world, AbiVariant::GuestImport, function);
         let import = format!(r#""{module}" "{}""#, function.name);
-        self.forward(name, &import, &format!("({params}) {result}"), &core.params, &core.results, core.retptr);
+        self.forward(
+            name,
+            &import,
+            &format!("({params}) {result}"),
+            &core.params,
+            &core.results,
+            core.retptr,
+        );
     }
 
     /// If the results go to memory, the import is told where and the export tells where.
-    fn forward(&mut self, name: String, import: &str, ty: &str, params: &[WasmType], results: &[WasmType], in_memory: bool) {
+    fn forward(
+        &mut self,
+        name: String,
+        import: &str,
+        ty: &str,
+        params: &[WasmType],
+        results: &[WasmType],
+        in_memory: bool,
+    ) {
         let spell = |types: &[WasmType]| -> String {
-            types.iter().map(|ty| if matches!(ty, WasmType::I64 | WasmType::PointerOrI64) { " i64" } else { " i32" }).collect()
+            types
+                .iter()
+                .map(|ty| {
+                    if matches!(ty, WasmType::I64 | WasmType::PointerOrI64) {
+                        " i64"
+                    } else {
+                        " i32"
+                    }
+                })
+                .collect()
         };
-        let (export, own) = (format!("f{}", self.names.len()), &params[..params.len() - usize::from(in_memory)]);
+        let (export, own) =
+            (format!("f{}", self.names.len()), &params[..params.len() - usize::from(in_memory)]);
         let args: String = (0..own.len()).map(|index| format!("local.get {index} ")).collect();
-        let (place, own_results) = if in_memory { ("i32.const 16", " i32".into()) } else { ("", spell(results)) };
-        self.imports += &format!("(import {import} (func ${export} (param{}) (result{})))", spell(params), spell(results));
+        let (place, own_results) =
+            if in_memory { ("i32.const 16", " i32".into()) } else { ("", spell(results)) };
+        self.imports += &format!(
+            "(import {import} (func ${export} (param{}) (result{})))",
+            spell(params),
+            spell(results)
+        );
         self.functions += &format!(
             r#"(func (export "{export}") (param{}) (result{own_results}) {args} {place} call ${export} {place})"#,
             spell(own)
@@ -116,20 +175,48 @@ impl Mirror {
             TypeDefKind::Type(ty) => return spell(ty),
             TypeDefKind::List(ty) => return format!("list<{}>", spell(ty)),
             TypeDefKind::Option(ty) => return format!("option<{}>", spell(ty)),
-            TypeDefKind::Tuple(all) => return format!("tuple<{}>", all.types.iter().map(spell).collect::<Vec<_>>().join(",")),
+            TypeDefKind::Tuple(all) => {
+                return format!(
+                    "tuple<{}>",
+                    all.types.iter().map(spell).collect::<Vec<_>>().join(",")
+                );
+            }
             TypeDefKind::Result(result) => {
-                let Some(error) = result.err.as_ref().map(&mut spell) else { return "result".into() };
-                return format!("result<{}, {error}>", result.ok.as_ref().map_or("_".into(), spell));
+                let Some(error) = result.err.as_ref().map(&mut spell) else {
+                    return "result".into();
+                };
+                return format!(
+                    "result<{}, {error}>",
+                    result.ok.as_ref().map_or("_".into(), spell)
+                );
             }
-            TypeDefKind::Record(record) => {
-                ("record", record.fields.iter().map(|field| format!("%{}: {}", field.name, spell(&field.ty))).collect())
-            }
+            TypeDefKind::Record(record) => (
+                "record",
+                record
+                    .fields
+                    .iter()
+                    .map(|field| format!("%{}: {}", field.name, spell(&field.ty)))
+                    .collect(),
+            ),
             TypeDefKind::Variant(variant) => {
-                let mut payload = |ty: &Option<Type>| ty.as_ref().map_or(String::new(), |ty| format!("({})", spell(ty)));
-                ("variant", variant.cases.iter().map(|case| format!("%{}{}", case.name, payload(&case.ty))).collect())
+                let mut payload = |ty: &Option<Type>| {
+                    ty.as_ref().map_or(String::new(), |ty| format!("({})", spell(ty)))
+                };
+                (
+                    "variant",
+                    variant
+                        .cases
+                        .iter()
+                        .map(|case| format!("%{}{}", case.name, payload(&case.ty)))
+                        .collect(),
+                )
             }
-            TypeDefKind::Enum(all) => ("enum", all.cases.iter().map(|case| format!("%{}", case.name)).collect()),
-            TypeDefKind::Flags(all) => ("flags", all.flags.iter().map(|flag| format!("%{}", flag.name)).collect()),
+            TypeDefKind::Enum(all) => {
+                ("enum", all.cases.iter().map(|case| format!("%{}", case.name)).collect())
+            }
+            TypeDefKind::Flags(all) => {
+                ("flags", all.flags.iter().map(|flag| format!("%{}", flag.name)).collect())
+            }
             other => panic!("{other:?}"),
         };
         self.items.insert(format!("{keyword} t{} {{ {} }}", id.index(), members.join(",")));
@@ -180,7 +267,8 @@ impl Guest {
     }
 
     pub fn with_access(mode: Mode, builder: &mut WasiCtxBuilder, access: Access) -> Guest {
-        let (component, temp) = (&COMPONENTS[usize::from(mode == Mode::Stopping)], preopen(builder, access));
+        let (component, temp) =
+            (&COMPONENTS[usize::from(mode == Mode::Stopping)], preopen(builder, access));
         let mut store = store(component.engine(), builder);
         store.epoch_deadline_callback(|_| Ok(UpdateDeadline::Continue(0)));
         let instance = linker(component.engine(), mode).instantiate(&mut store, component).unwrap();
@@ -198,12 +286,16 @@ impl Guest {
         let (ty, args) = (func.ty(&self.store), args.to_string());
         let value = |((_, ty), text): ((_, ValType), &str)| match ty {
             ValType::String => Val::String(text.trim().into()),
-            ty => Val::from_wave(&ty, text).unwrap_or_else(|error| panic!("{name}: {text}: {error}")),
+            ty => {
+                Val::from_wave(&ty, text).unwrap_or_else(|error| panic!("{name}: {text}: {error}"))
+            }
         };
         let args: Vec<_> = ty.params().zip(args.split('|')).map(value).collect();
         let results = &mut [Val::Bool(false)][..ty.results().len()];
         match self.mode {
-            Mode::Async => block_on(func.call_async(&mut self.store, &args, results), &mut self.pauses)?,
+            Mode::Async => {
+                block_on(func.call_async(&mut self.store, &args, results), &mut self.pauses)?
+            }
             _ => func.call(&mut self.store, &args, results)?,
         }
         results.first().map_or(Ok(String::new()), Val::to_wave)
@@ -246,7 +338,10 @@ impl Guest {
     #[track_caller]
     pub fn open(&mut self, path: &str, open_flags: &str, flags: &str) -> u64 {
         let root = self.root();
-        self.number("descriptor.open-at", format!("{root} | {{}} | {path} | {{{open_flags}}} | {{{flags}}}"))
+        self.number(
+            "descriptor.open-at",
+            format!("{root} | {{}} | {path} | {{{open_flags}}} | {{{flags}}}"),
+        )
     }
 
     /// Waits for a resource of this type to be ready.
@@ -283,7 +378,9 @@ impl Guest {
         assert_eq!(self.start(&format!("{protocol}-socket.start-bind"), socket, at), "ok");
         self.wait(&format!("{protocol}-socket"), socket);
         self.expect(&format!("{protocol}-socket.finish-bind"), socket, "ok");
-        at.set_port(numbers(&self.call(&format!("{protocol}-socket.local-address"), socket))[0] as u16);
+        at.set_port(
+            numbers(&self.call(&format!("{protocol}-socket.local-address"), socket))[0] as u16,
+        );
         (socket, at)
     }
 }
@@ -308,7 +405,9 @@ pub fn at(text: &str) -> SocketAddr {
 pub fn address(address: SocketAddr) -> String {
     let tuple = |list: String| list.replace('[', "(").replace(']', ")");
     match address {
-        SocketAddr::V4(v4) => format!("ipv4({{port: {}, address: {}}})", v4.port(), tuple(bytes(v4.ip().octets()))),
+        SocketAddr::V4(v4) => {
+            format!("ipv4({{port: {}, address: {}}})", v4.port(), tuple(bytes(v4.ip().octets())))
+        }
         SocketAddr::V6(v6) => {
             let ip = tuple(format!("{:?}", v6.ip().segments()));
             format!("ipv6({{port: {}, flow-info: 0, address: {ip}, scope-id: 0}})", v6.port())

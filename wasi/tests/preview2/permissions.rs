@@ -31,13 +31,18 @@ fn a_protocol_is_allowed_by_name_or_by_an_opened_address() {
     let own = Ipv4Addr::LOCALHOST.into();
     let allowed = |builder: &mut WasiCtxBuilder| {
         let mut g = Guest::with(Mode::Plain, builder);
-        ["tcp", "udp"].map(|protocol| g.call(&format!("{protocol}-create-socket.create-{protocol}-socket"), "ipv4") != DENIED)
+        ["tcp", "udp"].map(|protocol| {
+            g.call(&format!("{protocol}-create-socket.create-{protocol}-socket"), "ipv4") != DENIED
+        })
     };
     assert_eq!(allowed(&mut WasiCtx::builder()), [false, false]);
     assert_eq!(allowed(WasiCtx::builder().inherit_network()), [false, false]);
     assert_eq!(allowed(WasiCtx::builder().allow_udp(true)), [false, true]);
     assert_eq!(allowed(WasiCtx::builder().allow_address(own, None)), [true, true]);
-    assert_eq!(allowed(WasiCtx::builder().allow_udp(false).allow_address(own, None)), [true, false]);
+    assert_eq!(
+        allowed(WasiCtx::builder().allow_udp(false).allow_address(own, None)),
+        [true, false]
+    );
 }
 
 #[test]
@@ -56,7 +61,8 @@ fn an_allowed_protocol_reaches_nothing_until_the_network_is_inherited() {
 #[test]
 fn an_opened_port_opens_no_other_and_has_no_second_name() {
     let ((_open_server, open), (closed_server, closed)) = (server(), server());
-    let mut g = Guest::with(Mode::Plain, WasiCtx::builder().allow_address(open.ip(), Some(open.port())));
+    let mut g =
+        Guest::with(Mode::Plain, WasiCtx::builder().allow_address(open.ip(), Some(open.port())));
     connect(&mut g, open);
     assert_eq!(start_anew(&mut g, "tcp", "connect", closed), DENIED);
     assert_eq!(start_anew(&mut g, "tcp", "bind", at("127.0.0.1:0")), DENIED);
@@ -76,7 +82,10 @@ fn an_opened_port_opens_no_other_and_has_no_second_name() {
 fn a_udp_client_hears_only_from_what_is_opened() {
     let any = at("127.0.0.1:0");
     let ((open, open_at), (closed, closed_at)) = (host_socket(any), host_socket(any));
-    let mut g = Guest::with(Mode::Plain, WasiCtx::builder().allow_address(open_at.ip(), Some(open_at.port())));
+    let mut g = Guest::with(
+        Mode::Plain,
+        WasiCtx::builder().allow_address(open_at.ip(), Some(open_at.port())),
+    );
     let (socket, own) = g.bound("udp", any);
     g.expect("udp-socket.stream", format!("{socket} | some({})", address(closed_at)), DENIED);
     let [incoming, outgoing] = streams(&mut g, socket, None);
@@ -110,15 +119,25 @@ fn the_check_is_asked_once_about_each_use() {
         let [client, ..] = connect(&mut g, to);
         g.wait("tcp-socket", listener);
         g.numbers::<3>("tcp-socket.accept", listener);
-        let from = (any.ip(), numbers(&g.call("tcp-socket.local-address", client))[0] as u16).into();
+        let from =
+            (any.ip(), numbers(&g.call("tcp-socket.local-address", client))[0] as u16).into();
 
         let (socket, own) = g.bound("udp", any);
         let [incoming, outgoing] = streams(&mut g, socket, None);
         assert_eq!(send(&mut g, outgoing, &[("a", Some(own)), ("b", Some(own))]), "ok(2)");
         g.wait("incoming-datagram-stream", incoming);
         g.expect("incoming-datagram-stream.receive", format!("{incoming} | 9"), "ok([])");
-        let tcp = [(any, TcpBind), (to, TcpListen), (at("0.0.0.0:0"), TcpBind), (to, TcpConnect), (from, TcpAccept)];
-        assert_eq!(*log.lock().unwrap(), [&tcp[..], &[(any, UdpBind), (own, UdpSend), (own, UdpReceive)]].concat());
+        let tcp = [
+            (any, TcpBind),
+            (to, TcpListen),
+            (at("0.0.0.0:0"), TcpBind),
+            (to, TcpConnect),
+            (from, TcpAccept),
+        ];
+        assert_eq!(
+            *log.lock().unwrap(),
+            [&tcp[..], &[(any, UdpBind), (own, UdpSend), (own, UdpReceive)]].concat()
+        );
     }
 }
 

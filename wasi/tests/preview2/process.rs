@@ -27,7 +27,9 @@ fn the_guest_gets_only_what_it_was_given() {
 
 #[test]
 fn exiting_ends_the_call_with_the_status_even_in_a_closed_context() {
-    for (name, argument, status) in [("exit.exit", "ok", 0), ("exit.exit", "err", 1), ("exit.exit-with-code", "255", 255)] {
+    for (name, argument, status) in
+        [("exit.exit", "ok", 0), ("exit.exit", "err", 1), ("exit.exit-with-code", "255", 255)]
+    {
         let mut g = Guest::new(Mode::Async);
         g.store.data().wasi.close();
         assert_eq!(g.try_call(name, argument).unwrap_err().downcast_ref(), Some(&I32Exit(status)));
@@ -38,19 +40,32 @@ fn exiting_ends_the_call_with_the_status_even_in_a_closed_context() {
 fn a_closed_context_ends_any_other_call() {
     let mut g = Guest::new(Mode::Plain);
     g.store.data().wasi.close();
-    assert_eq!(g.try_call("wall-clock.now", "").unwrap_err().downcast_ref(), Some(&Trap::Interrupt));
+    assert_eq!(
+        g.try_call("wall-clock.now", "").unwrap_err().downcast_ref(),
+        Some(&Trap::Interrupt)
+    );
 }
 
 #[test]
 fn the_clocks_are_the_hosts_but_the_zone_is_not() {
     let mut g = Guest::new(Mode::Plain);
     let [seconds, nanoseconds] = g.numbers("wall-clock.now", "");
-    assert!(UNIX_EPOCH.elapsed().unwrap() - Duration::new(seconds, nanoseconds as u32) < Duration::from_secs(60));
+    assert!(
+        UNIX_EPOCH.elapsed().unwrap() - Duration::new(seconds, nanoseconds as u32)
+            < Duration::from_secs(60)
+    );
     assert!(g.number("monotonic-clock.now", "") < g.number("monotonic-clock.now", ""));
-    assert!(g.number("monotonic-clock.resolution", "") > 0 && g.numbers::<2>("wall-clock.resolution", "")[1] > 0);
+    assert!(
+        g.number("monotonic-clock.resolution", "") > 0
+            && g.numbers::<2>("wall-clock.resolution", "")[1] > 0
+    );
     let when = "{seconds: 1, nanoseconds: 0}";
     g.expect("timezone.utc-offset", when, 0);
-    g.expect("timezone.display", when, r#"{utc-offset: 0, name: "UTC", in-daylight-saving-time: false}"#);
+    g.expect(
+        "timezone.display",
+        when,
+        r#"{utc-offset: 0, name: "UTC", in-daylight-saving-time: false}"#,
+    );
 }
 
 #[test]
@@ -74,7 +89,9 @@ fn a_timer_fires_although_a_replaced_clock_stands_still() {
 #[test]
 fn each_source_of_randomness_can_be_replaced() {
     let mut builder = WasiCtx::builder();
-    builder.secure_random(Deterministic::new(vec![1, 2])).insecure_random(Deterministic::new(vec![0, 0, 0, 9]));
+    builder
+        .secure_random(Deterministic::new(vec![1, 2]))
+        .insecure_random(Deterministic::new(vec![0, 0, 0, 9]));
     let mut g = Guest::with(Mode::Plain, builder.insecure_random_seed(5 << 64 | 6));
     g.expect("random.get-random-u64", "", 0x0102_0102_0102_0102u64);
     g.expect("random.get-random-bytes", 3, "[1, 2, 1]");
@@ -98,6 +115,9 @@ fn the_systems_randomness_differs_each_time_but_a_seed_stays() {
 #[test]
 fn many_random_bytes_come_in_order_across_stops() {
     const LEN: usize = (1 << 20) + 5;
-    let mut g = Guest::with(Mode::Stopping, WasiCtx::builder().secure_random(Deterministic::new(vec![1, 2, 3])));
+    let mut g = Guest::with(
+        Mode::Stopping,
+        WasiCtx::builder().secure_random(Deterministic::new(vec![1, 2, 3])),
+    );
     assert!(g.call("random.get-random-bytes", LEN) == bytes(&[1, 2, 3].repeat(LEN)[..LEN]));
 }

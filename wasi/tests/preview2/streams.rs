@@ -11,7 +11,10 @@ use crate::mirror::*;
 fn piped(mode: Mode, input: &'static str, limit: usize) -> (Guest, CapturedOutput, [u64; 2]) {
     let output = CapturedOutput::new(limit);
     let mut builder = WasiCtx::builder();
-    let mut g = Guest::with(mode, builder.stdin(BufReader::new(input.as_bytes())).stdout(BufWriter::new(output.clone())));
+    let mut g = Guest::with(
+        mode,
+        builder.stdin(BufReader::new(input.as_bytes())).stdout(BufWriter::new(output.clone())),
+    );
     let streams = ["stdin.get-stdin", "stdout.get-stdout"].map(|name| g.number(name, ""));
     (g, output, streams)
 }
@@ -36,7 +39,9 @@ fn input_is_read_and_skipped_until_it_ends() {
 fn each_kind_of_write_arrives_in_order() {
     for mode in MODES {
         let (mut g, output, [input, out]) = piped(mode, "spliced", 100);
-        assert!(g.is_ready("output-stream", out) && g.number("output-stream.check-write", out) >= 4096);
+        assert!(
+            g.is_ready("output-stream", out) && g.number("output-stream.check-write", out) >= 4096
+        );
         g.expect("output-stream.write", format!("{out} | {}", bytes("a")), "ok");
         g.expect("output-stream.write-zeroes", format!("{out} | 2"), "ok");
         g.expect("output-stream.flush", out, "ok");
@@ -44,7 +49,11 @@ fn each_kind_of_write_arrives_in_order() {
         g.expect("output-stream.blocking-write-and-flush", format!("{out} | []"), "ok");
         g.expect("output-stream.blocking-write-zeroes-and-flush", format!("{out} | 1"), "ok");
         g.expect("output-stream.splice", format!("{out} | {input} | 3"), "ok(3)");
-        g.expect("output-stream.blocking-splice", format!("{out} | {input} | {}", u64::MAX), "ok(4)");
+        g.expect(
+            "output-stream.blocking-splice",
+            format!("{out} | {input} | {}", u64::MAX),
+            "ok(4)",
+        );
         g.expect("output-stream.blocking-splice", format!("{out} | {input} | 1"), "err(closed)");
         g.expect("output-stream.blocking-flush", out, "ok");
         assert_eq!(output.contents(), b"a\0\0b\0spliced");
@@ -56,7 +65,8 @@ fn each_kind_of_write_arrives_in_order() {
 fn a_failure_is_told_once_and_closes_the_stream() {
     for mode in MODES {
         let (mut g, output, [_, out]) = piped(mode, "", 2);
-        let result = g.call("output-stream.blocking-write-and-flush", format!("{out} | {}", bytes("abc")));
+        let result =
+            g.call("output-stream.blocking-write-and-flush", format!("{out} | {}", bytes("abc")));
         let error = numbers(result.strip_prefix("err(last-operation-failed").unwrap())[0];
         g.expect("types.filesystem-error-code", error, "some(insufficient-space)");
         g.expect("network.network-error-code", error, "none");

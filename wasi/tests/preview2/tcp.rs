@@ -32,7 +32,9 @@ fn connected(mode: Mode) -> (Guest, [u64; 3], TcpStream) {
 
 #[test]
 fn a_guest_talks_to_itself() {
-    for (mode, any_port) in MODES.into_iter().flat_map(|mode| loopbacks().into_iter().map(move |at| (mode, at))) {
+    for (mode, any_port) in
+        MODES.into_iter().flat_map(|mode| loopbacks().into_iter().map(move |at| (mode, at)))
+    {
         let mut g = Guest::on_loopback(mode);
         let (listener, at) = listen(&mut g, any_port);
         g.expect("tcp-socket.accept", listener, "err(would-block)");
@@ -41,13 +43,24 @@ fn a_guest_talks_to_itself() {
         g.wait("tcp-socket", listener);
         let [server, input, _] = g.numbers("tcp-socket.accept", listener);
         g.expect("tcp-socket.remote-address", client, format!("ok({})", address(at)));
-        assert_eq!(g.call("tcp-socket.remote-address", server), g.call("tcp-socket.local-address", client));
+        assert_eq!(
+            g.call("tcp-socket.remote-address", server),
+            g.call("tcp-socket.local-address", client)
+        );
         g.expect("tcp-socket.address-family", server, if at.is_ipv4() { "ipv4" } else { "ipv6" });
         g.expect("input-stream.read", format!("{input} | 9"), "ok([])");
-        g.expect("output-stream.blocking-write-and-flush", format!("{output} | {}", bytes("hello")), "ok");
+        g.expect(
+            "output-stream.blocking-write-and-flush",
+            format!("{output} | {}", bytes("hello")),
+            "ok",
+        );
         g.expect("tcp-socket.shutdown", format!("{client} | send"), "ok");
         g.expect("output-stream.write", format!("{output} | [1]"), "err(closed)");
-        g.expect("input-stream.blocking-read", format!("{input} | {}", u64::MAX), ok_bytes("hello"));
+        g.expect(
+            "input-stream.blocking-read",
+            format!("{input} | {}", u64::MAX),
+            ok_bytes("hello"),
+        );
         g.expect("input-stream.blocking-read", format!("{input} | 9"), "err(closed)");
     }
 }
@@ -88,9 +101,21 @@ fn each_state_permits_only_its_own_operations() {
     assert_eq!(g.start("tcp-socket.start-bind", socket, any), "ok");
     refuses(g, socket, any, "concurrency-conflict", "finish-bind set-listen-backlog-size");
     g.expect("tcp-socket.finish-bind", socket, "ok");
-    refuses(g, socket, any, "invalid-state", "start-connect start-listen local-address set-listen-backlog-size");
+    refuses(
+        g,
+        socket,
+        any,
+        "invalid-state",
+        "start-connect start-listen local-address set-listen-backlog-size",
+    );
     g.expect("tcp-socket.start-listen", socket, "ok");
-    refuses(g, socket, any, "concurrency-conflict", "finish-listen local-address set-listen-backlog-size");
+    refuses(
+        g,
+        socket,
+        any,
+        "concurrency-conflict",
+        "finish-listen local-address set-listen-backlog-size",
+    );
     g.expect("tcp-socket.finish-listen", socket, "ok");
     refuses(g, socket, any, "invalid-state", "accept local-address set-listen-backlog-size");
     g.expect("tcp-socket.set-listen-backlog-size", format!("{socket} | {}", u64::MAX), "ok");
@@ -113,12 +138,18 @@ fn each_state_permits_only_its_own_operations() {
 #[test]
 fn a_failed_bind_can_be_tried_again_and_a_port_is_free_once_closed() {
     let mut g = Guest::on_loopback(Mode::Plain);
-    let ((listener, taken), socket) = (listen(&mut g, at("127.0.0.1:0")), g.socket("tcp", at("127.0.0.1:0")));
+    let ((listener, taken), socket) =
+        (listen(&mut g, at("127.0.0.1:0")), g.socket("tcp", at("127.0.0.1:0")));
     assert_eq!(g.start("tcp-socket.start-bind", socket, taken), "err(address-in-use)");
     let mut client = TcpStream::connect(taken).unwrap();
     g.wait("tcp-socket", listener);
     let [server, input, output] = g.numbers("tcp-socket.accept", listener);
-    for (resource, handle) in [("tcp-socket", server), ("input-stream", input), ("output-stream", output), ("tcp-socket", listener)] {
+    for (resource, handle) in [
+        ("tcp-socket", server),
+        ("input-stream", input),
+        ("output-stream", output),
+        ("tcp-socket", listener),
+    ] {
         g.call(&format!("{resource}.drop"), handle);
     }
     assert_eq!(client.read(&mut [0]).unwrap(), 0);
@@ -139,8 +170,14 @@ fn options_are_clamped_read_back_and_inherited() {
             ("send-buffer-size", u64::MAX, 0x11000),
         ];
         for (option, most, usual) in options {
-            for (value, result) in [(0, "err(invalid-argument)"), (1, "ok"), (most, "ok"), (usual, "ok")] {
-                g.expect(&format!("tcp-socket.set-{option}"), format!("{listener} | {value}"), result);
+            for (value, result) in
+                [(0, "err(invalid-argument)"), (1, "ok"), (most, "ok"), (usual, "ok")]
+            {
+                g.expect(
+                    &format!("tcp-socket.set-{option}"),
+                    format!("{listener} | {value}"),
+                    result,
+                );
             }
         }
         g.expect("tcp-socket.set-keep-alive-enabled", format!("{listener} | true"), "ok");

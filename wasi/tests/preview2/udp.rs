@@ -6,12 +6,22 @@ use crate::mirror::*;
 
 /// Gives the incoming stream and the outgoing one.
 pub fn streams(g: &mut Guest, socket: u64, peer: Option<SocketAddr>) -> [u64; 2] {
-    g.numbers("udp-socket.stream", format!("{socket} | {}", peer.map_or("none".into(), |peer| format!("some({})", address(peer)))))
+    g.numbers(
+        "udp-socket.stream",
+        format!(
+            "{socket} | {}",
+            peer.map_or("none".into(), |peer| format!("some({})", address(peer)))
+        ),
+    )
 }
 
 pub fn send(g: &mut Guest, outgoing: u64, datagrams: &[(&str, Option<SocketAddr>)]) -> String {
     let spell = |&(data, to): &(&str, Option<SocketAddr>)| {
-        format!("{{data: {}, remote-address: {}}}", bytes(data), to.map_or("none".into(), |to| format!("some({})", address(to))))
+        format!(
+            "{{data: {}, remote-address: {}}}",
+            bytes(data),
+            to.map_or("none".into(), |to| format!("some({})", address(to)))
+        )
     };
     assert!(g.number("outgoing-datagram-stream.check-send", outgoing) > 0);
     let list = datagrams.iter().map(spell).collect::<Vec<_>>().join(",");
@@ -26,7 +36,10 @@ pub fn receives(g: &mut Guest, incoming: u64, data: &str, from: SocketAddr) {
         g.call("incoming-datagram-stream.receive", format!("{incoming} | 1"))
     };
     let result = std::iter::repeat_with(next).find(|result| result != "ok([])").unwrap();
-    assert_eq!(result, format!("ok([{{data: {}, remote-address: {}}}])", bytes(data), address(from)));
+    assert_eq!(
+        result,
+        format!("ok([{{data: {}, remote-address: {}}}])", bytes(data), address(from))
+    );
 }
 
 pub fn host_socket(at: SocketAddr) -> (UdpSocket, SocketAddr) {
@@ -41,15 +54,29 @@ fn datagrams_go_both_ways_with_their_addresses() {
         for any_port in loopbacks() {
             let mut g = Guest::on_loopback(mode);
             let [(first, from), (second, to)] = [(); 2].map(|()| g.bound("udp", any_port));
-            let ([_, outgoing], [incoming, _]) = (streams(&mut g, first, None), streams(&mut g, second, Some(from)));
-            g.expect("incoming-datagram-stream.receive", format!("{incoming} | {}", u64::MAX), "ok([])");
-            assert!(!g.is_ready("incoming-datagram-stream", incoming) && g.is_ready("outgoing-datagram-stream", outgoing));
-            assert_eq!(send(&mut g, outgoing, &[("one", Some(to)), ("", Some(to)), ("lost", None)]), "ok(2)");
+            let ([_, outgoing], [incoming, _]) =
+                (streams(&mut g, first, None), streams(&mut g, second, Some(from)));
+            g.expect(
+                "incoming-datagram-stream.receive",
+                format!("{incoming} | {}", u64::MAX),
+                "ok([])",
+            );
+            assert!(
+                !g.is_ready("incoming-datagram-stream", incoming)
+                    && g.is_ready("outgoing-datagram-stream", outgoing)
+            );
+            assert_eq!(
+                send(&mut g, outgoing, &[("one", Some(to)), ("", Some(to)), ("lost", None)]),
+                "ok(2)"
+            );
             g.expect("incoming-datagram-stream.receive", format!("{incoming} | 0"), "ok([])");
             receives(&mut g, incoming, "one", from);
             receives(&mut g, incoming, "", from);
             assert_eq!(send(&mut g, outgoing, &[("lost", None)]), "err(invalid-argument)");
-            assert_eq!(send(&mut g, outgoing, &[(&"x".repeat(65_530), Some(to))]), "err(datagram-too-large)");
+            assert_eq!(
+                send(&mut g, outgoing, &[(&"x".repeat(65_530), Some(to))]),
+                "err(datagram-too-large)"
+            );
         }
     }
 }
@@ -61,7 +88,11 @@ fn a_socket_must_be_bound_once_before_it_streams() {
     g.expect("udp-socket.finish-bind", socket, "err(not-in-progress)");
     for result in ["ok", "err(concurrency-conflict)"] {
         for method in ["stream", "local-address", "remote-address"] {
-            g.expect(&format!("udp-socket.{method}"), format!("{socket} | none"), "err(invalid-state)");
+            g.expect(
+                &format!("udp-socket.{method}"),
+                format!("{socket} | none"),
+                "err(invalid-state)",
+            );
         }
         assert_eq!(g.start("udp-socket.start-bind", socket, any), result);
     }
@@ -76,7 +107,8 @@ fn a_socket_must_be_bound_once_before_it_streams() {
 #[test]
 fn a_new_peer_ends_the_old_streams_and_keeps_the_port() {
     let (mut g, any) = (Guest::on_loopback(Mode::Plain), at("127.0.0.1:0"));
-    let ((socket, own), (peer, peer_at), (stranger, stranger_at)) = (g.bound("udp", any), host_socket(any), host_socket(any));
+    let ((socket, own), (peer, peer_at), (stranger, stranger_at)) =
+        (g.bound("udp", any), host_socket(any), host_socket(any));
     let [old, _] = streams(&mut g, socket, None);
     stranger.send_to(b"early", own).unwrap();
     g.wait("incoming-datagram-stream", old);

@@ -18,7 +18,8 @@ fn fifo(g: &mut Guest) -> (u64, u64, File) {
     mkfifoat(CWD, g.host("pipe"), 0o600.into()).unwrap();
     let host = fs::OpenOptions::new().read(true).write(true).open(g.host("pipe")).unwrap();
     let pipe = g.open("pipe", "", "read, write");
-    let [input, output] = ["read", "write"].map(|way| g.number(&format!("descriptor.{way}-via-stream"), format!("{pipe} | 7")));
+    let [input, output] = ["read", "write"]
+        .map(|way| g.number(&format!("descriptor.{way}-via-stream"), format!("{pipe} | 7")));
     (input, output, host)
 }
 
@@ -37,9 +38,12 @@ fn a_poll_gives_all_that_are_ready_and_a_timer_is_never_early() {
     for mode in MODES {
         let mut g = Guest::new(mode);
         let ((input, output, _host), start) = (fifo(&mut g), Instant::now());
-        let [never, soon, past] =
-            [u64::MAX, 200_000_000, 0].map(|length| g.number("monotonic-clock.subscribe-duration", length));
-        let (input, output) = (g.number("input-stream.subscribe", input), g.number("output-stream.subscribe", output));
+        let [never, soon, past] = [u64::MAX, 200_000_000, 0]
+            .map(|length| g.number("monotonic-clock.subscribe-duration", length));
+        let (input, output) = (
+            g.number("input-stream.subscribe", input),
+            g.number("output-stream.subscribe", output),
+        );
         g.expect("poll.poll", format!("[{never}, {past}, {input}, {output}, {past}]"), "[1, 3, 4]");
         g.expect("poll.poll", format!("[{never}, {input}, {soon}]"), "[2]");
         assert!(start.elapsed() >= Duration::from_millis(200));
@@ -92,13 +96,21 @@ fn every_wait_ends_at_the_deadline() {
             ("input-stream.blocking-read", format!("{input} | 1"))
         },
         |g| {
-            let (socket, network) = (g.socket("tcp", at("127.0.0.2:0")), g.number("instance-network.instance-network", ""));
-            ("tcp-socket.start-bind", format!("{socket} | {network} | {}", address(at("127.0.0.2:0"))))
+            let (socket, network) = (
+                g.socket("tcp", at("127.0.0.2:0")),
+                g.number("instance-network.instance-network", ""),
+            );
+            (
+                "tcp-socket.start-bind",
+                format!("{socket} | {network} | {}", address(at("127.0.0.2:0"))),
+            )
         },
     ];
     for prepare in waits {
         let mut builder = WasiCtx::builder();
-        builder.allow_address([127, 0, 0, 1].into(), None).socket_addr_check(|_, _| Box::pin(future::pending()));
+        builder
+            .allow_address([127, 0, 0, 1].into(), None)
+            .socket_addr_check(|_, _| Box::pin(future::pending()));
         let mut g = Guest::with(Mode::Stopping, &mut builder);
         let ((name, args), mut looks) = (prepare(&mut g), 0);
         // The first few looks come before it waits.
@@ -106,17 +118,23 @@ fn every_wait_ends_at_the_deadline() {
             looks += 1;
             Ok(if looks < 10 { UpdateDeadline::Continue(0) } else { UpdateDeadline::Interrupt })
         });
-        assert_eq!(g.try_call(name, args).unwrap_err().downcast_ref(), Some(&Trap::Interrupt), "{name}");
+        assert_eq!(
+            g.try_call(name, args).unwrap_err().downcast_ref(),
+            Some(&Trap::Interrupt),
+            "{name}"
+        );
     }
 }
 
 #[test]
 fn inherited_streams_are_polled() {
     crate::limits::alone("waiting::inherited_streams_are_polled", || {
-        let ((stdin, mut feed), (mut drain, stderr)) = (std::io::pipe().unwrap(), std::io::pipe().unwrap());
+        let ((stdin, mut feed), (mut drain, stderr)) =
+            (std::io::pipe().unwrap(), std::io::pipe().unwrap());
         rustix::stdio::dup2_stdin(stdin).and(rustix::stdio::dup2_stderr(stderr)).unwrap();
         let mut g = Guest::with(Mode::Async, WasiCtx::builder().inherit_stdio());
-        let [input, output] = ["stdin.get-stdin", "stderr.get-stderr"].map(|name| g.number(name, ""));
+        let [input, output] =
+            ["stdin.get-stdin", "stderr.get-stderr"].map(|name| g.number(name, ""));
         assert!(!g.is_ready("input-stream", input));
         feed.write_all(b"abc").unwrap();
         drop(feed);

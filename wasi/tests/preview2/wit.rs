@@ -12,7 +12,14 @@ pub const NEWEST: &str = "0.2.12";
 
 static METADATA: LazyLock<String> = LazyLock::new(|| {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["metadata", "--format-version", "1", "--locked", "--filter-platform", "host-tuple"]);
+    cargo.args([
+        "metadata",
+        "--format-version",
+        "1",
+        "--locked",
+        "--filter-platform",
+        "host-tuple",
+    ]);
     let output = cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
@@ -29,12 +36,18 @@ pub fn wasi(version: &str) -> Resolve {
 
 /// Adds a world with these items.
 pub fn world(resolve: &mut Resolve, name: &str, items: &str) -> WorldId {
-    let package = resolve.push_str(name, &format!("package test:{name}; world it {{ {items} }}")).unwrap();
+    let package =
+        resolve.push_str(name, &format!("package test:{name}; world it {{ {items} }}")).unwrap();
     resolve.select_world(&[package], None).unwrap()
 }
 
 /// A component of this world, around a module with these fields.
-pub fn component(resolve: &Resolve, world: WorldId, fields: &str, adapter: Option<&[u8]>) -> Vec<u8> {
+pub fn component(
+    resolve: &Resolve,
+    world: WorldId,
+    fields: &str,
+    adapter: Option<&[u8]>,
+) -> Vec<u8> {
     let mut module = wat::parse_str(format!("(module {fields} {MEMORY})")).unwrap();
     embed_component_metadata(&mut module, resolve, world, StringEncoding::UTF8, false).unwrap();
     let mut encoder = ComponentEncoder::default();
