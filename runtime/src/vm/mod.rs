@@ -78,6 +78,7 @@ pub(crate) use item::Item;
 pub(crate) use limiter::{Growth, Question, Resource};
 pub(crate) use linear::Linear;
 pub(crate) use module::ModuleState;
+pub(crate) use pause::apart;
 pub use shared::WaitResult;
 pub(crate) use shared::{POLL_INTERVAL, SharedState};
 pub(crate) use slots::{Frame, Slots};

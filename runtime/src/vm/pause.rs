@@ -4,9 +4,13 @@
 //! host's may be on that stack then. The right to pause is therefore handed down only through the runtime's own frames:
 //! from the store, which has it while no code of the host's can reach that, to the call that takes it from there. A library
 //! may vouch for its own frames, which then count as the runtime's.
+//!
+//! The optimiser takes the address of a thread's variable to be constant within a function. So code of the host's must not be
+//! inlined into such a frame either: where that could happen, it runs [`apart`].
 
 use std::cell::Cell;
-use std::pin::{Pin, pin};
+#[cfg(feature = "async")]
+use std::pin::Pin;
 use std::ptr::NonNull;
 use std::task::{Context, Poll};
 
@@ -68,13 +72,26 @@ impl Pauser {
         if self.can_pause() { Ok(self) } else { Err(not_async()) }
     }
 
-    /// Pauses until the future is ready. If this fails, the call must end.
-    pub fn wait<F: Future + Send + ?Sized>(self, mut future: Pin<&mut F>) -> Result<F::Output> {
+    /// Pauses until the future which `start` makes is ready. If this fails, the call must end.
+    #[cfg(feature = "async")]
+    #[inline]
+    pub fn wait<F: Future + Send + ?Sized>(
+        self,
+        start: impl FnOnce() -> Pin<Box<F>>,
+    ) -> Result<F::Output> {
+        let pauser = self.usable()?;
+        let mut future = apart(start);
+        let output = pauser.until_ready(|context| apart(|| future.as_mut().poll(context)));
+        apart(|| drop(future));
+        output
+    }
+
+    fn until_ready<R>(self, mut poll: impl FnMut(&mut Context<'_>) -> Poll<R>) -> Result<R> {
         let point = self.point().ok_or_else(not_async)?;
         loop {
             let mut context = point.context.take().ok_or_else(dropped)?;
             // SAFETY: the poll that has lent it is running this, and nothing else has it meanwhile.
-            if let Poll::Ready(output) = future.as_mut().poll(unsafe { context.as_mut() }) {
+            if let Poll::Ready(output) = poll(unsafe { context.as_mut() }) {
                 point.context.set(Some(context));
                 return Ok(output);
             }
@@ -85,14 +102,20 @@ impl Pauser {
     /// Lets the executor run its other tasks.
     pub(super) fn give_way(self) -> Result<()> {
         let mut has_paused = false;
-        self.wait(pin!(std::future::poll_fn(|context| {
+        self.until_ready(|context| {
             if std::mem::replace(&mut has_paused, true) {
                 return Poll::Ready(());
             }
             context.waker().wake_by_ref();
             Poll::Pending
-        })))
+        })
     }
+}
+
+/// Runs code of the host's in a frame of its own, which ends before any pause.
+#[inline(never)]
+pub(crate) fn apart<R>(work: impl FnOnce() -> R) -> R {
+    work()
 }
 
 #[cold]

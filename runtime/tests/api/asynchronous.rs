@@ -349,3 +349,29 @@ fn an_instantiation_that_is_dropped_while_its_limiter_waits_does_not_start() {
     // The heap asks for more before what it has been granted is full.
     assert!(matches!(attempt(granted - 1000), (false, false, _)));
 }
+
+#[test]
+fn a_future_finds_the_variables_of_the_thread_that_polls_it() {
+    thread_local!(static LOCAL: std::cell::Cell<u8> = const { std::cell::Cell::new(0) });
+    #[inline(never)]
+    fn check(used: usize) {
+        assert_eq!(used, LOCAL.with(|local| std::hint::black_box(local).as_ptr().addr()));
+    }
+    struct Twice(bool);
+    impl Future for Twice {
+        type Output = ();
+
+        #[inline(always)]
+        fn poll(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<()> {
+            check(LOCAL.with(|local| local.as_ptr().addr()));
+            if std::mem::replace(&mut self.0, true) { Poll::Ready(()) } else { Poll::Pending }
+        }
+    }
+    let mut store = Store::new(&Engine::default(), ());
+    let func = Func::wrap_async(&mut store, |_, ()| Box::new(Twice(false)));
+    let mut future = pin!(func.call_async(&mut store, &[], &mut []));
+    // This thread stays, so the next one's variables are elsewhere.
+    assert!(poll(future.as_mut()).is_pending());
+    let ending = std::thread::scope(|scope| scope.spawn(|| poll(future.as_mut())).join().unwrap());
+    assert!(matches!(ending, Poll::Ready(Ok(()))));
+}

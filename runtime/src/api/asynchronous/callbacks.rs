@@ -75,7 +75,7 @@ impl<T> Store<T> {
         let counts = [limiter.instances(), limiter.memories(), limiter.tables()];
         self.0.set_limiter(counts, move |data, question, pauser| {
             let (pauser, limiter) = (pauser.usable()?, find(data));
-            let mut answer = match question {
+            let answer = match question {
                 Question::MayGrow(Growth { resource, current, desired, maximum }) => match resource
                 {
                     Resource::Memory => limiter.memory_growing(current, desired, maximum),
@@ -88,16 +88,14 @@ impl<T> Store<T> {
                     return limiter.table_grow_failed(error).map(|()| false);
                 }
             };
-            pauser.wait(answer.as_mut())?
+            pauser.wait(|| answer)?
         });
     }
 
     /// Like [`call_hook`](Self::call_hook), and in its place. Every call then fails unless it is async.
     pub fn call_hook_async(&mut self, hook: impl CallHookHandler<T> + Sync + 'static) {
         self.0.set_call_hook(move |store, crossing, pauser| {
-            pauser
-                .usable()?
-                .wait(hook.handle_call_event(StoreContextMut(store), crossing).as_mut())?
+            pauser.wait(|| hook.handle_call_event(StoreContextMut(store), crossing))?
         });
     }
 }

@@ -12,8 +12,8 @@ fn wait<'a, T, R>(
     caller: Caller<'a, T>,
     start: impl FnOnce(Caller<'a, T>) -> Pending<'a, R>,
 ) -> Result<R> {
-    let pauser = caller.store.0.core.callers_pauser().usable()?;
-    pauser.wait(Box::into_pin(start(caller)).as_mut())
+    let pauser = caller.store.0.core.callers_pauser();
+    pauser.wait(|| Box::into_pin(start(caller)))
 }
 
 fn typed<T: 'static, Params: WasmTyList, R: WasmRet>(

@@ -14,7 +14,8 @@ impl<T> StoreContextMut<'_, T> {
     ///
     /// After a pause, `work` may go on on another thread. So wherever it may pause, all that its frames have made or have been
     /// given by the store must be `Send`, and they must hold no address of a thread's variable. That covers any code to
-    /// which it gives the store. It must not use the store from another stack or thread.
+    /// which it gives the store, and any that is inlined into those frames. It must not use the store from another stack or
+    /// thread.
     pub async unsafe fn run_pausing<R>(
         self,
         work: impl FnOnce(StoreContextMut<'_, T>) -> R,
@@ -46,7 +47,7 @@ impl<T> Caller<'_, T> {
         &'a mut self,
         start: impl FnOnce(StoreContextMut<'a, T>) -> Box<dyn Future<Output = R> + Send + 'a>,
     ) -> Result<R> {
-        let pauser = self.store.0.core.callers_pauser().usable()?;
-        pauser.wait(Box::into_pin(start(self.store.as_context_mut())).as_mut())
+        let pauser = self.store.0.core.callers_pauser();
+        pauser.wait(move || Box::into_pin(start(self.store.as_context_mut())))
     }
 }

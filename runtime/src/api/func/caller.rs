@@ -6,7 +6,7 @@ use crate::api::{
 };
 use crate::error::Result;
 use crate::settings::CallHook;
-use crate::vm::StoreCore;
+use crate::vm::{StoreCore, apart};
 
 /// A host function's access to the store, and to the instance that called it.
 pub struct Caller<'a, T: 'static> {
@@ -67,13 +67,14 @@ impl<T> Caller<'_, T> {
         is_hooked: bool,
         func: impl FnOnce(Caller<'_, T>) -> Result<R>,
     ) -> Result<R> {
-        if is_hooked {
-            self.store.0.announce(CallHook::CallingHost)?;
+        let instance = self.instance;
+        if !is_hooked {
+            return func(Caller { store: self.store.as_context_mut(), instance });
         }
-        let outcome = func(Caller { store: self.store.as_context_mut(), instance: self.instance });
-        if is_hooked {
-            self.store.0.announce(CallHook::ReturningFromHost)?;
-        }
+        // The hook may pause.
+        self.store.0.announce(CallHook::CallingHost)?;
+        let outcome = apart(|| func(Caller { store: self.store.as_context_mut(), instance }));
+        self.store.0.announce(CallHook::ReturningFromHost)?;
         outcome
     }
 
