@@ -1,7 +1,6 @@
 //! The host's definitions, by name.
 
 use std::collections::HashSet;
-use std::collections::btree_map::Entry;
 use std::fmt;
 use std::sync::Arc;
 
@@ -12,7 +11,7 @@ use super::instance::{Instance, InstancePre};
 use crate::calls::wait;
 use crate::error::{unlinkable, usage};
 use crate::link::{Defined, Definitions, HostFunc, Imports};
-use crate::shape::{ItemShape, Items, Key, ResourceType};
+use crate::shape::{ItemShape, Items, Key, Name, ResourceType};
 use crate::types::{self, ComponentFunc};
 use crate::values::{ComponentNamedList, Lift, Lower, Val};
 
@@ -94,13 +93,13 @@ impl<T> Linker<T> {
 
     /// Defines each function that the component imports and the linker lacks as one that fails, and each such resource too.
     pub fn define_unknown_imports_as_traps(&mut self, component: &Component) -> Result<()> {
-        self.root().define_as_traps(&component.program.shape.imports, "", &mut HashSet::new())
+        self.root().define_as_traps(&component.program.shape.imports, None, &mut HashSet::new())
     }
 }
 
 impl<T> Clone for Linker<T> {
     fn clone(&self) -> Self {
-        Linker { engine: self.engine.clone(), root: Definitions(self.root.0.clone()), ..*self }
+        Linker { engine: self.engine.clone(), root: self.root.clone(), ..*self }
     }
 }
 
@@ -117,13 +116,11 @@ fn defined_twice(name: &str) -> lowbeam::Error {
 
 impl<T> LinkerInstance<'_, T> {
     fn define(&mut self, name: &str, defined: Defined<T>) -> Result<()> {
-        match self.within.0.entry(name.into()) {
-            Entry::Occupied(_) if !self.allows_shadowing => Err(defined_twice(name)),
-            entry => {
-                entry.insert_entry(defined);
-                Ok(())
-            }
+        if !self.allows_shadowing && self.within.get_mut(name).is_some() {
+            return Err(defined_twice(name));
         }
+        self.within.insert(name, defined);
+        Ok(())
     }
 
     fn define_func(&mut self, name: &str, func: HostFunc<T>) -> Result<()> {
@@ -244,10 +241,10 @@ impl<T> LinkerInstance<'_, T> {
 
     /// The same, for as long as this one could have lasted.
     pub fn into_instance(mut self, name: &str) -> Result<Self> {
-        if !matches!(self.within.0.get(name), Some(Defined::Instance(_))) {
+        if !matches!(self.within.get_mut(name), Some(Defined::Instance(_))) {
             self.define(name, Defined::Instance(Definitions::new()))?;
         }
-        match self.within.0.get_mut(name) {
+        match self.within.get_mut(name) {
             Some(Defined::Instance(within)) => Ok(LinkerInstance { within, ..self }),
             _ => Err(defined_twice(name)),
         }
@@ -257,7 +254,7 @@ impl<T> LinkerInstance<'_, T> {
     fn define_as_traps(
         &mut self,
         wanted: &Items,
-        prefix: &str,
+        interface: Option<&Name>,
         seen: &mut HashSet<Key>,
     ) -> Result<()> {
         /// The type of the resources that nothing can make.
@@ -275,11 +272,17 @@ impl<T> LinkerInstance<'_, T> {
                 (ItemShape::Instance(wanted), found @ (None | Some((_, true)))) => {
                     let mut within =
                         self.instance(found.as_ref().map_or(name, |(name, _)| name))?;
-                    within.define_as_traps(wanted, &format!("{prefix}{name}#"), seen)?;
+                    within.define_as_traps(wanted, Some(name), seen)?;
                 }
                 (ItemShape::Func(_), None) => {
-                    let message = format!("unknown import: `{prefix}{name}` has not been defined");
-                    self.func_new(name, move |_, _, _, _| Err(unlinkable(&message)))?;
+                    let (interface, function) = (interface.cloned(), name.clone());
+                    self.func_new(name, move |_, _, _, _| {
+                        let prefix =
+                            interface.as_ref().map(|name| format!("{name}#")).unwrap_or_default();
+                        Err(unlinkable(format_args!(
+                            "unknown import: `{prefix}{function}` has not been defined"
+                        )))
+                    })?;
                 }
                 _ => {}
             }
@@ -292,7 +295,7 @@ macro_rules! debug {
     ($($ty:ty: $name:literal $field:ident),*) => {$(
         impl<T> fmt::Debug for $ty {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.debug_tuple($name).field(&self.$field.0.keys()).finish()
+                f.debug_tuple($name).field(&self.$field.names()).finish()
             }
         }
     )*};

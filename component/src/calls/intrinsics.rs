@@ -60,7 +60,7 @@ pub(crate) fn drop_for_host(store: &mut dyn AnyStore, index: u32, resource: Boun
         Definition { owner: Some(owner), destructor: Some(_), .. }
             if handle.is_owner && !handle.is_lent =>
         {
-            entered(store, owner, drop)
+            entered(store, owner, |store| drop(store))
         }
         _ => drop(store),
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use lowbeam::{RawFunc, Result};
 
+use super::pause::{apart, drop_apart};
 use crate::abi::{Lifter, Lowerer, Place, Received};
 use crate::shape::{FuncShape, MAX_FLAT_PARAMS, MAX_FLAT_RESULTS, Shape};
 use crate::state::{AnyStore, InstanceId, Options};
@@ -32,6 +33,15 @@ impl Lifted {
         let returned = &mut [0][..results.flat_count.min(1)];
         store.call(&self.core, &arguments, returned)?;
         let taken = take(store, returned)?;
+        if let Err(error) = self.end(store, mark, returned) {
+            drop_apart(taken);
+            return Err(error);
+        }
+        Ok(taken)
+    }
+
+    #[inline]
+    fn end(&self, store: &mut dyn AnyStore, mark: usize, returned: &[u64]) -> Result<()> {
         let state = store.state();
         state.end_loans(mark)?;
         if let Some(post_return) = &self.post_return {
@@ -39,7 +49,7 @@ impl Lifted {
             store.call(post_return, returned, &mut [])?;
             store.state().set_may_leave(self.options.instance, true);
         }
-        Ok(taken)
+        Ok(())
     }
 
     /// Each closure is given its tuple's shape.
@@ -54,11 +64,8 @@ impl Lifted {
         let take = |store: &mut dyn AnyStore, returned: &[u64]| {
             let mut lifter = Lifter::new(store, &self.options);
             let (memory, most) = (lifter.memory, MAX_FLAT_RESULTS);
-            lift(
-                &mut lifter,
-                results,
-                Received::new(results, most, returned, memory)?.bytes(memory),
-            )
+            let received = Received::new(results, most, returned, memory)?;
+            apart(|| lift(&mut lifter, results, received.bytes(memory)))
         };
         entered(store, self.options.instance, |store| {
             self.call(store, |guest, place| lower(guest, params, place), take)
@@ -66,20 +73,35 @@ impl Lifted {
     }
 }
 
-/// Runs a call from the host. No guest can catch an error, so this is the only place that has to tidy up after one.
+/// Runs a call from the host, or an instantiation. No guest can catch an error or a panic, so this is the only place that has
+/// to tidy up after one.
 #[inline]
-pub(super) fn entered<R>(
-    store: &mut dyn AnyStore,
+pub(crate) fn entered<S: AnyStore + ?Sized, R>(
+    store: &mut S,
     instance: InstanceId,
-    call: impl FnOnce(&mut dyn AnyStore) -> Result<R>,
+    call: impl FnOnce(&mut S) -> Result<R>,
 ) -> Result<R> {
     let state = store.state();
     state.enter(instance)?;
-    let mark = state.mark();
-    let outcome = call(store);
-    let state = store.state();
-    state.exit(instance, outcome.is_ok());
-    // The first error is the one to tell.
-    drop(state.end_loans(mark));
+    let mut entry = Entry { mark: state.mark(), store, instance, has_succeeded: false };
+    let outcome = call(entry.store);
+    entry.has_succeeded = outcome.is_ok();
     outcome
+}
+
+struct Entry<'a, S: AnyStore + ?Sized> {
+    store: &'a mut S,
+    instance: InstanceId,
+    mark: usize,
+    has_succeeded: bool,
+}
+
+impl<S: AnyStore + ?Sized> Drop for Entry<'_, S> {
+    #[inline]
+    fn drop(&mut self) {
+        let state = self.store.state();
+        state.exit(self.instance, self.has_succeeded);
+        // The first error is the one to tell.
+        drop(state.end_loans(self.mark));
+    }
 }

@@ -1,12 +1,14 @@
 //! Pausing an async call while this crate's frames are on its stack, as in a `realloc` that has used its slice of fuel.
 //!
-//! Those frames may then go on on another thread. That is sound because of three rules:
+//! Those frames may then go on on another thread. That is sound because of four rules:
 //!
 //! - This crate keeps nothing in a thread's variables, and all that it holds across a call is `Send`. That includes the host's
 //!   values, since each [`ComponentType`](crate::ComponentType) is `Send` and `Sync`.
 //! - The only code of the host's that is on the stack in a pause is that of a [`Lower`](crate::Lower), which promises the same.
 //! - The work is given the store only through [`run_async`] and [`pausing`], and never gives it to code of the host's. A host
 //!   function runs outside `pausing`.
+//! - Code of the host's that may follow a pause, destructors included, runs [`apart`]. If it were inlined into one of those
+//!   frames, it could use the address of a thread's variable from before the pause.
 
 use lowbeam::{Caller, Result, StoreContextMut};
 
@@ -39,4 +41,17 @@ pub(crate) fn wait<'a, T, R>(
 ) -> Result<R> {
     // SAFETY: as above. The host's closure has returned before any pause.
     unsafe { caller.wait(start) }?
+}
+
+/// Runs code of the host's in a frame of its own.
+#[inline(never)]
+pub(crate) fn apart<R>(work: impl FnOnce() -> R) -> R {
+    work()
+}
+
+#[inline]
+pub(crate) fn drop_apart<V>(value: V) {
+    if std::mem::needs_drop::<V>() {
+        apart(|| drop(value));
+    }
 }

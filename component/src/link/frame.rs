@@ -17,7 +17,8 @@ use crate::state::{InstanceId, Options};
 pub(super) enum Item<'a, T: 'static> {
     Lifted(Arc<Lifted>),
     Host(&'a Arc<HostFunc<T>>, &'a Arc<FuncShape>),
-    Module(&'a Module),
+    /// With its [cost](crate::load::Costs).
+    Module(&'a Module, u64),
     /// The number of a plan, and that of the frame which its outer aliases start from.
     Component {
         plan: usize,
@@ -33,7 +34,7 @@ impl<T> Clone for Item<'_, T> {
         match *self {
             Item::Lifted(ref lifted) => Item::Lifted(lifted.clone()),
             Item::Host(func, shape) => Item::Host(func, shape),
-            Item::Module(module) => Item::Module(module),
+            Item::Module(module, cost) => Item::Module(module, cost),
             Item::Component { plan, outer } => Item::Component { plan, outer },
             Item::Instance(group) => Item::Instance(group),
             Item::Resource(bound) => Item::Resource(bound),

@@ -1,13 +1,15 @@
 //! What the host defines for components to import.
 
 use std::collections::BTreeMap;
+use std::fmt::Debug;
 use std::sync::Arc;
 
 use lowbeam::{Caller, Module, Result};
+use semver::Version;
 
-use crate::calls::HostCall;
+use crate::calls::{HostCall, drop_apart};
 use crate::error::usage;
-use crate::shape::{Bindings, FuncShape, ResourceType, best_match};
+use crate::shape::{Bindings, FuncShape, Name, ResourceType, track};
 use crate::values::{ComponentType, Declared, Lift, Lower, Val};
 
 type Body<T> = dyn Fn(HostCall<'_, '_, T>) -> Result<()> + Send + Sync;
@@ -26,7 +28,9 @@ impl<T> HostFunc<T> {
         let body = move |mut call: HostCall<'_, '_, T>| {
             let params = call.arguments(Params::lift)?;
             let results = func(call.caller, params)?;
-            call.finish(|guest, shape, place| results.lower(guest, shape, place))
+            let outcome = call.finish(|guest, shape, place| results.lower(guest, shape, place));
+            drop_apart(results);
+            outcome
         };
         HostFunc { check: FuncShape::check::<Params, Results>, body: Box::new(body) }
     }
@@ -83,21 +87,53 @@ impl<T> Clone for Defined<T> {
             Defined::Func(func) => Defined::Func(func.clone()),
             Defined::Module(module) => Defined::Module(module.clone()),
             Defined::Resource(ty, destructor) => Defined::Resource(*ty, destructor.clone()),
-            Defined::Instance(within) => Defined::Instance(Definitions(within.0.clone())),
+            Defined::Instance(within) => Defined::Instance(within.clone()),
         }
     }
 }
 
-pub(crate) struct Definitions<T: 'static>(pub BTreeMap<String, Defined<T>>);
+pub(crate) struct Definitions<T: 'static> {
+    items: BTreeMap<Name, Defined<T>>,
+    /// Of each set of compatible versions, the highest and its name.
+    highest: BTreeMap<(String, u64, u64), (Version, Name)>,
+}
 
 impl<T> Definitions<T> {
     pub fn new() -> Self {
-        Definitions(BTreeMap::new())
+        Definitions { items: BTreeMap::new(), highest: BTreeMap::new() }
+    }
+
+    pub fn names(&self) -> impl Debug {
+        self.items.keys()
+    }
+
+    /// The one of exactly this name.
+    pub fn get_mut(&mut self, name: &str) -> Option<&mut Defined<T>> {
+        self.items.get_mut(name)
+    }
+
+    pub fn insert(&mut self, name: &str, defined: Defined<T>) {
+        let name = Name::from(name);
+        if let Some(((interface, major, minor), version)) = track(&name) {
+            let own = (version, name.clone());
+            let highest =
+                self.highest.entry((interface.into(), major, minor)).or_insert(own.clone());
+            *highest = own.max(highest.clone());
+        }
+        self.items.insert(name, defined);
     }
 
     /// The one that an import of this name gets.
-    pub fn find(&self, name: &str) -> Option<(&String, &Defined<T>)> {
-        let compatible = || best_match(name, self.0.iter().map(|entry| (entry.0.as_str(), entry)));
-        self.0.get_key_value(name).or_else(compatible)
+    pub fn find(&self, name: &str) -> Option<(&Name, &Defined<T>)> {
+        self.items.get_key_value(name).or_else(|| {
+            let ((interface, major, minor), _) = track(name)?;
+            self.items.get_key_value(&self.highest.get(&(interface.into(), major, minor))?.1)
+        })
+    }
+}
+
+impl<T> Clone for Definitions<T> {
+    fn clone(&self) -> Self {
+        Definitions { items: self.items.clone(), highest: self.highest.clone() }
     }
 }

@@ -10,7 +10,7 @@ use lowbeam::{
 use super::frame::{CoreInstance, Frame, Group, Item, at};
 use super::imports::{Import, Imports};
 use super::program::Program;
-use crate::calls::{self, Lifted, Lowered};
+use crate::calls::{self, Lifted, Lowered, entered};
 use crate::error::{impossible, limit, uncatchable};
 use crate::load::{CanonOptions, CoreSort, Finder, Sort, Source, Step};
 use crate::shape::{Bound, FuncShape, Key, Name, ResourceType};
@@ -18,8 +18,8 @@ use crate::state::{AnyStore, Definition, InstanceId};
 
 /// Each component may instantiate the one within it twice, so a small binary could ask for any number.
 const MAX_INSTANCES: usize = 10_000;
-/// For the same reason: the steps and the items within them that there may be, beyond one for each byte.
-const MAX_WORK: usize = 1 << 20;
+/// For the same reason: the [cost](crate::load::Costs) of them all, beyond two for each byte. That is enough for one of each.
+const MAX_COST: u64 = 1 << 22;
 
 /// What the host can get of an export.
 #[derive(Clone)]
@@ -39,7 +39,7 @@ struct Instantiation<'a, 's, T: 'static> {
     /// The frame whose steps are being taken.
     current: usize,
     instances_left: usize,
-    work_left: usize,
+    cost_left: u64,
 }
 
 /// Gives the instance, and an item for each of the program's [exports](crate::load::ExportTree).
@@ -49,19 +49,20 @@ pub(crate) fn instantiate<T>(
     imports: &Imports<T>,
 ) -> Result<(InstanceId, Vec<Exported>)> {
     let root = store.state().add_instance(None);
-    let mut instantiation = Instantiation {
-        store,
-        program,
-        root,
-        frames: Vec::new(),
-        groups: Vec::new(),
-        current: 0,
-        instances_left: MAX_INSTANCES,
-        work_left: MAX_WORK + program.bundle.bytes().len(),
-    };
-    let exports = instantiation.run(imports);
-    instantiation.store.state().exit(root, exports.is_ok());
-    Ok((root, exports?))
+    let exports = entered(&mut store, root, |store| {
+        let mut instantiation = Instantiation {
+            store: store.as_context_mut(),
+            program,
+            root,
+            frames: Vec::new(),
+            groups: Vec::new(),
+            current: 0,
+            instances_left: MAX_INSTANCES,
+            cost_left: MAX_COST + 2 * program.bundle.bytes().len() as u64,
+        };
+        instantiation.run(imports)
+    })?;
+    Ok((root, exports))
 }
 
 impl<'a, T> Instantiation<'a, '_, T> {
@@ -102,7 +103,7 @@ impl<'a, T> Instantiation<'a, '_, T> {
     fn import(&mut self, imports: &'a [(Name, Import<T>)], resources: &[Bound]) -> usize {
         let mut item = |import: &'a Import<T>| match import {
             Import::Func(func, shape) => Item::Host(func, shape),
-            Import::Module(module) => Item::Module(module),
+            Import::Module(module) => Item::Module(module, 0),
             Import::Resource(place) => Item::Resource(resources[*place]),
             Import::Instance(within) => Item::Instance(self.import(within, resources)),
         };
@@ -117,7 +118,7 @@ impl<'a, T> Instantiation<'a, '_, T> {
         let exports = tree.all.iter().enumerate().map(|(number, export)| {
             match groups[number].and_then(|group| self.groups[group].get(&*export.name)) {
                 Some(Item::Lifted(lifted)) => Exported::Func(lifted.clone()),
-                Some(&Item::Module(module)) => Exported::Module(module.clone()),
+                Some(&Item::Module(module, _)) => Exported::Module(module.clone()),
                 Some(Item::Resource(bound)) => Exported::Resource(bound.ty),
                 Some(&Item::Instance(group)) => {
                     groups[export.within.clone()].fill(Some(group));
@@ -162,14 +163,10 @@ impl<'a, T> Instantiation<'a, '_, T> {
         self.frame().core_spaces[CoreSort::Func as usize].push(Extern::Func(*func.func()));
     }
 
-    fn work(&mut self, amount: usize) -> Result<()> {
-        let left = self.work_left.checked_sub(amount);
-        self.work_left =
+    fn count_instance(&mut self, cost: u64) -> Result<()> {
+        let left = self.cost_left.checked_sub(cost);
+        self.cost_left =
             left.ok_or_else(|| limit("the component's instances would have too many items"))?;
-        Ok(())
-    }
-
-    fn count_instance(&mut self) -> Result<()> {
         let left = self.instances_left.checked_sub(1);
         let error =
             || limit(format_args!("the component would make more than {MAX_INSTANCES} instances"));
@@ -195,20 +192,20 @@ impl<'a, T> Instantiation<'a, '_, T> {
                 let frame =
                     (0..outward).try_fold(frame, |frame, _| Some(&self.frames[frame.outer?]));
                 let frame = frame.ok_or_else(|| impossible("an alias that reaches too far"))?;
-                let item = at(&frame.spaces[sort as usize], index)?.clone();
-                self.work(outward as usize).map(|()| item)?
+                at(&frame.spaces[sort as usize], index)?.clone()
             }
             Source::ExportOf { instance, ref name } => {
                 self.member(self.indexed(Sort::Instance, instance)?, name)?
             }
             Source::Resource(key) => Item::Resource(self.store.state().bound(frame.id, key)?),
-            Source::Module(number) => Item::Module(&self.program.modules[number]),
+            Source::Module(number) => {
+                Item::Module(&self.program.modules[number], self.program.costs.modules[number])
+            }
             Source::Component(plan) => Item::Component { plan, outer: self.current },
         })
     }
 
     fn group(&mut self, sources: &'a [(Name, Source)]) -> Result<usize> {
-        self.work(sources.len())?;
         let group = sources
             .iter()
             .map(|(name, source)| Ok((&**name, self.find(source)?)))
@@ -217,7 +214,6 @@ impl<'a, T> Instantiation<'a, '_, T> {
     }
 
     fn bind(&mut self, item: &Item<'a, T>, finder: &Finder) -> Result<()> {
-        self.work(1)?;
         match (finder, item) {
             (Finder::Itself(key), Item::Resource(bound)) => {
                 let id = self.frame().id;
@@ -232,7 +228,6 @@ impl<'a, T> Instantiation<'a, '_, T> {
     }
 
     fn take(&mut self, step: &'a Step) -> Result<()> {
-        self.work(1)?;
         let frame = &self.frames[self.current];
         let id = frame.id;
         match step {
@@ -257,7 +252,7 @@ impl<'a, T> Instantiation<'a, '_, T> {
                 else {
                     return Err(impossible("another item in the place of a component"));
                 };
-                self.count_instance()?;
+                self.count_instance(self.program.costs.plans[plan])?;
                 let (id, arguments) =
                     (self.store.state().add_instance(Some(self.root)), self.group(arguments)?);
                 self.begin(plan, id, Some(outer), arguments);
@@ -344,24 +339,22 @@ impl<'a, T> Instantiation<'a, '_, T> {
         if Arc::ptr_eq(a.0, b.0) && a.1 == b.1 {
             return Ok(());
         }
-        let (state, mut parts) = (self.store.state(), 0);
+        let state = self.store.state();
         let same = &mut |first: Option<Key>, second: Option<Key>| {
-            parts += 1;
             first.map(|key| state.bindings(a.1).type_of(key))
                 == second.map(|key| state.bindings(b.1).type_of(key))
         };
         match a.0.params.agrees(&b.0.params, same) && a.0.results.agrees(&b.0.results, same) {
-            true => self.work(parts),
+            true => Ok(()),
             false => Err(impossible("a call whose two sides have different types")),
         }
     }
 
     fn instantiate_module(&mut self, module: u32, arguments: &HashMap<Name, u32>) -> Result<()> {
-        let &Item::Module(module) = self.indexed(Sort::Module, module)? else {
+        let &Item::Module(module, cost) = self.indexed(Sort::Module, module)? else {
             return Err(impossible("another item in the place of a module"));
         };
-        self.count_instance()?;
-        self.work(module.imports().len())?;
+        self.count_instance(cost)?;
         let imports = module.imports().map(|import| {
             let instance =
                 arguments.get(import.module()).ok_or_else(|| impossible("too few arguments"))?;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use lowbeam::{Bundle, Module, Result};
 
-use crate::load::{self, ExportTree, Outline, Plan};
+use crate::load::{self, Costs, ExportTree, Outline, Plan};
 use crate::shape::ComponentShape;
 
 pub(crate) struct Program {
@@ -14,6 +14,7 @@ pub(crate) struct Program {
     pub modules: Vec<Module>,
     pub shape: ComponentShape,
     pub exports: ExportTree,
+    pub costs: Costs,
 }
 
 impl Program {
@@ -22,9 +23,9 @@ impl Program {
         bundle: Bundle,
         modules: impl FnOnce(&Bundle, &[Range<usize>]) -> Result<Vec<Module>>,
     ) -> Result<Self> {
-        let Outline { plans, modules: places, shape } =
+        let Outline { plans, modules: places, shape, costs } =
             load::outline(bundle.engine(), bundle.bytes())?;
         let (modules, exports) = (modules(&bundle, &places)?, ExportTree::new(&shape.exports));
-        Ok(Program { bundle, plans, modules, shape, exports })
+        Ok(Program { bundle, plans, modules, shape, exports, costs })
     }
 }

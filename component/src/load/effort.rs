@@ -2,7 +2,7 @@
 //!
 //! Types share their parts, so a few bytes can stand for a tree of a million nodes. The validator walks such a tree whenever
 //! an import, an export, an instantiation, an outer alias or a canonical function uses it, and it recurses into nested
-//! declarations. So this weighs each item by the size of its type's tree, and charges that for each of those uses.
+//! declarations. So this weighs each item by the size of its type's tree, names included, and charges that for each of those uses.
 //!
 //! It finds no other fault. Whatever it cannot read or look up weighs nothing, since the validator stops there.
 
@@ -13,16 +13,18 @@ use wasmparser::{
     BinaryReader, CanonicalFunction, ComponentAlias, ComponentDefinedType, ComponentExport,
     ComponentExternName, ComponentExternalKind as Kind, ComponentImport, ComponentInstance,
     ComponentOuterAliasKind, ComponentType, ComponentTypeRef, ComponentValType, CoreType, Encoding,
-    Instance, Payload, SectionLimited, TypeBounds,
+    Instance, ModuleTypeDeclaration, Payload, SectionLimited, TypeBounds,
 };
 
 use crate::error::limit;
 
 /// The weight that may be charged in all, and how much more for each byte of the binary.
-const ALLOWANCE: u64 = 1 << 23;
-const PER_BYTE: u64 = 4;
-/// The validator allows no deeper type.
-const MAX_NESTING: usize = 100;
+const ALLOWANCE: u64 = 1 << 21;
+const PER_BYTE: u64 = 1;
+/// A name weighs one for each of these.
+const BYTES_PER_NODE: u64 = 16;
+/// The validator allows a value's type 100 levels. It has no limit for other types, and panics past 127.
+const MAX_DEPTH: usize = 120;
 
 const COMPONENT_TYPE: u8 = 0x41;
 const INSTANCE_TYPE: u8 = 0x42;
@@ -33,12 +35,25 @@ type Exports = Option<usize>;
 #[derive(Clone, Copy, Default)]
 struct Weight {
     total: u64,
+    depth: usize,
     /// Those of an instance or a component, or of the type of one.
     exports: Exports,
 }
 
 fn leaf(total: u64) -> Weight {
-    Weight { total, exports: None }
+    Weight { total, depth: 1, exports: None }
+}
+
+fn name_weight(name: &str) -> u64 {
+    name.len() as u64 / BYTES_PER_NODE
+}
+
+impl Weight {
+    /// The same with one more member.
+    fn with(self, name: &str, member: Weight) -> Weight {
+        let total = self.total.saturating_add(member.total).saturating_add(name_weight(name));
+        Weight { total, depth: self.depth.max(member.depth + 1), ..self }
+    }
 }
 
 /// A component, or the declarations of a type.
@@ -48,7 +63,7 @@ struct Scope<'a> {
     spaces: [Vec<Weight>; 6],
     exports: HashMap<&'a str, Weight>,
     /// That of its imports and exports.
-    total: u64,
+    weight: Weight,
 }
 
 enum Stop {
@@ -71,6 +86,9 @@ pub(super) struct Effort<'a> {
     module: Option<u64>,
     /// Core types have no space here: each counts as the heaviest so far.
     core_type: u64,
+    /// The modules and components that have ended.
+    ended: u64,
+    deepest: usize,
     spent: u64,
     allowance: u64,
 }
@@ -83,22 +101,31 @@ impl<'a> Effort<'a> {
             exports: Vec::new(),
             module: None,
             core_type: 0,
+            ended: 0,
+            deepest: 0,
             spent: 0,
             allowance,
         }
     }
 
-    pub fn charge(&mut self, binary: &'a [u8], payload: &Payload<'a>) -> Result<()> {
-        let offset = payload.as_section().map_or(0, |(_, range)| range.start);
-        match self.weigh(binary, payload) {
-            Err(Stop::TooDeep) => Err(limit(format_args!(
-                "types are nested too deeply (in the section at offset {offset:#x})"
-            ))),
-            _ if self.spent <= self.allowance => Ok(()),
-            _ => Err(limit(format_args!(
-                "the component's types are too large to check (in the section at offset {offset:#x})"
-            ))),
+    /// Gives the weight of the payload's uses of types.
+    pub fn charge(&mut self, binary: &'a [u8], payload: &Payload<'a>) -> Result<u64> {
+        let mut offset = payload.as_section().map_or(0, |(_, range)| range.start);
+        if let Payload::End(end) = payload {
+            // At each end the validator copies a list of all those before.
+            (offset, self.ended) = (*end, self.ended + 1);
+            self.spend(leaf(self.ended));
         }
+        let before = self.spent;
+        let outcome = self.weigh(binary, payload);
+        let fault = if matches!(outcome, Err(Stop::TooDeep)) || self.deepest > MAX_DEPTH {
+            "types are nested too deeply"
+        } else if self.spent > self.allowance {
+            "the component's types are too large to check"
+        } else {
+            return Ok(self.spent - before);
+        };
+        Err(limit(format_args!("{fault} (in the section at offset {offset:#x})")))
     }
 
     fn weigh(&mut self, binary: &'a [u8], payload: &Payload<'a>) -> Read<()> {
@@ -107,7 +134,10 @@ impl<'a> Effort<'a> {
             (Payload::ImportSection(items), Some(weight)) => {
                 *weight += items.range().end - items.range().start
             }
-            (Payload::ExportSection(items), Some(weight)) => *weight += u64::from(items.count()),
+            (Payload::ExportSection(items), Some(weight)) => {
+                let size = items.range().end - items.range().start;
+                *weight += u64::from(items.count()) + size / BYTES_PER_NODE
+            }
             (Payload::End(_), module @ Some(_)) => {
                 let weight = leaf(module.take().unwrap_or(0));
                 self.add(Kind::Module, weight);
@@ -151,12 +181,14 @@ impl<'a> Effort<'a> {
     }
 
     fn close(&mut self) -> Weight {
-        let Scope { exports, total, .. } = self.scopes.pop().unwrap_or_default();
+        let Scope { exports, weight, .. } = self.scopes.pop().unwrap_or_default();
         self.exports.push(exports);
-        Weight { total: total.saturating_add(1), exports: Some(self.exports.len() - 1) }
+        let (total, depth) = (weight.total.saturating_add(1), weight.depth.max(1));
+        Weight { total, depth, exports: Some(self.exports.len() - 1) }
     }
 
     fn add(&mut self, kind: Kind, weight: Weight) {
+        self.deepest = self.deepest.max(weight.depth);
         self.scope().spaces[kind as usize].push(weight);
     }
 
@@ -173,13 +205,17 @@ impl<'a> Effort<'a> {
         weight
     }
 
-    /// An import, or with a name an export.
-    fn declare(&mut self, kind: Kind, export: Option<&'a str>, weight: Weight) {
+    /// An import or an export.
+    fn declare(&mut self, kind: Kind, name: &str, weight: Weight) {
         self.spend(weight);
         self.add(kind, weight);
         let scope = self.scope();
-        scope.total = scope.total.saturating_add(weight.total);
-        scope.exports.extend(export.map(|name| (name, weight)));
+        scope.weight = scope.weight.with(name, weight);
+    }
+
+    fn declare_export(&mut self, kind: Kind, name: &'a str, weight: Weight) {
+        self.declare(kind, name, weight);
+        self.scope().exports.insert(name, weight);
     }
 
     fn described(&self, ty: ComponentTypeRef) -> Weight {
@@ -194,12 +230,14 @@ impl<'a> Effort<'a> {
     }
 
     /// That of a type with these members.
-    fn sum(&self, members: impl IntoIterator<Item = Option<ComponentValType>>) -> Weight {
-        let weights = members.into_iter().map(|member| match member {
-            Some(ComponentValType::Type(index)) => self.get(0, Kind::Type, index).total,
-            _ => 1,
-        });
-        leaf(weights.fold(1, u64::saturating_add))
+    fn sum(
+        &self,
+        members: impl IntoIterator<Item = (&'a str, Option<ComponentValType>)>,
+    ) -> Weight {
+        members.into_iter().fold(leaf(1), |sum, (name, member)| match member {
+            Some(ComponentValType::Type(index)) => sum.with(name, self.get(0, Kind::Type, index)),
+            _ => sum.with(name, leaf(1)),
+        })
     }
 
     fn ty(&mut self, reader: &mut BinaryReader<'a>, depth: usize) -> Read<()> {
@@ -211,20 +249,23 @@ impl<'a> Effort<'a> {
             let weight = self.close();
             declared.map(|()| weight)?
         } else {
+            let named = |&(name, ty)| (name, Some(ty));
             match reader.read()? {
                 ComponentType::Func(func) => {
-                    self.sum(func.params.iter().map(|&(_, ty)| Some(ty)).chain([func.result]))
+                    self.sum(func.params.iter().map(named).chain([("", func.result)]))
                 }
-                ComponentType::Defined(Record(fields)) => {
-                    self.sum(fields.iter().map(|&(_, ty)| Some(ty)))
-                }
+                ComponentType::Defined(Record(fields)) => self.sum(fields.iter().map(named)),
                 ComponentType::Defined(Variant(cases)) => {
-                    self.sum(cases.iter().map(|case| case.ty))
+                    self.sum(cases.iter().map(|case| (case.name, case.ty)))
                 }
-                ComponentType::Defined(Tuple(fields)) => self.sum(fields.iter().copied().map(Some)),
-                ComponentType::Defined(List(ty) | Option(ty)) => self.sum([Some(ty)]),
-                ComponentType::Defined(Result { ok, err }) => self.sum([ok, err]),
-                ComponentType::Defined(Flags(names) | Enum(names)) => leaf(1 + names.len() as u64),
+                ComponentType::Defined(Tuple(fields)) => {
+                    self.sum(fields.iter().map(|&ty| ("", Some(ty))))
+                }
+                ComponentType::Defined(List(ty) | Option(ty)) => self.sum([("", Some(ty))]),
+                ComponentType::Defined(Result { ok, err }) => self.sum([("", ok), ("", err)]),
+                ComponentType::Defined(Flags(names) | Enum(names)) => {
+                    self.sum(names.iter().map(|&name| (name, None)))
+                }
                 _ => leaf(1),
             }
         };
@@ -233,7 +274,7 @@ impl<'a> Effort<'a> {
     }
 
     fn declarations(&mut self, reader: &mut BinaryReader<'a>, depth: usize) -> Read<()> {
-        if depth > MAX_NESTING {
+        if depth > MAX_DEPTH {
             return Err(Stop::TooDeep);
         }
         for _ in 0..reader.read_var_u32()? {
@@ -245,7 +286,7 @@ impl<'a> Effort<'a> {
                 4 => {
                     let (name, ty): (ComponentExternName<'a>, ComponentTypeRef) =
                         (reader.read()?, reader.read()?);
-                    self.declare(ty.kind(), Some(name.name), self.described(ty));
+                    self.declare_export(ty.kind(), name.name, self.described(ty));
                 }
                 _ => return Err(Stop::Unreadable),
             }
@@ -255,7 +296,14 @@ impl<'a> Effort<'a> {
 
     fn core_type(&mut self, ty: CoreType<'a>) {
         if let CoreType::Module(declarations) = ty {
-            self.core_type = self.core_type.max(1 + declarations.len() as u64);
+            let weights = declarations.iter().map(|declaration| match declaration {
+                ModuleTypeDeclaration::Import(import) => {
+                    1 + name_weight(import.module) + name_weight(import.name)
+                }
+                ModuleTypeDeclaration::Export { name, .. } => 1 + name_weight(name),
+                _ => 1,
+            });
+            self.core_type = self.core_type.max(1 + weights.sum::<u64>());
         }
     }
 
@@ -274,9 +322,9 @@ impl<'a> Effort<'a> {
             ComponentInstance::FromExports(items) => {
                 self.scopes.push(Scope::default());
                 for item in items {
-                    self.declare(
+                    self.declare_export(
                         item.kind,
-                        Some(item.name.name),
+                        item.name.name,
                         self.get(1, item.kind, item.index),
                     );
                 }
@@ -300,6 +348,8 @@ impl<'a> Effort<'a> {
                     ComponentOuterAliasKind::Type => Kind::Type,
                     ComponentOuterAliasKind::CoreType => return,
                 };
+                // An instantiation goes outward a step at a time.
+                self.spend(leaf(u64::from(count).min(self.scopes.len() as u64)));
                 let weight = self.spend(self.get(count, kind, index));
                 self.add(kind, weight);
             }
@@ -321,11 +371,11 @@ impl<'a> Effort<'a> {
     }
 
     fn import(&mut self, import: ComponentImport<'a>) {
-        self.declare(import.ty.kind(), None, self.described(import.ty));
+        self.declare(import.ty.kind(), import.name.name, self.described(import.ty));
     }
 
     fn export(&mut self, ComponentExport { name, kind, index, ty }: ComponentExport<'a>) {
         let own = self.spend(self.get(0, kind, index));
-        self.declare(kind, Some(name.name), ty.map_or(own, |ty| self.described(ty)));
+        self.declare_export(kind, name.name, ty.map_or(own, |ty| self.described(ty)));
     }
 }

@@ -11,7 +11,7 @@ mod sections;
 mod shapes;
 
 pub(crate) use exports::ExportTree;
-pub(crate) use parse::{Outline, outline};
+pub(crate) use parse::{Costs, Outline, outline};
 pub(crate) use plan::{
     CanonOptions, CoreSort, Encoding, Finder, Intrinsic, Plan, Sort, Source, Step,
 };

@@ -20,6 +20,40 @@ pub(crate) struct Outline {
     /// Where each module is in the binary.
     pub modules: Vec<Range<usize>>,
     pub shape: ComponentShape,
+    pub costs: Costs,
+}
+
+/// For each plan and each module, a measure of the time and the memory that one instance of it takes.
+#[derive(Default)]
+pub(crate) struct Costs {
+    pub plans: Vec<u64>,
+    pub modules: Vec<u64>,
+}
+
+/// What a section adds to that by its size. Code is shared, and data is only copied.
+fn cost_of(payload: &Payload) -> u64 {
+    let size = payload.as_section().map_or(0, |(_, range)| range.end - range.start);
+    match payload {
+        Payload::CodeSectionStart { .. }
+        | Payload::CustomSection(_)
+        | Payload::ModuleSection { .. }
+        | Payload::ComponentSection { .. } => 0,
+        Payload::DataSection(segments) => size.min(segments.count().into()) + size / 64,
+        _ => size / 2,
+    }
+}
+
+/// The parser lets a module or a component within another end early, if the whole binary does.
+fn check_extent(payload: &Payload, binary: &[u8]) -> Result<()> {
+    match payload {
+        Payload::ModuleSection { unchecked_range: place, .. }
+        | Payload::ComponentSection { unchecked_range: place, .. }
+            if place.end > binary.len() as u64 =>
+        {
+            Err(invalid(format_args!("unexpected end-of-file (at offset {:#x})", binary.len())))
+        }
+        _ => Ok(()),
+    }
 }
 
 pub(crate) fn outline(engine: &Engine, binary: &[u8]) -> Result<Outline> {
@@ -42,13 +76,19 @@ pub(crate) fn outline(engine: &Engine, binary: &[u8]) -> Result<Outline> {
     let (mut shapes, mut plans, mut modules) = (Shapes::new(engine), Vec::new(), Vec::new());
     // The components that have begun and not ended, and whether a module has within the last.
     let (mut open, mut is_in_module) = (Vec::<Planner>::new(), false);
-    let mut effort = Effort::new(binary.len());
+    let (mut effort, mut costs) = (Effort::new(binary.len()), Costs::default());
     for payload in parser.parse_all(binary) {
         let payload = payload.map_err(refusal)?;
+        check_extent(&payload, binary)?;
+        let cost = cost_of(&payload) + effort.charge(binary, &payload)?;
+        let account = match is_in_module {
+            true => costs.modules.last_mut(),
+            false => open.last_mut().map(|planner| &mut planner.cost),
+        };
+        account.into_iter().for_each(|total| *total += cost);
         if let Payload::CodeSectionEntry(_) | Payload::DataSection(_) = payload {
             continue;
         }
-        effort.charge(binary, &payload)?;
         let counts = validator.types(0).filter(|_| !is_in_module).map(Counts::of);
         let valid = validator.payload(&payload).map_err(refusal)?;
         match (payload, open.last_mut()) {
@@ -59,16 +99,18 @@ pub(crate) fn outline(engine: &Engine, binary: &[u8]) -> Result<Outline> {
             (Payload::ModuleSection { unchecked_range: place, .. }, Some(planner)) => {
                 planner.steps.push(Step::Add(Sort::Module, Source::Module(modules.len())));
                 modules.push(place.start as usize..place.end as usize);
+                costs.modules.push(0);
                 is_in_module = true;
             }
             (payload, _) if is_in_module => is_in_module = !matches!(payload, Payload::End(_)),
             (Payload::End(_), _) => {
                 let ended = open.pop().expect("one is open");
+                costs.plans.push(ended.cost);
                 let Some(outer) = open.last_mut() else {
                     let wasmparser::ValidPayload::End(types) = valid else { break };
                     let shape = ended.shape(&mut shapes, types.as_ref())?;
                     plans.push(ended.steps);
-                    return Ok(Outline { plans, modules, shape });
+                    return Ok(Outline { plans, modules, shape, costs });
                 };
                 outer.steps.push(Step::Add(Sort::Component, Source::Component(plans.len())));
                 plans.push(ended.steps);

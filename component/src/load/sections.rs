@@ -39,6 +39,7 @@ fn next(count: &mut u32) -> u32 {
 #[derive(Default)]
 pub(super) struct Planner {
     pub steps: Plan,
+    pub cost: u64,
     imports: Vec<Name>,
     exports: Vec<Name>,
     /// The resources that the steps bind, and the types of instances whose resources are all among those.

@@ -6,7 +6,7 @@ mod resource;
 mod value;
 
 pub(crate) use item::{ComponentShape, FuncShape, ItemShape, Items, ModuleShape, Name};
-pub(crate) use names::best_match;
+pub(crate) use names::{best_match, track};
 pub use resource::ResourceType;
 pub(crate) use resource::{Bindings, Bound, Key, ResourceIndex};
 pub use value::{Form, Shape};

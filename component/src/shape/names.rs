@@ -3,7 +3,7 @@
 use semver::Version;
 
 /// The name without its version, the part of that which a compatible one shares, and the version.
-fn track(name: &str) -> Option<((&str, u64, u64), Version)> {
+pub(crate) fn track(name: &str) -> Option<((&str, u64, u64), Version)> {
     let (interface, version) = name.split_once('@')?;
     let version = Version::parse(version).ok().filter(|version| version.pre.is_empty())?;
     match (version.major, version.minor) {

@@ -36,7 +36,6 @@ pub(crate) struct InstanceId(pub(super) u32);
 #[derive(Clone, Copy, PartialEq)]
 enum Status {
     Idle,
-    /// A panic leaves it so for ever.
     Running,
     Failed,
 }
@@ -66,14 +65,15 @@ pub(crate) struct State {
     pub(super) definitions: Vec<Definition>,
     pub(super) handles: Handles,
     pub(super) loans: Vec<Loan>,
+    pub(super) running_calls: usize,
 }
 
 impl State {
-    /// With no `root`, it is one itself, and is running.
+    /// With no `root`, it is one itself.
     pub fn add_instance(&mut self, root: Option<InstanceId>) -> InstanceId {
         let id = InstanceId(self.instances.len() as u32);
         let (root, bindings) = (root.unwrap_or(id), Arc::default());
-        self.instances.push(Instance { root, status: Status::Running, may_leave: true, bindings });
+        self.instances.push(Instance { root, status: Status::Idle, may_leave: true, bindings });
         self.handles.add_table();
         id
     }
@@ -89,12 +89,13 @@ impl State {
         &mut self.instance(root).status
     }
 
-    /// Begins a call from the host.
+    /// Begins a call from the host, or an instantiation.
     #[inline]
     pub fn enter(&mut self, id: InstanceId) -> Result<()> {
         let reason = match self.status(id) {
             status @ Status::Idle => {
                 *status = Status::Running;
+                self.running_calls += 1;
                 return Ok(());
             }
             Status::Running => "a call into it has not returned",
@@ -106,9 +107,10 @@ impl State {
         ))
     }
 
-    /// Ends that call, or an instantiation.
+    /// Ends that.
     #[inline]
     pub fn exit(&mut self, id: InstanceId, has_succeeded: bool) {
+        self.running_calls -= 1;
         *self.status(id) = if has_succeeded { Status::Idle } else { Status::Failed };
     }
 

@@ -88,7 +88,7 @@ impl State {
         Ok(rep)
     }
 
-    /// Makes a handle that must be gone when the call ends. The result is its index and serial.
+    /// Makes a handle that must be gone when the call ends, if there is one. The result is its index and serial.
     pub fn borrow(
         &mut self,
         holder: Holder,
@@ -96,7 +96,9 @@ impl State {
         rep: u32,
     ) -> Result<(u32, u64)> {
         let (index, serial) = self.handles.insert(holder, resource, rep, false)?;
-        self.note(Loan { holder, index, serial, is_lender: false })?;
+        if self.running_calls > 0 {
+            self.note(Loan { holder, index, serial, is_lender: false })?;
+        }
         Ok((index, serial))
     }
 

@@ -13,7 +13,7 @@ use crate::state::{AnyStore, Holder, State, StoreId};
 /// A handle that the host holds in a store, to a resource of a guest's or of its own.
 ///
 /// If it owns the resource, give it to a guest or [drop](Self::resource_drop) it: otherwise it lasts as long as the store.
-/// A borrow ends with the host function that was given it. To use a copy after any of those is an error.
+/// A borrow ends with the host function that was given it or made it, and any other must be dropped too. To use a copy after any of those is an error.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct ResourceAny {
     store: StoreId,

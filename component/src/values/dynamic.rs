@@ -212,60 +212,82 @@ impl Val {
         shape: &Shape,
         bytes: &[u8],
     ) -> Result<Vec<Val>> {
-        shape.members.iter().map(|field| Val::lift_member(guest, field, bytes)).collect()
-    }
-
-    fn lift_member(guest: &mut Lifter<'_>, member: &Member, bytes: &[u8]) -> Result<Val> {
-        guest.allocate(size_of::<Val>())?;
-        Val::lift(guest, &member.shape, &bytes[member.offset..])
-    }
-
-    fn lift(guest: &mut Lifter<'_>, shape: &Shape, bytes: &[u8]) -> Result<Val> {
-        fn name(guest: &mut Lifter<'_>, member: &Member) -> Result<String> {
-            guest
-                .allocate(size_of::<String>() + member.name.len())
-                .map(|()| member.name.to_string())
+        guest.allocate(shape.members.len() * size_of::<Val>())?;
+        let mut fields = Vec::with_capacity(shape.members.len());
+        for field in &shape.members {
+            fields.push(Val::lift(guest, &field.shape, &bytes[field.offset..])?);
         }
-        macro_rules! lift {
+        Ok(fields)
+    }
+
+    /// This recurses on what a guest has left of the stack. So each form has a function, whose frame holds only what it needs.
+    #[inline]
+    fn lift(guest: &mut Lifter<'_>, shape: &Shape, bytes: &[u8]) -> Result<Val> {
+        macro_rules! lifter {
             ($($typed:ident)*; $($arms:tt)*) => {
                 match shape.form {
-                    $(Form::$typed => Val::$typed(Lift::lift(guest, shape, bytes)?),)*
+                    $(Form::$typed => |guest, shape, bytes| Lift::lift(guest, shape, bytes).map(Val::$typed),)*
                     $($arms)*
                 }
             };
         }
-        Ok(lift! {
+        let lift: fn(&mut Lifter<'_>, &Shape, &[u8]) -> Result<Val> = lifter! {
             Bool S8 U8 S16 U16 S32 U32 S64 U64 Float32 Float64 Char String;
-            Form::Own | Form::Borrow => Val::Resource(Lift::lift(guest, shape, bytes)?),
-            Form::List => {
-                let all = guest.elements::<Val>(shape, bytes)?.chunks_exact(shape.element().size);
-                let mut elements = Vec::with_capacity(all.len());
-                for bytes in all {
-                    elements.push(Val::lift(guest, shape.element(), bytes)?);
-                }
-                Val::List(elements)
-            }
-            Form::Tuple => Val::Tuple(Val::lift_fields(guest, shape, bytes)?),
-            Form::Record => {
-                let field = |field| Ok((name(guest, field)?, Val::lift_member(guest, field, bytes)?));
-                Val::Record(shape.members.iter().map(field).collect::<Result<_>>()?)
-            }
-            Form::Flags => {
-                let bits = guest.flags(shape, bytes);
-                let set = shape.members.iter().enumerate().filter(|(bit, _)| bits >> bit & 1 == 1);
-                Val::Flags(set.map(|(_, flag)| name(guest, flag)).collect::<Result<_>>()?)
-            }
-            form @ (Form::Variant | Form::Enum | Form::Option | Form::Result) => {
-                let index = guest.case(shape, bytes)?;
-                let case = &shape.members[index];
-                let payload = (!case.shape.is_unit()).then(|| Val::lift_member(guest, case, bytes).map(Box::new));
-                match (form, payload.transpose()?) {
-                    (Form::Variant, payload) => Val::Variant(name(guest, case)?, payload),
-                    (Form::Enum, _) => Val::Enum(name(guest, case)?),
-                    (Form::Option, payload) => Val::Option(payload),
-                    (_, payload) => Val::Result(if index == 0 { Ok(payload) } else { Err(payload) }),
-                }
-            }
+            Form::Own | Form::Borrow => |guest, shape, bytes| Lift::lift(guest, shape, bytes).map(Val::Resource),
+            Form::Tuple => |guest, shape, bytes| Val::lift_fields(guest, shape, bytes).map(Val::Tuple),
+            Form::List => Val::lift_list,
+            Form::Record => Val::lift_record,
+            Form::Flags => Val::lift_flags,
+            Form::Variant | Form::Enum | Form::Option | Form::Result => Val::lift_case,
+        };
+        lift(guest, shape, bytes)
+    }
+
+    fn lift_list(guest: &mut Lifter<'_>, shape: &Shape, bytes: &[u8]) -> Result<Val> {
+        let all = guest.elements::<Val>(shape, bytes)?.chunks_exact(shape.element().size);
+        let mut elements = Vec::with_capacity(all.len());
+        for bytes in all {
+            elements.push(Val::lift(guest, shape.element(), bytes)?);
+        }
+        Ok(Val::List(elements))
+    }
+
+    fn lift_record(guest: &mut Lifter<'_>, shape: &Shape, bytes: &[u8]) -> Result<Val> {
+        guest.allocate(shape.members.len() * size_of::<Val>())?;
+        let mut fields = Vec::with_capacity(shape.members.len());
+        for field in &shape.members {
+            let value = Val::lift(guest, &field.shape, &bytes[field.offset..])?;
+            fields.push((copy_name(guest, field)?, value));
+        }
+        Ok(Val::Record(fields))
+    }
+
+    fn lift_flags(guest: &mut Lifter<'_>, shape: &Shape, bytes: &[u8]) -> Result<Val> {
+        let bits = guest.flags(shape, bytes);
+        let mut set = Vec::with_capacity(bits.count_ones() as usize);
+        for (_, flag) in shape.members.iter().enumerate().filter(|(bit, _)| bits >> bit & 1 == 1) {
+            set.push(copy_name(guest, flag)?);
+        }
+        Ok(Val::Flags(set))
+    }
+
+    fn lift_case(guest: &mut Lifter<'_>, shape: &Shape, bytes: &[u8]) -> Result<Val> {
+        let index = guest.case(shape, bytes)?;
+        let (case, mut payload) = (&shape.members[index], None);
+        if !case.shape.is_unit() {
+            guest.allocate(size_of::<Val>())?;
+            payload = Some(Box::new(Val::lift(guest, &case.shape, &bytes[case.offset..])?));
+        }
+        Ok(match shape.form {
+            Form::Variant => Val::Variant(copy_name(guest, case)?, payload),
+            Form::Enum => Val::Enum(copy_name(guest, case)?),
+            Form::Option => Val::Option(payload),
+            _ => Val::Result(if index == 0 { Ok(payload) } else { Err(payload) }),
         })
     }
+}
+
+fn copy_name(guest: &mut Lifter<'_>, member: &Member) -> Result<String> {
+    guest.allocate(size_of::<String>() + member.name.len())?;
+    Ok(member.name.to_string())
 }

@@ -132,3 +132,51 @@ fn a_call_that_is_dropped_closes_its_instance() {
     assert!(poll(pin!(run.call_async(&mut store, ("quiet",)))).is_pending());
     assert_trap(finish(run.call_async(&mut store, ("again",))).0, Trap::CannotEnterComponent);
 }
+
+thread_local!(static LOCAL: std::cell::Cell<u8> = const { std::cell::Cell::new(0) });
+
+/// Asserts that its caller, into which it is inlined, finds the variables of the thread that it is running on.
+#[inline(always)]
+fn use_a_thread_local() {
+    #[inline(never)]
+    fn check(used: usize) {
+        assert_eq!(used, LOCAL.with(|local| std::hint::black_box(local).as_ptr().addr()));
+    }
+    check(LOCAL.with(|local| local.as_ptr().addr()));
+}
+
+#[test]
+fn no_code_of_the_hosts_keeps_a_threads_variables_across_a_pause() {
+    #[derive(lowbeam_component::ComponentType, Lower)]
+    #[component(record)]
+    struct Noisy {
+        text: &'static str,
+    }
+    impl Drop for Noisy {
+        #[inline(always)]
+        fn drop(&mut self) {
+            use_a_thread_local();
+        }
+    }
+    let mut linker = Linker::new(&engine_with(|config| config.consume_fuel(true)));
+    let make = |_: lowbeam::StoreContextMut<'_, ()>, ()| {
+        use_a_thread_local();
+        Ok((Noisy { text: "made" },))
+    };
+    linker.root().func_wrap("make", make).unwrap();
+    let component = compile(
+        linker.engine(),
+        r#"(component LIBC (type $own (record (field "text" string))) (import "noisy" (type $noisy (eq $own)))
+             (import "make" (func $make (result $noisy))) (core func $make (canon lower (func $make) OPTIONS))
+             (func (export "run") (param "place" u32) (canon lift (core func $make))))"#,
+    );
+    let mut store = Store::new(linker.engine(), ());
+    store.set_fuel(u64::MAX).unwrap();
+    let instance = linker.instantiate(&mut store, &component).unwrap();
+    let run = instance.get_typed_func::<(u32,), ()>(&store, "run").unwrap();
+    store.fuel_async_yield_interval(Some(1)).unwrap();
+    let mut future = pin!(run.call_async(&mut store, (0,)));
+    // This thread stays, so the next one's variables are elsewhere.
+    assert!(poll(future.as_mut()).is_pending());
+    finish(future).0.unwrap();
+}

@@ -160,3 +160,49 @@ fn types_cannot_nest_without_end() {
     let binary = [b"\0asm\x0d\0\x01\0\x07", &size[..], &types].concat();
     assert_error(Component::new(&Engine::default(), binary), Limit, "nested too deeply");
 }
+
+#[test]
+fn a_chain_of_instances_cannot_be_deeper_than_the_validator_can_count() {
+    for (first, link) in [
+        ("(instance $0)", r#"(instance $NEXT (export "a" (instance $LAST)))"#),
+        ("(type $0 (instance))", r#"(type $NEXT (instance (export "a" (instance (type $LAST)))))"#),
+        ("(component $0)", r#"(component $NEXT (export "a" (component $LAST)))"#),
+    ] {
+        let chain = |length: u32| {
+            let link =
+                |n: u32| link.replace("NEXT", &(n + 1).to_string()).replace("LAST", &n.to_string());
+            let links: String = (0..length).map(link).collect();
+            Component::new(&Engine::default(), format!("(component {first} {links})"))
+        };
+        chain(100).unwrap();
+        assert_error(chain(130), Limit, "nested too deeply");
+    }
+}
+
+#[test]
+fn a_module_or_a_component_within_must_be_whole() {
+    for within in [b"\x01\x64\0asm\x01\0\0\0", b"\x04\x64\0asm\x0d\0\x01\0"] {
+        let binary = [&b"\0asm\x0d\0\x01\0"[..], within].concat();
+        assert_error(Component::validate(&Engine::default(), &binary), Invalid, "end-of-file");
+    }
+}
+
+#[test]
+fn long_names_and_many_components_count_as_the_validators_work() {
+    let name = "a".repeat(99_000);
+    let imports: String =
+        (0..500).map(|n| format!(r#"(import "i{n}" (instance (type $t)))"#)).collect();
+    for fields in [
+        format!(
+            r#"(type $t (instance (export "r" (type (sub resource))) (export "{name}" (func)))) {imports}"#
+        ),
+        format!(r#"(type $t (instance (export "f" (func (param "{name}" u8))))) {imports}"#),
+        format!("(component {})", "(component)".repeat(1000)).repeat(5),
+    ] {
+        assert_error(
+            Component::new(&Engine::default(), format!("(component {fields})")),
+            Limit,
+            "too large to check",
+        );
+    }
+}

@@ -216,3 +216,26 @@ fn a_table_keeps_types_apart_and_parents_alive() {
     assert_eq!(table.push_child((), &stale).unwrap_err(), NotPresent);
     assert_eq!((table.delete(parent).unwrap().as_str(), table.is_empty()), ("parent", true));
 }
+
+#[test]
+fn borrows_that_the_host_makes_between_calls_do_not_pile_up() {
+    let (mut store, instance) = user();
+    lowbeam_component::set_max_handles(&mut store, 10);
+    for _ in 0..100 {
+        let file = Handle::new_borrow(7).try_into_resource_any(&mut store).unwrap();
+        call::<_, ()>(&mut store, instance, "use", (file,)).unwrap();
+        file.resource_drop(&mut store).unwrap();
+    }
+}
+
+#[test]
+fn a_panic_ends_the_loans_of_its_call() {
+    let mut linker = Linker::<Log>::new(&Engine::default());
+    linker.root().resource("file", ResourceType::host::<File>(), |_, _| Ok(())).unwrap();
+    linker.root().func_wrap::<_, (Handle,), ()>("see", |_, _| panic!("in the host")).unwrap();
+    let (mut store, instance) = link(&linker, Log::default(), USER);
+    let file = Handle::new_own(7).try_into_resource_any(&mut store).unwrap();
+    let lend = std::panic::AssertUnwindSafe(|| call::<_, ()>(&mut store, instance, "use", (file,)));
+    assert!(std::panic::catch_unwind(lend).is_err());
+    file.resource_drop(&mut store).unwrap();
+}
