@@ -124,10 +124,15 @@ impl Patience {
             result => result?,
         };
         if self.is_async && ready == 0 && limit != Some(Duration::ZERO) {
-            // Several calls may wait on one descriptor, and each needs a number of its own for that.
-            let own =
-                interests.iter().map(|&(fd, interest)| Ok((fd.try_clone_to_owned()?, interest)));
-            self.wanted.set(Some(Wait::Ready(own.collect::<Result<_>>()?, limit)));
+            // Several calls may wait on one descriptor, and each needs a number of its own for that. Without one it asks again soon.
+            let own = interests
+                .iter()
+                .map(|&(fd, interest)| Some((fd.try_clone_to_owned().ok()?, interest)));
+            let soon = limit.unwrap_or(Duration::MAX).min(EpochDeadline::POLL_INTERVAL);
+            self.wanted.set(Some(match own.collect() {
+                Some(own) => Wait::Ready(own, limit),
+                None => Wait::Ready(Vec::new(), Some(soon)),
+            }));
             return Err(Errno::DEADLINE);
         }
         Ok(polled.iter().map(PollFd::revents).collect())

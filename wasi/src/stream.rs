@@ -52,7 +52,11 @@ impl Reader {
     }
 }
 
-pub(crate) struct Writer(Box<dyn Write + Send>);
+pub(crate) struct Writer {
+    sink: Box<dyn Write + Send>,
+    /// The flush after its last write would have blocked.
+    owes_flush: bool,
+}
 
 impl Stream {
     pub fn reader(reader: impl Read + Send + 'static) -> Stream {
@@ -65,7 +69,10 @@ impl Stream {
 
     pub fn writer(writer: impl Write + Send + 'static) -> Stream {
         let worker = (!is_in_memory(&writer)).then(Arc::default);
-        Stream::Writer { writer: Arc::new(Writer(Box::new(writer)).into()), worker }
+        Stream::Writer {
+            writer: Arc::new(Writer { sink: Box::new(writer), owes_flush: false }.into()),
+            worker,
+        }
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -123,20 +130,33 @@ impl Stream {
                         let (buffers, patience) = ([IoSlice::new(&bytes)], Patience::new(deadline));
                         let buffers = if bytes.is_empty() { &[][..] } else { &buffers };
                         SizeLimit::current()
-                            .guard(|| write_and_flush(&mut lock(&writer).0, buffers, &patience))
+                            .guard(|| write_and_flush(&mut lock(&writer), buffers, &patience))
                     }
                 }),
             Stream::Writer { writer, .. } => {
-                patience.settle(write_and_flush(&mut lock(writer).0, buffers, patience))
+                patience.settle(write_and_flush(&mut lock(writer), buffers, patience))
             }
         }
+    }
+
+    /// Tries again a flush that would have blocked. Such a writer does not block, so this thread may use it.
+    #[cfg(feature = "p2")]
+    pub fn catch_up(&self) -> Result {
+        let Stream::Writer { writer, .. } = self else { return Ok(()) };
+        // Whoever has it is about to flush.
+        let Some(mut writer) = try_lock(writer).filter(|writer| writer.owes_flush) else {
+            return Ok(());
+        };
+        let flushed = SizeLimit::current().guard(|| writer.sink.flush()).map_err(Errno::from);
+        writer.owes_flush = matches!(flushed, Err(Errno::AGAIN | Errno::INTR));
+        if writer.owes_flush { Err(Errno::AGAIN) } else { flushed }
     }
 }
 
 impl Drop for Writer {
     fn drop(&mut self) {
         // A buffered writer tries once more to write what the limit on file size refused.
-        SizeLimit::current().guard(|| self.0 = Box::new(io::sink()));
+        SizeLimit::current().guard(|| self.sink = Box::new(io::sink()));
     }
 }
 
@@ -147,10 +167,10 @@ fn at_most(len: usize, moved: Result<usize>) -> Result<usize> {
 
 /// Like `writev`, this reports a failed write only if nothing was written. A writer's own
 /// `write_vectored` may stop after one buffer, which simple guests do not expect.
-fn write_and_flush(writer: &mut impl Write, buffers: &[IoSlice], patience: &Patience) -> Outcome {
+fn write_and_flush(writer: &mut Writer, buffers: &[IoSlice], patience: &Patience) -> Outcome {
     let mut total = 0;
     for buffer in buffers {
-        let written = match at_most(buffer.len(), patience.retry(|| writer.write(buffer))) {
+        let written = match at_most(buffer.len(), patience.retry(|| writer.sink.write(buffer))) {
             Ok(0) if total == 0 => return Ok(Err(Errno::NOSPC)),
             Err(errno) if total == 0 => return Ok(Err(errno)),
             result => result.unwrap_or(0),
@@ -160,7 +180,9 @@ fn write_and_flush(writer: &mut impl Write, buffers: &[IoSlice], patience: &Pati
             break;
         }
     }
-    match patience.retry(|| writer.flush()) {
+    let flushed = patience.retry(|| writer.sink.flush());
+    writer.owes_flush = matches!(flushed, Err(Errno::AGAIN | Errno::DEADLINE));
+    match flushed {
         // These would have the same bytes written again. The next write's flush takes them on.
         Err(Errno::AGAIN | Errno::DEADLINE) if total > 0 => Ok(Ok(total)),
         // As with `O_SYNC`, the whole call fails, since no count could say what has arrived.

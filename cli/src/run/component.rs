@@ -2,6 +2,7 @@
 
 use std::mem::ManuallyDrop;
 use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
@@ -10,7 +11,11 @@ use lowbeam_wasi::p2::bindings::sync::CommandPre;
 use lowbeam_wasi::{I32Exit, WasiCtx, WasiCtxBuilder, WasiCtxView, WasiView};
 
 use super::Run;
+use crate::print_diagnostic;
 use crate::wave::{self, Call};
+
+/// How long a slow peer may hold up the exit.
+const LINGER: Duration = Duration::from_secs(10);
 
 /// What only a component can use.
 #[derive(Args, Clone)]
@@ -46,6 +51,8 @@ pub(super) struct ComponentOptions {
 
 fn parse_address(text: &str) -> Result<(IpAddr, Option<u16>)> {
     if let Ok(address) = text.parse::<SocketAddr>() {
+        let has_zone = matches!(address, SocketAddr::V6(address) if address.scope_id() != 0);
+        ensure!(!has_zone, "an address is opened on every link, so it cannot have a zone");
         return Ok((address.ip(), Some(address.port())));
     }
     let bare = text.strip_prefix('[').and_then(|text| text.strip_suffix(']')).unwrap_or(text);
@@ -82,6 +89,20 @@ impl WasiView for Host {
 
 impl Run {
     pub(super) fn run_component(&self, wasi: WasiCtx, component: &Component) -> Result<()> {
+        let outcome = self.call_component(wasi, component);
+        let has_ended_well = outcome
+            .as_ref()
+            .err()
+            .is_none_or(|error| error.chain().any(|cause| cause.is::<I32Exit>()));
+        if has_ended_well && !lowbeam_wasi::p2::finish_sending(LINGER) {
+            print_diagnostic(format_args!(
+                "warning: a peer has not taken the last bytes that the guest sent it"
+            ));
+        }
+        outcome
+    }
+
+    fn call_component(&self, wasi: WasiCtx, component: &Component) -> Result<()> {
         ensure!(self.preloads.is_empty(), "a component cannot import what --preload gives");
         ensure!(!self.wasi_threads, "--wasi-threads is for core modules, and this is a component");
         let (engine, options) = (component.engine(), &self.component);

@@ -157,6 +157,8 @@ fn what_is_only_for_modules_is_refused() {
         .assert_fails(1, &["good.wat", "not a component"]);
     shell.lowbeam("run --wasi-threads good.wat").assert_fails(1, &["--wasi-threads"]);
     shell.lowbeam("run --allow-address localhost good.wat").assert_fails(1, &["127.0.0.1:8080"]);
+    shell.lowbeam("run --allow-address [fe80::1%2]:80 good.wat").assert_fails(1, &["zone"]);
+    assert_eq!(shell.lowbeam("run -W component-model good.wat").success(), "hi\n");
 }
 
 #[test]

@@ -51,8 +51,10 @@ pub(crate) fn fetch(
         io::preadv2(file, &mut [IoSliceMut::new(&mut [0])], at, ReadWriteFlags::NOWAIT)
             == Err(io::Errno::AGAIN)
     };
-    if len > 0 && (is_missing(at) || is_missing(at + len as u64 - 1)) {
-        let file = file.try_clone_to_owned()?;
+    if len > 0
+        && (is_missing(at) || is_missing(at + len as u64 - 1))
+        && let Ok(file) = file.try_clone_to_owned()
+    {
         // The read that follows gives any error.
         patience.hand_over(None, || {
             move || Ok(Ok(io::pread(file, &mut vec![0; len][..], at).unwrap_or(0)))

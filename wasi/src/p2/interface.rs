@@ -4,7 +4,7 @@
 
 use std::marker::PhantomData;
 
-use lowbeam::{Error, Result};
+use lowbeam::{AsContextMut, Error, Result, StoreContextMut};
 use lowbeam_component::{
     ComponentNamedList, Lift, Linker, LinkerInstance, Lower, Resource, ResourceType, WasmList,
 };
@@ -55,12 +55,35 @@ fn full_name(name: &str) -> String {
     if name.contains('.') { format!("[method]{name}") } else { name.to_owned() }
 }
 
+fn delete<T: WasiView, R: 'static>(mut store: StoreContextMut<'_, T>, rep: u32) -> Result<()> {
+    store.data_mut().ctx().table.delete(Resource::<R>::new_own(rep)).map(drop).map_err(Error::new)
+}
+
 impl<T: WasiView, Code> Interface<'_, T, Code> {
     /// A resource whose values are in the table.
     pub fn resource<R: 'static>(&mut self, name: &str) -> Result<()> {
-        self.instance.resource(name, ResourceType::host::<R>(), |mut store, rep| {
-            let table = store.data_mut().ctx().table;
-            table.delete(Resource::<R>::new_own(rep)).map(drop).map_err(Error::new)
+        self.instance.resource(name, ResourceType::host::<R>(), delete::<T, R>)
+    }
+
+    /// One of those that may have to wait before it is dropped.
+    pub fn lingering_resource<R: 'static>(
+        &mut self,
+        name: &str,
+        linger: Body<Resource<R>, ()>,
+    ) -> Result<()> {
+        let ty = ResourceType::host::<R>();
+        let body = move |rep| move |call: &mut Call| linger(call, &Resource::new_borrow(rep));
+        if !self.is_async {
+            return self.instance.resource(name, ty, move |mut store, rep| {
+                Tries::new(None).run(store.as_context_mut(), body(rep))?;
+                delete::<T, R>(store, rep)
+            });
+        }
+        self.instance.resource_async(name, ty, move |mut store, rep| {
+            Box::new(async move {
+                Tries::new(None).run_async(store.as_context_mut(), body(rep)).await?;
+                delete::<T, R>(store, rep)
+            })
         })
     }
 

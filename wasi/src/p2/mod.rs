@@ -50,6 +50,8 @@ mod sockets;
 mod world;
 
 #[cfg(feature = "p2")]
+pub use sockets::finish_sending;
+#[cfg(feature = "p2")]
 pub use world::{add_to_linker_async, add_to_linker_sync};
 
 /// Streams in memory.

@@ -10,7 +10,7 @@ use tempfile::TempDir;
 use wasi_preview1_component_adapter_provider::WASI_SNAPSHOT_PREVIEW1_REACTOR_ADAPTER as ADAPTER;
 
 use crate::abi::{FOLLOW, OK, signatures};
-use crate::mirror::{self, Host, Mode};
+use crate::host::{self, Host};
 use crate::wit;
 
 pub const ROOT: u64 = 3;
@@ -81,10 +81,9 @@ impl Guest {
     }
 
     pub fn with(builder: &mut WasiCtxBuilder, access: Access) -> Guest {
-        let (engine, temp) = (COMPONENT.engine(), mirror::preopen(builder, access));
-        let mut store = mirror::store(engine, builder);
-        let instance =
-            mirror::linker(engine, Mode::Plain).instantiate(&mut store, &COMPONENT).unwrap();
+        let (engine, temp) = (COMPONENT.engine(), host::preopen(builder, access));
+        let mut store = host::store(engine, builder);
+        let instance = host::linker(engine, false).instantiate(&mut store, &COMPONENT).unwrap();
         let (view,) =
             instance.get_typed_func(&store, "view").unwrap().call(&mut store, ()).unwrap();
         Guest { store, instance, view, free: 1 << 16, temp }

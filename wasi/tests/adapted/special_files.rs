@@ -1,4 +1,4 @@
-//! Preview 1 through the adapter, where its own tests rest on what the adapter leaves out.
+//! The adapter traps on some types of file, if the host tells it of them.
 
 use std::os::unix::net::UnixListener;
 

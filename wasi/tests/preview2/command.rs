@@ -8,6 +8,7 @@ use lowbeam_wasi::p2::bindings::{self, sync};
 use lowbeam_wasi::{CapturedOutput, I32Exit, WasiCtx};
 use wasi_preview1_component_adapter_provider::WASI_SNAPSHOT_PREVIEW1_COMMAND_ADAPTER as ADAPTER;
 
+use crate::host::{linker, store};
 use crate::mirror::*;
 use crate::wit;
 
@@ -21,7 +22,7 @@ fn all_of_the_world_links_at_its_first_version_and_its_newest() {
         let ty = component.component_type();
         assert!(ty.imports(&ENGINE).any(|(name, _)| name == format!("wasi:sockets/udp@{version}")));
         for mode in [Mode::Plain, Mode::Async] {
-            linker(&ENGINE, mode).instantiate_pre(&component).unwrap();
+            linker(&ENGINE, mode == Mode::Async).instantiate_pre(&component).unwrap();
         }
         mirror.names
     });
@@ -35,7 +36,8 @@ fn all_of_the_world_links_at_its_first_version_and_its_newest() {
             "timezone.utc-offset"
         ]
     );
-    assert_eq!(newest.len(), 138);
+    // The WIT has 126 functions to import, and 14 resources.
+    assert_eq!(newest.len(), 126 + 14);
 }
 
 /// Runs a component in each way, and gives what it has printed and how it has ended.
@@ -43,8 +45,10 @@ fn run(bytes: &[u8]) -> Vec<(Vec<u8>, Result<Result<(), ()>>)> {
     let component = Component::new(&ENGINE, bytes).unwrap();
     let run = |mode| {
         let output = CapturedOutput::new(100);
-        let (mut store, linker) =
-            (store(&ENGINE, WasiCtx::builder().stdout(output.clone())), linker(&ENGINE, mode));
+        let (mut store, linker) = (
+            store(&ENGINE, WasiCtx::builder().stdout(output.clone())),
+            linker(&ENGINE, mode == Mode::Async),
+        );
         let call = async {
             if mode == Mode::Plain {
                 return sync::Command::instantiate(&mut store, &component, &linker)?

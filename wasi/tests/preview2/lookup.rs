@@ -30,8 +30,8 @@ fn localhost_is_found() {
 }
 
 #[test]
-fn an_address_stands_for_itself_and_is_never_mapped() {
-    let mut g = Guest::with(Mode::Plain, WasiCtx::builder().allow_ip_name_lookup(true));
+fn an_address_needs_no_permission_and_is_never_mapped() {
+    let mut g = Guest::new(Mode::Plain);
     let v6 = "ok(some(ipv6((0, 0, 0, 0, 0, 0, 0, 1))))";
     for (name, address) in
         [("127.0.0.1", LOOPBACK), ("::ffff:127.0.0.1", LOOPBACK), ("::1", v6), ("[::1]", v6)]

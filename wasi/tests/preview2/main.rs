@@ -1,10 +1,8 @@
-//! Each test plays the guest. Most call WASI 0.2 through a component that mirrors its imports, and the rest call preview 1
-//! through the standard adapter.
+//! Each test plays the guest, and calls WASI 0.2 through a component that mirrors its imports.
 
-mod adapted;
 mod command;
 mod filesystem;
-mod guest;
+mod host;
 mod limits;
 mod lookup;
 mod mirror;
@@ -15,22 +13,3 @@ mod tcp;
 mod udp;
 mod waiting;
 mod wit;
-
-// Preview 1's own tests, which here get the adapted `guest`.
-#[allow(dead_code)]
-#[path = "../preview1/abi.rs"]
-mod abi;
-#[path = "../preview1/descriptors.rs"]
-mod p1descriptors;
-#[path = "../preview1/directories.rs"]
-mod p1directories;
-#[path = "../preview1/files.rs"]
-mod p1files;
-#[path = "../preview1/poll.rs"]
-mod p1poll;
-#[path = "../preview1/streams.rs"]
-mod p1streams;
-#[path = "../preview1/sandbox.rs"]
-mod sandbox;
-#[path = "../preview1/slashes.rs"]
-mod slashes;

@@ -6,47 +6,17 @@ use std::path::PathBuf;
 use std::pin::pin;
 use std::sync::{Arc, LazyLock};
 use std::task::{Context, Poll, Wake, Waker};
-use std::{fs, thread};
+use std::thread;
 
 use lowbeam::{Config, Engine, Result, Store, UpdateDeadline};
-use lowbeam_component::{Component, Instance, Linker, Type as ValType, Val};
-use lowbeam_wasi::{Access, ResourceTable, WasiCtx, WasiCtxBuilder, WasiCtxView, WasiView, p2};
+use lowbeam_component::{Component, Instance, Type as ValType, Val};
+use lowbeam_wasi::{Access, WasiCtx, WasiCtxBuilder};
 use tempfile::TempDir;
 use wit_parser::abi::{AbiVariant, WasmType};
 use wit_parser::{Function, Resolve, Type, TypeDefKind, WorldId, WorldItem};
 
+use crate::host::{Host, linker, preopen, store};
 use crate::wit;
-
-pub struct Host {
-    pub wasi: WasiCtx,
-    pub table: ResourceTable,
-}
-
-impl WasiView for Host {
-    fn ctx(&mut self) -> WasiCtxView<'_> {
-        WasiCtxView { ctx: &mut self.wasi, table: &mut self.table }
-    }
-}
-
-pub fn store(engine: &Engine, builder: &mut WasiCtxBuilder) -> Store<Host> {
-    Store::new(engine, Host { wasi: builder.build(), table: ResourceTable::new() })
-}
-
-pub fn linker(engine: &Engine, mode: Mode) -> Linker<Host> {
-    let mut linker = Linker::new(engine);
-    let add = if mode == Mode::Async { p2::add_to_linker_async } else { p2::add_to_linker_sync };
-    add(&mut linker).unwrap();
-    linker
-}
-
-/// A directory `root` that holds `file`, with the ten digits, and the empty `dir`.
-pub fn preopen(builder: &mut WasiCtxBuilder, access: Access) -> TempDir {
-    let temp = TempDir::new().unwrap();
-    fs::create_dir_all(temp.path().join("root/dir")).unwrap();
-    fs::write(temp.path().join("root/file"), "0123456789").unwrap();
-    builder.preopened_dir(temp.path().join("root"), "/sandbox", access).unwrap();
-    temp
-}
 
 #[derive(Default)]
 pub struct Mirror {
@@ -150,7 +120,7 @@ impl Mirror {
                 .collect()
         };
         let (export, own) =
-            (format!("f{}", self.names.len()), &params[..params.len() - usize::from(in_memory)]);
+            (format!("func{}", self.names.len()), &params[..params.len() - usize::from(in_memory)]);
         let args: String = (0..own.len()).map(|index| format!("local.get {index} ")).collect();
         let (place, own_results) =
             if in_memory { ("i32.const 16", " i32".into()) } else { ("", spell(results)) };
@@ -271,7 +241,9 @@ impl Guest {
             (&COMPONENTS[usize::from(mode == Mode::Stopping)], preopen(builder, access));
         let mut store = store(component.engine(), builder);
         store.epoch_deadline_callback(|_| Ok(UpdateDeadline::Continue(0)));
-        let instance = linker(component.engine(), mode).instantiate(&mut store, component).unwrap();
+        let instance = linker(component.engine(), mode == Mode::Async)
+            .instantiate(&mut store, component)
+            .unwrap();
         Guest { store, pauses: 0, instance, mode, temp }
     }
 

@@ -130,3 +130,15 @@ fn a_pollable_outlives_its_stream() {
     g.call("input-stream.drop", input);
     g.expect("pollable.ready", pollable, true);
 }
+
+#[test]
+fn a_blocking_write_waits_for_a_flush_that_would_block() {
+    for mode in MODES {
+        let output = CapturedOutput::new(10);
+        let writer = BufWriter::new(Reluctant(false, output.clone()));
+        let mut g = Guest::with(mode, WasiCtx::builder().stdout(writer));
+        let out = g.number("stdout.get-stdout", "");
+        g.expect("output-stream.blocking-write-and-flush", format!("{out} | [1, 2, 3]"), "ok");
+        assert_eq!(output.contents(), [1, 2, 3]);
+    }
+}

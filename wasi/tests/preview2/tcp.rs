@@ -253,3 +253,55 @@ fn a_reset_is_an_error_of_the_network() {
     g.expect("types.filesystem-error-code", error, "none");
     g.expect("output-stream.write", format!("{output} | [1]"), "err(closed)");
 }
+
+/// A guest that has written more than its peer and the kernel have taken, and how much.
+fn behind(mode: Mode) -> (Guest, [u64; 3], TcpStream, usize) {
+    let (mut g, handles @ [socket, _, output], peer) = connected(mode);
+    g.expect("tcp-socket.set-send-buffer-size", format!("{socket} | 4096"), "ok");
+    let mut written = 0;
+    // The peer's kernel goes on taking bytes for a while.
+    while let more @ 1.. = fill(&mut g, output) {
+        written += more as usize;
+        thread::sleep(Duration::from_millis(100));
+    }
+    (g, handles, peer, written)
+}
+
+#[test]
+fn dropping_the_output_waits_until_all_is_sent() {
+    for (mode, shuts_down) in MODES.into_iter().flat_map(|mode| [(mode, false), (mode, true)]) {
+        let (mut g, [socket, input, output], mut peer, written) = behind(mode);
+        if shuts_down {
+            g.expect("tcp-socket.shutdown", format!("{socket} | send"), "ok");
+        }
+        let reader = thread::spawn(move || {
+            thread::sleep(Duration::from_millis(50));
+            peer.read_to_end(&mut Vec::new()).unwrap()
+        });
+        g.call("output-stream.drop", output);
+        g.call("input-stream.drop", input);
+        g.call("tcp-socket.drop", socket);
+        assert_eq!(reader.join().unwrap(), written);
+    }
+}
+
+#[test]
+fn a_peer_can_tell_if_the_last_bytes_were_never_sent() {
+    let (g, _, mut peer, _) = behind(Mode::Plain);
+    drop(g);
+    thread::sleep(Duration::from_millis(100));
+    let error = peer.read_to_end(&mut Vec::new()).unwrap_err();
+    assert_eq!(error.kind(), std::io::ErrorKind::ConnectionReset);
+}
+
+#[test]
+fn the_host_can_wait_for_what_a_guest_has_left_unsent() {
+    crate::limits::alone("tcp::the_host_can_wait_for_what_a_guest_has_left_unsent", || {
+        let (g, _, mut peer, written) = behind(Mode::Plain);
+        assert!(!lowbeam_wasi::p2::finish_sending(Duration::from_millis(20)));
+        let reader = thread::spawn(move || peer.read_to_end(&mut Vec::new()).unwrap());
+        assert!(lowbeam_wasi::p2::finish_sending(Duration::MAX));
+        drop(g);
+        assert_eq!(reader.join().unwrap(), written);
+    });
+}

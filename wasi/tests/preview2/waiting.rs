@@ -141,7 +141,35 @@ fn inherited_streams_are_polled() {
         g.expect("output-stream.blocking-splice", format!("{output} | {input} | 9"), "ok(3)");
         g.expect("input-stream.blocking-read", format!("{input} | 9"), "err(closed)");
         assert_eq!(drain.read(&mut [0; 9]).unwrap(), 3);
-        fill(&mut g, output);
-        g.traps("output-stream.write", format!("{output} | [1]"), "check-write");
+
+        // Guests take a short write to a standard stream for a whole one.
+        assert!(g.number("output-stream.check-write", output) >= 64 << 10);
+        let room = rustix::pipe::fcntl_getpipe_size(&drain).unwrap();
+        g.expect("output-stream.write-zeroes", format!("{output} | {room}"), "ok");
+        assert!(!g.is_ready("output-stream", output));
+        g.expect("output-stream.blocking-flush", output, "ok");
     });
+}
+
+#[test]
+fn an_async_read_waits_although_the_process_is_out_of_descriptors() {
+    crate::limits::alone(
+        "waiting::an_async_read_waits_although_the_process_is_out_of_descriptors",
+        || {
+            let mut g = Guest::new(Mode::Async);
+            let (input, _, mut host) = fifo(&mut g);
+            // This starts the thread that has the timers.
+            let timer = g.number("monotonic-clock.subscribe-duration", 20_000_000);
+            g.call("pollable.block", timer);
+            let files = rustix::process::Resource::Nofile;
+            let limit =
+                rustix::process::Rlimit { current: Some(3), ..rustix::process::getrlimit(files) };
+            rustix::process::setrlimit(files, limit).unwrap();
+            thread::spawn(move || {
+                thread::sleep(Duration::from_millis(50));
+                host.write_all(b"late").unwrap();
+            });
+            g.expect("input-stream.blocking-read", format!("{input} | 9"), ok_bytes("late"));
+        },
+    );
 }

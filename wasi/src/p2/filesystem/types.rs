@@ -56,18 +56,19 @@ pub(super) enum DescriptorType {
     Fifo,
     SymbolicLink,
     RegularFile,
+    #[expect(dead_code)]
     Socket,
 }
 
 impl From<FileType> for DescriptorType {
     fn from(file_type: FileType) -> Self {
         match file_type {
-            FileType::Unknown => DescriptorType::Unknown,
+            // The standard adapter traps on `socket`.
+            FileType::Unknown | FileType::SocketStream => DescriptorType::Unknown,
             FileType::BlockDevice => DescriptorType::BlockDevice,
             FileType::CharacterDevice => DescriptorType::CharacterDevice,
             FileType::Directory => DescriptorType::Directory,
             FileType::RegularFile => DescriptorType::RegularFile,
-            FileType::SocketStream => DescriptorType::Socket,
             FileType::SymbolicLink => DescriptorType::SymbolicLink,
             FileType::Fifo => DescriptorType::Fifo,
         }

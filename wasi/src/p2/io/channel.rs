@@ -20,7 +20,7 @@ pub(in crate::p2) trait Channel: Source {
     fn write(&self, bytes: &[u8], blocks: bool, wasi: &Guest, patience: &Patience)
     -> Result<usize>;
 
-    /// How much a write can take now without waiting.
+    /// How much a guest should write now.
     fn room(&self, patience: &Patience) -> Result<usize>;
 
     /// Passes on what writes have left with it.

@@ -37,8 +37,6 @@ pub(in crate::p2) struct Stream<Direction> {
     channel: Option<Arc<dyn Channel>>,
     /// The last read found the end. A later one still looks, since a file can grow and a terminal go on.
     has_ended: bool,
-    /// What `check-write` gave last. Guests that never ask get by on Wasmtime, and so start with the most that it gives.
-    permit: usize,
     direction: PhantomData<fn() -> Direction>,
 }
 
@@ -51,7 +49,7 @@ impl<Direction> Stream<Direction> {
     }
 
     pub fn closed() -> Self {
-        Stream { channel: None, has_ended: false, permit: PIECE, direction: PhantomData }
+        Stream { channel: None, has_ended: false, direction: PhantomData }
     }
 }
 
@@ -71,7 +69,7 @@ pub(super) fn define<T: WasiView>(world: &mut World<T>) -> lowbeam::Result<()> {
         subscribe::<Input>(call, this, PollFlags::IN)
     })?;
 
-    streams.resource::<Stream<Output>>("output-stream")?;
+    streams.lingering_resource("output-stream", linger)?;
     streams.fallible("output-stream.check-write", |call, (this,)| {
         Ok(check_write(call, this, false)? as u64)
     })?;
@@ -82,10 +80,10 @@ pub(super) fn define<T: WasiView>(world: &mut World<T>) -> lowbeam::Result<()> {
         write(call, this, call.bytes, true)
     })?;
     streams.waiting("output-stream.write-zeroes", |call, (this, len)| {
-        write(call, this, &zeroes(*len), false)
+        write(call, this, &zeroes(*len)?, false)
     })?;
     streams.waiting("output-stream.blocking-write-zeroes-and-flush", |call, (this, len)| {
-        write(call, this, &zeroes(*len), true)
+        write(call, this, &zeroes(u64::min(*len, MAX_BLOCKING_WRITE as u64 + 1))?, true)
     })?;
     streams.fallible("output-stream.flush", |call, (this,): &(OutputHandle,)| {
         operate(call.table, this, PollFlags::OUT, |channel| or_default(channel.flush()))
@@ -108,9 +106,21 @@ fn contents((_, contents): &(OutputHandle, WasmList<u8>)) -> Option<&WasmList<u8
     Some(contents)
 }
 
-/// One more than any write takes is as good as any larger number.
-fn zeroes(len: u64) -> Vec<u8> {
-    vec![0; len.min(PIECE as u64 + 1) as usize]
+fn zeroes(len: u64) -> Answer<Vec<u8>> {
+    match len <= PIECE as u64 {
+        true => Ok(vec![0; len as usize]),
+        false => Err(Failure::misuse("a write was longer than `check-write` ever permits")),
+    }
+}
+
+/// Guests close a socket without a flush, and expect all that they have written to arrive.
+fn linger(call: &mut Call, this: &OutputHandle) -> call::Answer<()> {
+    let channel =
+        call.table.get(this)?.channel.as_deref().filter(|channel| channel.is_of_network());
+    match channel.map(|channel| await_flush(channel, call.patience)) {
+        Some(Err(Errno::DEADLINE)) => Err(Failure::Again),
+        _ => Ok(()),
+    }
 }
 
 fn subscribe<Direction: 'static>(
@@ -163,10 +173,10 @@ fn persist<R>(
 ) -> Result<R> {
     loop {
         match operation() {
-            // The embedder's streams claim to be ready even then.
+            // The embedder's streams claim to be ready even then, and so does a socket that is shut.
             Err(Errno::AGAIN)
                 if matches!(channel.awaits(direction), Condition::Ready)
-                    && !channel.is_of_network() =>
+                    && (!channel.is_of_network() || channel.is_shut(direction)) =>
             {
                 patience.pause()?
             }
@@ -198,17 +208,19 @@ fn read(call: &mut Call, this: &InputHandle, len: u64, blocks: bool) -> Answer<V
 }
 
 fn check_write(call: &mut Call, this: &OutputHandle, blocks: bool) -> Answer<usize> {
-    let room = match blocks {
-        true => await_room(call, this)?,
-        false => operate(call.table, this, PollFlags::OUT, |channel| channel.room(call.patience))?,
-    };
-    call.table.get_mut(this)?.permit = room;
-    Ok(room)
+    match blocks {
+        true => await_room(call, this),
+        false => operate(call.table, this, PollFlags::OUT, |channel| channel.room(call.patience)),
+    }
 }
 
-/// A channel has room only once it is flushed.
+fn await_flush(channel: &dyn Channel, patience: &Patience) -> Result {
+    persist(channel, PollFlags::OUT, patience, || channel.flush())
+}
+
 fn await_room(call: &mut Call, this: &OutputHandle) -> Answer<usize> {
     operate(call.table, this, PollFlags::OUT, |channel| {
+        await_flush(channel, call.patience)?;
         persist(channel, PollFlags::OUT, call.patience, || match channel.room(call.patience)? {
             0 => Err(Errno::AGAIN),
             room => Ok(room),
@@ -221,16 +233,13 @@ fn write(call: &mut Call, this: &OutputHandle, bytes: &[u8], blocks: bool) -> An
     if blocks && bytes.len() > MAX_BLOCKING_WRITE {
         return Err(Failure::misuse("a blocking write takes up to 4,096 bytes"));
     }
-    if !blocks && bytes.len() > call.table.get(this)?.permit {
-        return Err(Failure::misuse("a write was longer than `check-write` had permitted"));
-    }
     operate(call.table, this, PollFlags::OUT, |channel| {
         write_all(channel, bytes, blocks, wasi, patience)?;
-        if blocks { persist(channel, PollFlags::OUT, patience, || channel.flush()) } else { Ok(()) }
+        if blocks { await_flush(channel, patience) } else { Ok(()) }
     })
 }
 
-/// Even a write that was permitted waits if another has taken the room since. After a failure, the call's progress tells how
+/// A write waits if it is longer than was permitted, as some C libraries' are, or if another has taken the room since. After a failure, the call's progress tells how
 /// much was written.
 pub(in crate::p2) fn write_all(
     channel: &dyn Channel,

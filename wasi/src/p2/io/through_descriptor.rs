@@ -145,8 +145,17 @@ impl Channel for DescriptorChannel {
         })
     }
 
+    fn flush(&self) -> Result {
+        match &self.descriptor.resource {
+            Resource::Stream(stream) => stream.catch_up(),
+            _ => Ok(()),
+        }
+    }
+
+    /// A write to a standard stream waits rather than be short, since guests take that for granted.
     fn room(&self, patience: &Patience) -> Result<usize> {
-        let Some(fd) = self.may_block() else { return Ok(PIECE) };
+        let is_standard = matches!(self.descriptor.resource, Resource::Stream(_));
+        let Some(fd) = self.may_block().filter(|_| !is_standard) else { return Ok(PIECE) };
         Ok(if is_ready(fd, PollFlags::OUT, patience)? { PIPE_BUF } else { 0 })
     }
 }

@@ -1,13 +1,14 @@
 //! The channel of a TCP connection.
 //!
 //! The kernel does not say how much a write could take, so what it refuses of a permitted write waits in a backlog. The guest
-//! need not come back for that to be sent: one thread of the process sees to all backlogs, while there are any.
+//! need not come back for that to be sent: one thread of the process sees to all backlogs, while there are any. If the socket is
+//! closed meanwhile, the peer gets a reset rather than a clean end.
 
 use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::buffer::spare_capacity;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -78,6 +79,11 @@ impl Connection {
         }
     }
 
+    fn reset_on_close(&self, resets: bool) {
+        // Linux refuses only a bad descriptor or argument.
+        _ = net::sockopt::set_socket_linger(&self.socket, resets.then_some(Duration::ZERO));
+    }
+
     /// Sends what it can of the backlog, and fails with `EAGAIN` if some is left.
     fn catch_up(&self, outgoing: &mut Outgoing) -> Result {
         if !outgoing.backlog.is_empty() {
@@ -89,6 +95,7 @@ impl Connection {
                 result => outgoing.failure = result.err(),
             }
             outgoing.backlog = Vec::new();
+            self.reset_on_close(false);
             if outgoing.is_shut {
                 _ = net::shutdown(&self.socket, Shutdown::Write);
             }
@@ -115,6 +122,22 @@ impl Connection {
         outgoing.is_watched = self.catch_up(&mut outgoing) == Err(Errno::AGAIN);
         outgoing.is_watched
     }
+}
+
+/// Waits, for at most `limit`, until the kernel has all that the guests of this process have written to TCP sockets. Gives
+/// whether it has.
+///
+/// A guest that closes a socket waits for that itself. For one that just ends, call this before dropping its store or exiting:
+/// otherwise up to 64 KiB for a slow peer are lost, and that peer sees a reset.
+pub fn finish_sending(limit: Duration) -> bool {
+    let start = Instant::now();
+    while lock(&NEWLY_BEHIND).is_some() {
+        if start.elapsed() >= limit {
+            return false;
+        }
+        thread::sleep(ROUND);
+    }
+    true
 }
 
 fn send_backlogs() {
@@ -169,8 +192,12 @@ impl Channel for Connection {
         let (mut outgoing, bytes) = (lock(&self.outgoing), &bytes[..bytes.len().min(MAX_WRITE)]);
         self.catch_up(&mut outgoing)?;
         outgoing.backlog = bytes[self.send(bytes)?..].to_vec();
+        if outgoing.backlog.is_empty() {
+            return Ok(bytes.len());
+        }
+        self.reset_on_close(true);
         // A blocking write flushes next.
-        if !outgoing.backlog.is_empty() && !blocks && !outgoing.is_watched {
+        if !blocks && !outgoing.is_watched {
             self.watch()?;
             outgoing.is_watched = true;
         }

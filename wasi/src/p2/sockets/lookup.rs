@@ -49,10 +49,10 @@ pub(super) fn define<T: WasiView>(world: &mut World<T>) -> lowbeam::Result<()> {
     lookup.resource::<Addresses>("resolve-address-stream")?;
     lookup.fallible("resolve-addresses", |call, (_, name): &(Resource<Network>, String)| {
         let addresses = match Host::parse(name).ok_or(InvalidArgument)? {
-            _ if !call.wasi.p2.network.allows_lookup => {
+            Host::Address(ip) => Addresses::Known(Ok([ip].into())),
+            Host::Domain(_) if !call.wasi.p2.network.allows_lookup => {
                 Addresses::Known(Err(PermanentResolverFailure))
             }
-            Host::Address(ip) => Addresses::Known(Ok([ip].into())),
             Host::Domain(name) => begin(call, name)?,
         };
         Ok(call.table.push(addresses)?)

@@ -10,6 +10,8 @@ mod socket;
 mod tcp;
 mod udp;
 
+pub use connection::finish_sending;
+
 use super::interface::World;
 use crate::view::WasiView;
 
