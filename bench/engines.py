@@ -20,6 +20,10 @@ class Failed(Exception):
     """A workload did not give a figure."""
 
 
+class Trapped(Failed):
+    """The guest has trapped."""
+
+
 def scalar(mode: str) -> list[str]:
     """The workloads of `compile` or `run` that need only scalar WebAssembly 2.0."""
     return [name for name, workload in MANIFEST[mode].items() if "needs" not in workload]
@@ -33,7 +37,8 @@ def call(*argv: object, stdin: bytes = b"") -> tuple[float, bytes, bytes]:
     except OSError as error:
         raise Failed(f"cannot run {argv[0]}: {error.strerror}") from None
     if done.returncode:
-        raise Failed(f"{Path(str(argv[0])).name} exited {done.returncode}: {done.stderr[-200:]!r}")
+        kind = Trapped if done.returncode == 134 else Failed
+        raise kind(f"{Path(str(argv[0])).name} exited {done.returncode}: {done.stderr[-200:]!r}")
     return time.perf_counter() - start, done.stdout, done.stderr
 
 
