@@ -108,6 +108,5 @@
   (export "a" (instance $a))
   (export "e" (instance $e))
   (export "narrow" (instance $b) (instance (export "get" (func (result u32)))))
-  (export "hidden" (type $plain) (type (sub resource)))
   (export "state" (core module $state) (core module (type $state-type)))
   (export "second" (func $second)))
