@@ -181,7 +181,7 @@ fn write_and_flush(writer: &mut Writer, buffers: &[IoSlice], patience: &Patience
         }
     }
     let flushed = patience.retry(|| writer.sink.flush());
-    writer.owes_flush = matches!(flushed, Err(Errno::AGAIN | Errno::DEADLINE));
+    writer.owes_flush = flushed == Err(Errno::AGAIN);
     match flushed {
         // These would have the same bytes written again. The next write's flush takes them on.
         Err(Errno::AGAIN | Errno::DEADLINE) if total > 0 => Ok(Ok(total)),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use lowbeam::{RawFunc, Result};
 
-use super::pause::{apart, drop_apart};
+use super::pause::{Held, apart};
 use crate::abi::{Lifter, Lowerer, Place, Received};
 use crate::shape::{FuncShape, MAX_FLAT_PARAMS, MAX_FLAT_RESULTS, Shape};
 use crate::state::{AnyStore, InstanceId, Options};
@@ -32,16 +32,7 @@ impl Lifted {
             Lowerer::new(store, &self.options).tuple(params, MAX_FLAT_PARAMS, None, lower)?;
         let returned = &mut [0][..results.flat_count.min(1)];
         store.call(&self.core, &arguments, returned)?;
-        let taken = take(store, returned)?;
-        if let Err(error) = self.end(store, mark, returned) {
-            drop_apart(taken);
-            return Err(error);
-        }
-        Ok(taken)
-    }
-
-    #[inline]
-    fn end(&self, store: &mut dyn AnyStore, mark: usize, returned: &[u64]) -> Result<()> {
+        let taken = Held::new(take(store, returned)?);
         let state = store.state();
         state.end_loans(mark)?;
         if let Some(post_return) = &self.post_return {
@@ -49,7 +40,7 @@ impl Lifted {
             store.call(post_return, returned, &mut [])?;
             store.state().set_may_leave(self.options.instance, true);
         }
-        Ok(())
+        Ok(taken.into_inner())
     }
 
     /// Each closure is given its tuple's shape.

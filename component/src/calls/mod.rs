@@ -8,4 +8,4 @@ mod pause;
 pub(crate) use intrinsics::{drop_for_host, intrinsic};
 pub(crate) use lifted::{Lifted, entered};
 pub(crate) use lowered::{HostCall, Lowered};
-pub(crate) use pause::{drop_apart, run_async, wait};
+pub(crate) use pause::{Held, run_async, wait};

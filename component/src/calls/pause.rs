@@ -49,9 +49,33 @@ pub(crate) fn apart<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
-#[inline]
-pub(crate) fn drop_apart<V>(value: V) {
-    if std::mem::needs_drop::<V>() {
-        apart(|| drop(value));
+/// A value of the host's that is held across a pause. It is dropped [`apart`], also in a panic.
+pub(crate) struct Held<V>(Option<V>);
+
+impl<V> Held<V> {
+    #[inline]
+    pub fn new(value: V) -> Self {
+        Held(Some(value))
+    }
+
+    #[inline]
+    pub fn get(&self) -> &V {
+        self.0.as_ref().expect("it is there until the end")
+    }
+
+    #[inline]
+    pub fn into_inner(mut self) -> V {
+        self.0.take().expect("it is there until the end")
+    }
+}
+
+impl<V> Drop for Held<V> {
+    #[inline]
+    fn drop(&mut self) {
+        if std::mem::needs_drop::<V>()
+            && let Some(value) = self.0.take()
+        {
+            apart(|| drop(value));
+        }
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use lowbeam::{Caller, Module, Result};
 use semver::Version;
 
-use crate::calls::{HostCall, drop_apart};
+use crate::calls::{Held, HostCall};
 use crate::error::usage;
 use crate::shape::{Bindings, FuncShape, Name, ResourceType, track};
 use crate::values::{ComponentType, Declared, Lift, Lower, Val};
@@ -27,10 +27,8 @@ impl<T> HostFunc<T> {
     ) -> Self {
         let body = move |mut call: HostCall<'_, '_, T>| {
             let params = call.arguments(Params::lift)?;
-            let results = func(call.caller, params)?;
-            let outcome = call.finish(|guest, shape, place| results.lower(guest, shape, place));
-            drop_apart(results);
-            outcome
+            let results = Held::new(func(call.caller, params)?);
+            call.finish(|guest, shape, place| results.get().lower(guest, shape, place))
         };
         HostFunc { check: FuncShape::check::<Params, Results>, body: Box::new(body) }
     }

@@ -18,7 +18,7 @@ use crate::state::{AnyStore, Definition, InstanceId};
 
 /// Each component may instantiate the one within it twice, so a small binary could ask for any number.
 const MAX_INSTANCES: usize = 10_000;
-/// For the same reason: the [cost](crate::load::Costs) of them all, beyond two for each byte. That is enough for one of each.
+/// For the same reason: the [cost](crate::load::Costs) of them all, beyond two for each byte.
 const MAX_COST: u64 = 1 << 22;
 
 /// What the host can get of an export.

@@ -23,7 +23,9 @@ const ALLOWANCE: u64 = 1 << 21;
 const PER_BYTE: u64 = 1;
 /// A name weighs one for each of these.
 const BYTES_PER_NODE: u64 = 16;
-/// The validator allows a value's type 100 levels. It has no limit for other types, and panics past 127.
+/// The cases of an enum or of flags weigh one for each of these, except where the type is copied.
+const CASES_PER_NODE: u64 = 8;
+/// The validator allows 100 levels, but recurses before it counts, and does not count again when it substitutes a type.
 const MAX_DEPTH: usize = 120;
 
 const COMPONENT_TYPE: u8 = 0x41;
@@ -36,12 +38,16 @@ type Exports = Option<usize>;
 struct Weight {
     total: u64,
     depth: usize,
+    /// The levels of that which are instances or components.
+    scopes: u64,
+    /// Those of an enum or of flags.
+    cases: u64,
     /// Those of an instance or a component, or of the type of one.
     exports: Exports,
 }
 
 fn leaf(total: u64) -> Weight {
-    Weight { total, depth: 1, exports: None }
+    Weight { total, depth: 1, ..Weight::default() }
 }
 
 fn name_weight(name: &str) -> u64 {
@@ -49,10 +55,26 @@ fn name_weight(name: &str) -> u64 {
 }
 
 impl Weight {
+    /// A bound on it and on any of its exports, if any of its nodes may have become `other`.
+    fn substituted(self, other: Weight) -> Weight {
+        Weight {
+            total: self.total.saturating_mul(other.total),
+            depth: (self.depth + other.depth).min(MAX_DEPTH + 1),
+            scopes: (self.scopes + other.scopes).min(MAX_DEPTH as u64),
+            cases: 0,
+            exports: None,
+        }
+    }
+
     /// The same with one more member.
     fn with(self, name: &str, member: Weight) -> Weight {
         let total = self.total.saturating_add(member.total).saturating_add(name_weight(name));
-        Weight { total, depth: self.depth.max(member.depth + 1), ..self }
+        Weight {
+            total,
+            depth: self.depth.max(member.depth + 1),
+            scopes: self.scopes.max(member.scopes),
+            ..self
+        }
     }
 }
 
@@ -86,9 +108,9 @@ pub(super) struct Effort<'a> {
     module: Option<u64>,
     /// Core types have no space here: each counts as the heaviest so far.
     core_type: u64,
-    /// The modules and components that have ended.
-    ended: u64,
     deepest: usize,
+    /// The type of an instance or a component has been imported or exported. The validator lets a larger one stand for that.
+    has_loose_types: bool,
     spent: u64,
     allowance: u64,
 }
@@ -101,8 +123,8 @@ impl<'a> Effort<'a> {
             exports: Vec::new(),
             module: None,
             core_type: 0,
-            ended: 0,
             deepest: 0,
+            has_loose_types: false,
             spent: 0,
             allowance,
         }
@@ -110,12 +132,7 @@ impl<'a> Effort<'a> {
 
     /// Gives the weight of the payload's uses of types.
     pub fn charge(&mut self, binary: &'a [u8], payload: &Payload<'a>) -> Result<u64> {
-        let mut offset = payload.as_section().map_or(0, |(_, range)| range.start);
-        if let Payload::End(end) = payload {
-            // At each end the validator copies a list of all those before.
-            (offset, self.ended) = (*end, self.ended + 1);
-            self.spend(leaf(self.ended));
-        }
+        let offset = payload.as_section().map_or(0, |(_, range)| range.start);
         let before = self.spent;
         let outcome = self.weigh(binary, payload);
         let fault = if matches!(outcome, Err(Stop::TooDeep)) || self.deepest > MAX_DEPTH {
@@ -184,7 +201,13 @@ impl<'a> Effort<'a> {
         let Scope { exports, weight, .. } = self.scopes.pop().unwrap_or_default();
         self.exports.push(exports);
         let (total, depth) = (weight.total.saturating_add(1), weight.depth.max(1));
-        Weight { total, depth, exports: Some(self.exports.len() - 1) }
+        Weight {
+            total,
+            depth,
+            scopes: weight.scopes + 1,
+            cases: 0,
+            exports: Some(self.exports.len() - 1),
+        }
     }
 
     fn add(&mut self, kind: Kind, weight: Weight) {
@@ -201,14 +224,19 @@ impl<'a> Effort<'a> {
     }
 
     fn spend(&mut self, weight: Weight) -> Weight {
-        self.spent = self.spent.saturating_add(weight.total);
+        // Each scope has a path to every resource below it.
+        let factor = (weight.scopes * weight.scopes / 8).max(1);
+        self.spent = self.spent.saturating_add(weight.total.saturating_mul(factor));
         weight
     }
 
     /// An import or an export.
-    fn declare(&mut self, kind: Kind, name: &str, weight: Weight) {
+    fn declare(&mut self, kind: Kind, name: &str, original: Weight) {
+        // The validator copies a type that gets a name.
+        let weight = Weight { total: original.total.saturating_add(original.cases), ..original };
         self.spend(weight);
-        self.add(kind, weight);
+        self.has_loose_types |= kind == Kind::Type && weight.scopes > 0;
+        self.add(kind, original);
         let scope = self.scope();
         scope.weight = scope.weight.with(name, weight);
     }
@@ -264,7 +292,9 @@ impl<'a> Effort<'a> {
                 ComponentType::Defined(List(ty) | Option(ty)) => self.sum([("", Some(ty))]),
                 ComponentType::Defined(Result { ok, err }) => self.sum([("", ok), ("", err)]),
                 ComponentType::Defined(Flags(names) | Enum(names)) => {
-                    self.sum(names.iter().map(|&name| (name, None)))
+                    let (cases, long_names) =
+                        (names.len() as u64, names.iter().copied().map(name_weight).sum::<u64>());
+                    Weight { cases, ..leaf(1 + cases / CASES_PER_NODE + long_names) }
                 }
                 _ => leaf(1),
             }
@@ -316,8 +346,11 @@ impl<'a> Effort<'a> {
     fn instance(&mut self, instance: ComponentInstance<'a>) {
         let weight = match instance {
             ComponentInstance::Instantiate { component_index, args } => {
-                args.iter().for_each(|arg| _ = self.spend(self.get(0, arg.kind, arg.index)));
-                self.spend(self.get(0, Kind::Component, component_index))
+                let component = self.spend(self.get(0, Kind::Component, component_index));
+                let given = args.iter().fold(leaf(1), |all, arg| {
+                    all.with("", self.spend(self.get(0, arg.kind, arg.index)))
+                });
+                if self.has_loose_types { component.substituted(given) } else { component }
             }
             ComponentInstance::FromExports(items) => {
                 self.scopes.push(Scope::default());
@@ -337,9 +370,12 @@ impl<'a> Effort<'a> {
     fn alias(&mut self, alias: ComponentAlias<'a>) {
         match alias {
             ComponentAlias::InstanceExport { kind, instance_index, name } => {
-                let exports = self.get(0, Kind::Instance, instance_index).exports;
-                let weight = exports.and_then(|exports| self.exports[exports].get(name).copied());
-                self.add(kind, weight.unwrap_or_default());
+                let instance = self.get(0, Kind::Instance, instance_index);
+                let weight = match instance.exports {
+                    Some(exports) => self.exports[exports].get(name).copied().unwrap_or_default(),
+                    None => instance,
+                };
+                self.add(kind, weight);
             }
             ComponentAlias::Outer { kind, count, index } => {
                 let kind = match kind {

@@ -9,6 +9,7 @@ mod refusal;
 mod saved;
 mod sections;
 mod shapes;
+mod spelling;
 
 pub(crate) use exports::ExportTree;
 pub(crate) use parse::{Costs, Outline, outline};

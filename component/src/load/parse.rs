@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use lowbeam::{Engine, Result};
+use lowbeam::{Engine, Error, Result};
 use wasmparser::{Encoding, Parser, Payload, Validator, WasmFeatures};
 
 use super::effort::Effort;
@@ -10,6 +10,7 @@ use super::plan::{Plan, Sort, Source, Step};
 use super::refusal::refusal;
 use super::sections::{Counts, Planner};
 use super::shapes::Shapes;
+use super::spelling::Spellings;
 use crate::error::{impossible, invalid, unsupported};
 use crate::shape::ComponentShape;
 
@@ -39,6 +40,7 @@ fn cost_of(payload: &Payload) -> u64 {
         | Payload::ModuleSection { .. }
         | Payload::ComponentSection { .. } => 0,
         Payload::DataSection(segments) => size.min(segments.count().into()) + size / 64,
+        Payload::ComponentCanonicalSection(functions) => 8 * size.min(functions.count().into()),
         _ => size / 2,
     }
 }
@@ -63,6 +65,21 @@ pub(crate) fn outline(engine: &Engine, binary: &[u8]) -> Result<Outline> {
     if Parser::is_core_wasm(binary) {
         return Err(invalid("expected a component, found a core module"));
     }
+    match walk(engine, binary, &Spellings::default()) {
+        Err(error) if error.to_string().contains(" conflicts with ") => {
+            let (spellings, copy) = Spellings::of(binary);
+            walk(engine, &copy, &spellings).map_err(|error| {
+                let message = error.to_string();
+                let parts: Vec<String> =
+                    message.split('`').map(|part| spellings.original(part)).collect();
+                Error::of_kind(error.kind(), parts.join("`"))
+            })
+        }
+        outcome => outcome,
+    }
+}
+
+fn walk(engine: &Engine, binary: &[u8], spellings: &Spellings) -> Result<Outline> {
     // The engine's flags are those of another version of `wasmparser`.
     let core = engine
         .get_wasm_features()
@@ -73,7 +90,8 @@ pub(crate) fn outline(engine: &Engine, binary: &[u8]) -> Result<Outline> {
         | WasmFeatures::COMPONENT_MODEL;
     let (mut parser, mut validator) = (Parser::new(0), Validator::new_with_features(features));
     parser.set_features(features);
-    let (mut shapes, mut plans, mut modules) = (Shapes::new(engine), Vec::new(), Vec::new());
+    let (mut shapes, mut plans, mut modules) =
+        (Shapes::new(engine, spellings), Vec::new(), Vec::new());
     // The components that have begun and not ended, and whether a module has within the last.
     let (mut open, mut is_in_module) = (Vec::<Planner>::new(), false);
     let (mut effort, mut costs) = (Effort::new(binary.len()), Costs::default());

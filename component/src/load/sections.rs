@@ -40,6 +40,7 @@ fn next(count: &mut u32) -> u32 {
 pub(super) struct Planner {
     pub steps: Plan,
     pub cost: u64,
+    /// Both as the validator spells them.
     imports: Vec<Name>,
     exports: Vec<Name>,
     /// The resources that the steps bind, and the types of instances whose resources are all among those.
@@ -74,7 +75,7 @@ impl Planner {
         let mut items = |names: &[Name], find: &dyn Fn(&str) -> Option<ComponentEntityType>| {
             let item = |name: &Name| {
                 let ty = find(name).ok_or_else(|| impossible("an item without a type"))?;
-                Ok((name.clone(), shapes.item(types, ty)?))
+                Ok((shapes.name(name), shapes.item(types, ty)?))
             };
             names.iter().map(item).collect::<Result<Items>>()
         };
@@ -92,6 +93,7 @@ impl Planner {
 
     fn find_in_instance(
         &mut self,
+        shapes: &Shapes,
         types: TypesRef<'_>,
         id: ComponentInstanceTypeId,
     ) -> Option<Finder> {
@@ -99,18 +101,18 @@ impl Planner {
         let exports = types[id].exports.iter().filter_map(|(name, export)| {
             let finder = match export.ty {
                 ComponentEntityType::Type { created, .. } => self.find_in_type(created),
-                ComponentEntityType::Instance(id) => self.find_in_instance(types, id),
+                ComponentEntityType::Instance(id) => self.find_in_instance(shapes, types, id),
                 _ => None,
             };
-            finder.map(|finder| (name.as_str().into(), finder))
+            finder.map(|finder| (shapes.name(name), finder))
         });
         Some(Vec::from_iter(exports)).filter(|found| !found.is_empty()).map(Finder::Exports)
     }
 }
 
-struct Section<'a> {
+struct Section<'a, 's> {
     planner: &'a mut Planner,
-    shapes: &'a mut Shapes,
+    shapes: &'a mut Shapes<'s>,
     types: TypesRef<'a>,
     counts: Counts,
 }
@@ -154,7 +156,7 @@ fn options(given: &[CanonicalOption]) -> Result<CanonOptions> {
     Ok(options)
 }
 
-impl Section<'_> {
+impl Section<'_, '_> {
     fn each<'b, T: FromReader<'b>>(
         &mut self,
         items: SectionLimited<'b, T>,
@@ -188,7 +190,9 @@ impl Section<'_> {
         items: impl Iterator<Item = (&'b str, ComponentExternalKind, u32)>,
     ) -> Vec<(Name, Source)> {
         items
-            .filter_map(|(name, kind, index)| Some((name.into(), self.source(kind, index)?)))
+            .filter_map(|(name, kind, index)| {
+                Some((self.shapes.name(name), self.source(kind, index)?))
+            })
             .collect()
     }
 
@@ -209,8 +213,11 @@ impl Section<'_> {
 
     fn bind_new_instance(&mut self) {
         let index = next(&mut self.counts.instances);
-        let found =
-            self.planner.find_in_instance(self.types, self.types.component_instance_at(index));
+        let found = self.planner.find_in_instance(
+            self.shapes,
+            self.types,
+            self.types.component_instance_at(index),
+        );
         let source = Source::Index { outward: 0, sort: Sort::Instance, index };
         self.planner.steps.extend(found.map(|finder| Step::Bind(source, finder)));
     }
@@ -246,7 +253,7 @@ impl Section<'_> {
     fn alias(&mut self, alias: ComponentAlias<'_>) -> Result<()> {
         match alias {
             ComponentAlias::InstanceExport { kind, instance_index: instance, name } => {
-                self.add(kind, Some(Source::ExportOf { instance, name: name.into() }))
+                self.add(kind, Some(Source::ExportOf { instance, name: self.shapes.name(name) }))
             }
             ComponentAlias::CoreInstanceExport { kind, instance_index: instance, name } => {
                 self.push(Step::CoreAlias { sort: core_sort(kind), instance, name: name.into() })
@@ -304,14 +311,15 @@ impl Section<'_> {
     }
 
     fn import(&mut self, import: wasmparser::ComponentImport<'_>) -> Result<()> {
-        let name = Name::from(import.name.name);
-        self.planner.imports.push(name.clone());
+        let name = self.shapes.name(import.name.name);
+        self.planner.imports.push(import.name.name.into());
         self.add(ComponentTypeRef::kind(&import.ty), Some(Source::Import(name)))
     }
 
     fn export(&mut self, export: wasmparser::ComponentExport<'_>) -> Result<()> {
-        let (name, source) = (Name::from(export.name.name), self.source(export.kind, export.index));
-        self.planner.exports.push(name.clone());
+        let (name, source) =
+            (self.shapes.name(export.name.name), self.source(export.kind, export.index));
+        self.planner.exports.push(export.name.name.into());
         self.planner.steps.extend(source.clone().map(|source| Step::Export(name, source)));
         self.add(export.kind, source)
     }

@@ -13,10 +13,12 @@ use wasmparser::component_types::{
 use wasmparser::types::TypesRef;
 
 use super::core_types;
+use super::spelling::Spellings;
 use crate::error::unsupported;
 use crate::shape::{ComponentShape, Form, FuncShape, ItemShape, Items, ModuleShape, Name, Shape};
 
-pub(super) struct Shapes {
+pub(super) struct Shapes<'s> {
+    spellings: &'s Spellings,
     engine: Engine,
     unit: Arc<Shape>,
     no_name: Name,
@@ -56,9 +58,10 @@ fn primitive(ty: PrimitiveValType) -> Result<Shape> {
     Ok(Shape::new(forms!(Bool S8 U8 S16 U16 S32 U32 S64 U64 Char String), []))
 }
 
-impl Shapes {
-    pub fn new(engine: &Engine) -> Self {
+impl<'s> Shapes<'s> {
+    pub fn new(engine: &Engine, spellings: &'s Spellings) -> Self {
         Shapes {
+            spellings,
             engine: engine.clone(),
             unit: Arc::new(Shape::unit()),
             no_name: "".into(),
@@ -73,6 +76,11 @@ impl Shapes {
 
     pub fn engine(&self) -> &Engine {
         &self.engine
+    }
+
+    /// A name as the binary has it, unless it is a core item's.
+    pub fn name(&self, name: &str) -> Name {
+        self.spellings.original(name)
     }
 
     fn value(&mut self, types: TypesRef<'_>, ty: ComponentValType) -> Result<Arc<Shape>> {
@@ -92,7 +100,7 @@ impl Shapes {
     ) -> Result<Shape> {
         let mut shapes = Vec::new();
         for (name, ty) in members {
-            let name = if name.is_empty() { self.no_name.clone() } else { name.into() };
+            let name = if name.is_empty() { self.no_name.clone() } else { self.name(name) };
             shapes.push((
                 name,
                 if let Some(ty) = ty { self.value(types, ty)? } else { self.unit.clone() },
@@ -152,7 +160,7 @@ impl Shapes {
     ) -> Result<Items> {
         items
             .into_iter()
-            .map(|(name, item)| Ok((name.as_str().into(), self.item(types, item.ty)?)))
+            .map(|(name, item)| Ok((self.name(name), self.item(types, item.ty)?)))
             .collect()
     }
 

@@ -46,7 +46,8 @@ pub trait Lift: ComponentType + Sized {
 /// # Safety
 ///
 /// An async call may pause in a guest's `realloc`, and go on on another thread. So whatever an implementation holds while it
-/// lowers a part must be `Send`, and it must lower the parts on the stack that it was called on. The derive does both.
+/// lowers a part must be `Send`, it must use no thread's variables, and it must lower the parts on the stack that it was
+/// called on. The derive does all that.
 pub unsafe trait Lower: ComponentType {
     #[doc(hidden)]
     fn lower(&self, guest: &mut Lowerer<'_>, shape: &Shape, place: Place) -> Result<()>;

@@ -112,3 +112,21 @@ fn the_deepest_value_fits_on_what_a_guest_leaves_of_a_small_stack() {
     let outcome = thread.spawn(move || call::<(), ()>(store, instance, "run", ())).unwrap();
     assert_trap(outcome.join().unwrap(), Trap::StackOverflow);
 }
+
+#[test]
+fn each_canonical_function_counts_for_the_room_that_it_takes() {
+    let (drops, made) = (
+        "(core func (canon resource.drop $r))".repeat(2000),
+        "(instance (instantiate $c))".repeat(500),
+    );
+    let engine = Engine::default();
+    let component = compile(
+        &engine,
+        &format!("(component (component $c (type $r (resource (rep i32))) {drops}) {made})"),
+    );
+    assert_error(
+        Linker::new(&engine).instantiate(&mut Store::new(&engine, ()), &component),
+        Limit,
+        "too many items",
+    );
+}

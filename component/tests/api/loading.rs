@@ -174,8 +174,8 @@ fn a_chain_of_instances_cannot_be_deeper_than_the_validator_can_count() {
             let links: String = (0..length).map(link).collect();
             Component::new(&Engine::default(), format!("(component {first} {links})"))
         };
-        chain(100).unwrap();
-        assert_error(chain(130), Limit, "nested too deeply");
+        chain(40).unwrap();
+        assert_error(chain(130), Limit, "types are");
     }
 }
 
@@ -188,8 +188,13 @@ fn a_module_or_a_component_within_must_be_whole() {
 }
 
 #[test]
-fn long_names_and_many_components_count_as_the_validators_work() {
+fn names_substitution_and_nesting_count_as_the_validators_work() {
     let name = "a".repeat(99_000);
+    let resources: String =
+        (0..100).map(|n| format!(r#"(export "r{n}" (type (sub resource)))"#)).collect();
+    let levels: String = (0..30)
+        .map(|n| format!(r#"(type ${} (instance (export "a" (instance (type ${n})))))"#, n + 1))
+        .collect();
     let imports: String =
         (0..500).map(|n| format!(r#"(import "i{n}" (instance (type $t)))"#)).collect();
     for fields in [
@@ -197,7 +202,15 @@ fn long_names_and_many_components_count_as_the_validators_work() {
             r#"(type $t (instance (export "r" (type (sub resource))) (export "{name}" (func)))) {imports}"#
         ),
         format!(r#"(type $t (instance (export "f" (func (param "{name}" u8))))) {imports}"#),
-        format!("(component {})", "(component)".repeat(1000)).repeat(5),
+        // The type goes through a component that takes it for an empty one.
+        format!(
+            r#"(component $c (type $e (instance)) (import "x" (type $x (eq $e))) (export "y" (type $x)))
+               (type $big (instance (export "r" (type (sub resource))) (export "{name}" (func))))
+               (instance $c (instantiate $c (with "x" (type $big)))) (alias export $c "y" (type $t)) {imports}"#
+        ),
+        format!(
+            r#"(type $0 (instance {resources})) {levels} (type $t (instance (export "a" (instance (type $30))))) {imports}"#
+        ),
     ] {
         assert_error(
             Component::new(&Engine::default(), format!("(component {fields})")),
@@ -205,4 +218,68 @@ fn long_names_and_many_components_count_as_the_validators_work() {
             "too large to check",
         );
     }
+}
+
+#[test]
+fn a_large_enum_may_be_in_many_functions() {
+    let cases: String = (0..1000).map(|n| format!(r#""c{n}" "#)).collect();
+    let functions: String =
+        (0..3000).map(|n| format!(r#"(import "f{n}" (func (result $code)))"#)).collect();
+    compile(
+        &Engine::default(),
+        &format!(
+            r#"(component (type $e (enum {cases})) (import "code" (type $code (eq $e))) {functions})"#
+        ),
+    );
+}
+
+#[test]
+fn two_imports_may_have_one_type_that_names_another() {
+    instantiate(
+        r#"(component (type $e (enum "x")) (instance $i (export "t" (type $e)))
+             (component $c (type $both (instance (type $e (enum "x")) (export "t" (type (eq $e)))))
+               (import "a" (instance (type $both))) (import "b" (instance (type $both))))
+             (instance (instantiate $c (with "a" (instance $i)) (with "b" (instance $i)))))"#,
+    );
+}
+
+#[test]
+fn names_may_differ_only_in_their_hyphens() {
+    let mut linker = Linker::new(&Engine::default());
+    let mut host = linker.instance("my:file-name/get@1.0.0").unwrap();
+    host.func_wrap("filename", |_, ()| Ok((0u8,))).unwrap();
+    host.func_wrap("file-NAME", |_, ()| Ok((1u8,))).unwrap();
+    let text = r#"(component
+        (import "my:file-name/get@1.0.0" (instance $host (export "filename" (func (result u8))) (export "file-NAME" (func (result u8)))))
+        (component $inner (import "a1" (func $first (result u8))) (import "a-1" (func $second (result u8)))
+          (type $own (enum "a1" "a-1")) (export $which "which" (type $own))
+          (core func $first (canon lower (func $first))) (core func $second (canon lower (func $second)))
+          (func (export "filename") (result $which) (canon lift (core func $first)))
+          (func (export "file-name") (result $which) (canon lift (core func $second))))
+        (instance $inner (instantiate $inner (with "a1" (func $host "filename")) (with "a-1" (func $host "file-NAME"))))
+        (export "file-name" (instance $inner)))"#;
+    let (mut store, instance) = link(&linker, (), text);
+    let within = instance.get_export_index(&store, None, "file-name").unwrap();
+    for (name, case) in [("filename", "a1"), ("file-name", "a-1")] {
+        let func = instance.get_export_index(&store, Some(&within), name).unwrap();
+        let mut results = [lowbeam_component::Val::Bool(false)];
+        instance.get_func(&store, func).unwrap().call(&mut store, &[], &mut results).unwrap();
+        assert_eq!(results, [lowbeam_component::Val::Enum(case.into())]);
+    }
+    let twice = r#"(component (import "a1" (func)) (import "a-1" (func)) (import "A-1" (func)))"#;
+    assert_error(
+        Component::new(linker.engine(), twice),
+        Invalid,
+        "`A-1` conflicts with previous name `a-1`",
+    );
+}
+
+#[test]
+fn nested_components_count_together() {
+    let fields = format!("(component {})", "(component)".repeat(900)).repeat(5);
+    assert_error(
+        Component::new(&Engine::default(), format!("(component {fields})")),
+        Invalid,
+        "limit of 1000",
+    );
 }

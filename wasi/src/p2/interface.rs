@@ -75,14 +75,14 @@ impl<T: WasiView, Code> Interface<'_, T, Code> {
         let body = move |rep| move |call: &mut Call| linger(call, &Resource::new_borrow(rep));
         if !self.is_async {
             return self.instance.resource(name, ty, move |mut store, rep| {
-                Tries::new(None).run(store.as_context_mut(), body(rep))?;
-                delete::<T, R>(store, rep)
+                let waited = Tries::new(None).run(store.as_context_mut(), body(rep));
+                waited.and(delete::<T, R>(store, rep))
             });
         }
         self.instance.resource_async(name, ty, move |mut store, rep| {
             Box::new(async move {
-                Tries::new(None).run_async(store.as_context_mut(), body(rep)).await?;
-                delete::<T, R>(store, rep)
+                let waited = Tries::new(None).run_async(store.as_context_mut(), body(rep)).await;
+                waited.and(delete::<T, R>(store, rep))
             })
         })
     }

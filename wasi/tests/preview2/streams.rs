@@ -140,5 +140,16 @@ fn a_blocking_write_waits_for_a_flush_that_would_block() {
         let out = g.number("stdout.get-stdout", "");
         g.expect("output-stream.blocking-write-and-flush", format!("{out} | [1, 2, 3]"), "ok");
         assert_eq!(output.contents(), [1, 2, 3]);
+        g.expect("output-stream.write", format!("{out} | [4, 5, 6]"), "ok");
+        while g.number("output-stream.check-write", out) == 0 {}
+        assert_eq!(output.contents(), [1, 2, 3, 4, 5, 6]);
     }
+}
+
+#[test]
+fn a_stream_is_freed_even_if_dropping_it_fails() {
+    let (mut g, _, [_, out]) = piped(Mode::Plain, "", 0);
+    g.store.data().wasi.close();
+    assert!(g.try_call("output-stream.drop", out).is_err());
+    assert_eq!(g.store.data().table.len(), 1);
 }

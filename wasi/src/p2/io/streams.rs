@@ -218,9 +218,9 @@ fn await_flush(channel: &dyn Channel, patience: &Patience) -> Result {
     persist(channel, PollFlags::OUT, patience, || channel.flush())
 }
 
+/// A channel has room only once it is flushed.
 fn await_room(call: &mut Call, this: &OutputHandle) -> Answer<usize> {
     operate(call.table, this, PollFlags::OUT, |channel| {
-        await_flush(channel, call.patience)?;
         persist(channel, PollFlags::OUT, call.patience, || match channel.room(call.patience)? {
             0 => Err(Errno::AGAIN),
             room => Ok(room),

@@ -154,6 +154,10 @@ impl Channel for DescriptorChannel {
 
     /// A write to a standard stream waits rather than be short, since guests take that for granted.
     fn room(&self, patience: &Patience) -> Result<usize> {
+        match self.flush() {
+            Err(Errno::AGAIN) => return Ok(0),
+            flushed => flushed?,
+        }
         let is_standard = matches!(self.descriptor.resource, Resource::Stream(_));
         let Some(fd) = self.may_block().filter(|_| !is_standard) else { return Ok(PIECE) };
         Ok(if is_ready(fd, PollFlags::OUT, patience)? { PIPE_BUF } else { 0 })

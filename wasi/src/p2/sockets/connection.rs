@@ -128,7 +128,7 @@ impl Connection {
 /// whether it has.
 ///
 /// A guest that closes a socket waits for that itself. For one that just ends, call this before dropping its store or exiting:
-/// otherwise up to 64 KiB for a slow peer are lost, and that peer sees a reset.
+/// otherwise a peer that has fallen behind gets a reset in place of all that it has yet to receive.
 pub fn finish_sending(limit: Duration) -> bool {
     let start = Instant::now();
     while lock(&NEWLY_BEHIND).is_some() {
