@@ -112,12 +112,12 @@ fn compile_bytes(
     let compiled = match (Component::is_binary(&binary), saved) {
         (false, SavedCode::Ignored) => Compiled::Module(Module::from_vec(engine, binary)?),
         (true, SavedCode::Ignored) => Compiled::Component(Component::from_vec(engine, binary)?),
-        // SAFETY: by the flag, the user has vouched for the bytes.
         (false, SavedCode::Trusted) => {
+            // SAFETY: by the flag, the user has vouched for the bytes.
             Compiled::Module(unsafe { Module::deserialize(engine, binary) }?)
         }
-        // SAFETY: as above.
         (true, SavedCode::Trusted) => {
+            // SAFETY: as above.
             Compiled::Component(unsafe { Component::deserialize(engine, binary) }?)
         }
     };

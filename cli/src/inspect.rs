@@ -58,7 +58,7 @@ impl Inspect {
         let binary = lowbeam::to_binary(bytes)?;
         let (what, modules) = match Component::is_binary(&binary) {
             true => ("component", Component::locate_modules(engine, &binary)?),
-            false => ("module", Vec::from([0..binary.len()])),
+            false => ("module", std::iter::once(0..binary.len()).collect()),
         };
         if let Some(number) = self.module.filter(|&number| number >= modules.len()) {
             bail!("there is no module {number}, as the file has {}", modules.len());

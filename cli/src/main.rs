@@ -32,7 +32,7 @@ use clap::{CommandFactory, Parser, Subcommand};
     override_usage = "lowbeam <COMMAND>\n       lowbeam [OPTIONS] FILE [ARGS]...    (the same as `lowbeam run`)"
 )]
 enum Command {
-    Run(run::Run),
+    Run(Box<run::Run>),
     Compile(compile::Compile),
     Wast(wast::Wast),
     Inspect(inspect::Inspect),

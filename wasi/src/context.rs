@@ -62,6 +62,7 @@ pub(crate) struct Preview2 {
     pub max_random_size: u64,
     pub network: NetworkPolicy,
     /// Looks names up, one at a time.
+    #[cfg_attr(not(feature = "p2"), expect(dead_code))]
     pub resolver: Arc<Worker>,
 }
 

@@ -107,11 +107,17 @@ impl Run {
         ensure!(!self.wasi_threads, "--wasi-threads is for core modules, and this is a component");
         let (engine, options) = (component.engine(), &self.component);
         let mut table = ResourceTable::new();
-        options.max_resources.map(|max| table.set_max_capacity(max));
+        if let Some(max) = options.max_resources {
+            table.set_max_capacity(max);
+        }
         // Like the modules, the store is left to the kernel.
         let store = &mut *ManuallyDrop::new(self.settings.store(engine, Host { wasi, table })?);
-        options.hostcall_fuel.map(|bytes| store.set_hostcall_fuel(bytes));
-        options.max_handles.map(|max| lowbeam_component::set_max_handles(&mut *store, max));
+        if let Some(bytes) = options.hostcall_fuel {
+            store.set_hostcall_fuel(bytes);
+        }
+        if let Some(max) = options.max_handles {
+            lowbeam_component::set_max_handles(&mut *store, max);
+        }
 
         let mut linker = Linker::new(engine);
         lowbeam_wasi::p2::add_to_linker_sync(&mut linker)?;

@@ -40,8 +40,10 @@ fn all_of_the_world_links_at_its_first_version_and_its_newest() {
     assert_eq!(newest.len(), 126 + 14);
 }
 
+type Ending = Result<Result<(), ()>>;
+
 /// Runs a component in each way, and gives what it has printed and how it has ended.
-fn run(bytes: &[u8]) -> Vec<(Vec<u8>, Result<Result<(), ()>>)> {
+fn run(bytes: &[u8]) -> Vec<(Vec<u8>, Ending)> {
     let component = Component::new(&ENGINE, bytes).unwrap();
     let run = |mode| {
         let output = CapturedOutput::new(100);

@@ -78,7 +78,9 @@ fn a_pipe_is_waited_for_only_by_the_calls_that_block() {
 
 #[test]
 fn every_wait_ends_at_the_deadline() {
-    let waits: [fn(&mut Guest) -> (&'static str, String); 6] = [
+    /// Gives a function and the arguments with which it waits for ever.
+    type Preparation = fn(&mut Guest) -> (&'static str, String);
+    let waits: [Preparation; 6] = [
         |g| ("pollable.block", g.call("monotonic-clock.subscribe-duration", u64::MAX)),
         |g| ("input-stream.blocking-read", format!("{} | 1", fifo(g).0)),
         |g| {

@@ -27,6 +27,7 @@ use crate::view::WasiView;
 const DEFAULT_BACKLOG: u32 = 128;
 
 type Handle = socket::Handle<Tcp>;
+type Accepted = (Handle, Resource<Stream<Input>>, Resource<Stream<Output>>);
 type Streams = (Resource<Stream<Input>>, Resource<Stream<Output>>);
 
 struct Tcp {
@@ -277,10 +278,7 @@ fn finish_connect(call: &mut Call, (this,): &(Handle,)) -> Answer<Streams> {
 }
 
 /// Linux passes the listener's options on.
-fn accept(
-    call: &mut Call,
-    (this,): &(Handle,),
-) -> Answer<(Handle, Resource<Stream<Input>>, Resource<Stream<Output>>)> {
+fn accept(call: &mut Call, (this,): &(Handle,)) -> Answer<Accepted> {
     let listener = call.table.get(this)?.clone();
     InvalidState.unless(matches!(listener.state(), State::Listening))?;
     let (inquiry, accepted) = call.notes.get::<(Inquiry, Option<(Arc<Tcp>, SocketAddr)>)>();
