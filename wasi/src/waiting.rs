@@ -41,12 +41,14 @@ async fn until_ready(interests: Vec<(OwnedFd, PollFlags)>, mut limit: Option<Dur
         limit = Some(limit.unwrap_or(Duration::MAX).min(EpochDeadline::POLL_INTERVAL));
     }
     let mut timer = limit.map_or_else(Timer::never, Timer::after);
+    // Not `poll_readable`: that wakes the last waker if it is given another, so one needless poll would lead to the next.
+    let with = |wanted| watched.iter().filter(move |(_, interest)| interest.contains(wanted));
+    let mut reads: Vec<_> = with(PollFlags::IN).map(|(fd, _)| fd.readable()).collect();
+    let mut writes: Vec<_> = with(PollFlags::OUT).map(|(fd, _)| fd.writable()).collect();
     poll_fn(|context| {
-        let mut is_ready = Pin::new(&mut timer).poll(context).is_ready();
-        for (fd, interest) in &watched {
-            is_ready |= interest.contains(PollFlags::IN) && fd.poll_readable(context).is_ready();
-            is_ready |= interest.contains(PollFlags::OUT) && fd.poll_writable(context).is_ready();
-        }
+        let is_ready = Pin::new(&mut timer).poll(context).is_ready()
+            || reads.iter_mut().any(|read| Pin::new(read).poll(context).is_ready())
+            || writes.iter_mut().any(|write| Pin::new(write).poll(context).is_ready());
         if is_ready { Poll::Ready(()) } else { Poll::Pending }
     })
     .await

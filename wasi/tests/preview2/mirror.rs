@@ -401,8 +401,10 @@ pub fn block_on<R>(future: impl Future<Output = R>, pauses: &mut u64) -> R {
             self.0.unpark();
         }
     }
-    let (waker, mut future) = (Waker::from(Arc::new(Unpark(thread::current()))), pin!(future));
+    let mut future = pin!(future);
     loop {
+        // An executor may give each poll a new one.
+        let waker = Waker::from(Arc::new(Unpark(thread::current())));
         if let Poll::Ready(result) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
             return result;
         }

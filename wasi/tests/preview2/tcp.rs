@@ -224,6 +224,8 @@ fn a_flush_waits_for_a_slow_peer() {
 fn an_async_read_pauses_until_the_peer_writes() {
     let (mut g, [_, input, _], mut peer) = connected(Mode::Async);
     g.pauses = 0;
+    // One needless poll must not lead to more.
+    thread::current().unpark();
     thread::spawn(move || {
         thread::sleep(Duration::from_millis(200));
         peer.write_all(b"x").unwrap();

@@ -55,7 +55,7 @@ fn obey(
         Verb::Rep => unreachable!("only guests do that"),
         Verb::Call(guest) => instance.get_export_index(&mut *store, None, guest.name()),
     };
-    let export = instance.get_export_index(&mut *store, guest.as_ref(), &action.name());
+    let export = instance.get_export_index(&mut *store, guest.as_ref(), action.name().as_str());
     let function = export.and_then(|export| instance.get_func(&mut *store, export));
     let arguments: Vec<Val> = operands.iter().map(handle).map(Val::Resource).collect();
     let mut results = Vec::from_iter(action.result.map(|_| Val::Bool(false)));
