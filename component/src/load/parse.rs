@@ -45,19 +45,6 @@ fn cost_of(payload: &Payload) -> u64 {
     }
 }
 
-/// The parser lets a module or a component within another end early, if the whole binary does.
-fn check_extent(payload: &Payload, binary: &[u8]) -> Result<()> {
-    match payload {
-        Payload::ModuleSection { unchecked_range: place, .. }
-        | Payload::ComponentSection { unchecked_range: place, .. }
-            if place.end > binary.len() as u64 =>
-        {
-            Err(invalid(format_args!("unexpected end-of-file (at offset {:#x})", binary.len())))
-        }
-        _ => Ok(()),
-    }
-}
-
 pub(crate) fn outline(engine: &Engine, binary: &[u8]) -> Result<Outline> {
     if !engine.get_wasm_component_model() {
         return Err(unsupported("the component model is switched off"));
@@ -97,7 +84,6 @@ fn walk(engine: &Engine, binary: &[u8], spellings: &Spellings) -> Result<Outline
     let (mut effort, mut costs) = (Effort::new(binary.len()), Costs::default());
     for payload in parser.parse_all(binary) {
         let payload = payload.map_err(refusal)?;
-        check_extent(&payload, binary)?;
         let cost = cost_of(&payload) + effort.charge(binary, &payload)?;
         let account = match is_in_module {
             true => costs.modules.last_mut(),
